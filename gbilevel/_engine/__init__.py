@@ -1,0 +1,1 @@
+"""Environments, limits, the callback loop and the solution pool. Knows no game."""

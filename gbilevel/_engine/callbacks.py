@@ -1,0 +1,170 @@
+"""The callback loop: every candidate of a master problem is reviewed at MIPSOL."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import gurobipy as gp
+import numpy as np
+from gurobipy import GRB
+
+from gbilevel._engine.clock import Stopped
+from gbilevel._engine.environment import with_params
+from gbilevel._engine.rows import Program, Row, column_of, rows_between, rows_of
+from gbilevel._engine.run import Run
+from gbilevel._errors import SolverError
+
+# Gurobi lets a point through a cut that it violates by less than this.
+VIOLATED = 1e-5
+_CB = GRB.Callback
+_FAILED = (GRB.NUMERIC, GRB.SUBOPTIMAL, GRB.LOADED)
+
+
+class Point:
+    """An integer point of the master, which stands unless a cut rejects it."""
+
+    def __init__(self, run: Run, program: Program) -> None:
+        self._run, self._program = run, program
+        model = program.model
+        self.values = np.array([*model.cbGetSolution(program.variables), 0.0])
+        self.objective: float = model.cbGet(_CB.MIPSOL_OBJ)
+        self.incumbent: float = model.cbGet(_CB.MIPSOL_OBJBST)
+        self.rejected = False
+
+    def cut(self, family: str, rows: Iterable[Row]) -> None:
+        """Add those rows that this point violates. Known ones too: Gurobi may offer a point again."""
+        for inequality in rows:
+            if inequality.excess(self.values) > VIOLATED:
+                self.add(family, inequality)
+
+    def add(self, family: str, inequality: Row) -> None:
+        self._program.model.cbLazy(self._program.expression(inequality) <= inequality.upper)
+        self._run.tracker.count_cut(family)
+        self.rejected |= inequality.excess(self.values) > VIOLATED
+
+    def suggest(self, columns: np.ndarray, values: np.ndarray) -> None:
+        """Hand Gurobi a solution, whole or in part. It comes back as another point."""
+        self._program.model.cbSetSolution(self._program.pick(columns), values.astype(float).tolist())
+
+    def separate(self, candidate: Any, variables: Sequence[gp.Var]) -> None:
+        """Run the user's separators, whose inequalities are over `variables`."""
+        for separator in self._run.settings.separators:
+            for inequality in rows_of(separator(candidate), variables):
+                self.add(getattr(separator, "__name__", "user"), inequality)
+
+
+class _ModelView:
+    """What a user's raw callback gets as its model.
+
+    It notices when a lazy cut rejects the point, and maps the user's variables to the master's.
+    """
+
+    def __init__(self, program: Program, owner: gp.Model, variables: Sequence[gp.Var]) -> None:
+        self.__dict__.update(_program=program, _owner=owner, _theirs=variables, _point=None)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._program.model if name.startswith("cb") or name == "terminate" else self._owner, name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        setattr(self._owner, name, value)
+
+    def _ours(self, variables: Any) -> Any:
+        if isinstance(variables, gp.Var):
+            return self._program.variables[column_of(variables, self._theirs)]
+        if isinstance(variables, gp.MVar):
+            return gp.MVar.fromlist(self._ours(variables.tolist()))
+        if isinstance(variables, dict):
+            return gp.tupledict({key: self._ours(variable) for key, variable in variables.items()})
+        return [self._ours(variable) for variable in variables]
+
+    def _rows(self, left: Any, sense: str | None, right: Any) -> list[Row]:
+        return rows_of(left, self._theirs) if sense is None else rows_between(left, sense, right, self._theirs)
+
+    def cbGetSolution(self, vars: Any) -> Any:
+        return self._program.model.cbGetSolution(self._ours(vars))
+
+    def cbGetNodeRel(self, vars: Any) -> Any:
+        return self._program.model.cbGetNodeRel(self._ours(vars))
+
+    def cbSetSolution(self, vars: Any, solution: Any) -> None:
+        self._program.model.cbSetSolution(self._ours(vars), solution)
+
+    def cbCut(self, lhs: Any, sense: str | None = None, rhs: Any = None) -> None:
+        for inequality in self._rows(lhs, sense, rhs):
+            self._program.model.cbCut(self._program.expression(inequality) <= inequality.upper)
+
+    def cbLazy(self, lhs: Any, sense: str | None = None, rhs: Any = None) -> None:
+        for inequality in self._rows(lhs, sense, rhs):
+            if self._point is not None:
+                self._point.add("callback", inequality)
+            else:
+                self._program.model.cbLazy(self._program.expression(inequality) <= inequality.upper)
+
+
+def branch_and_cut(
+    run: Run,
+    program: Program,
+    review: Callable[[Point], None],
+    *,
+    owner: gp.Model | None = None,
+    on_bound: Callable[[float], None] | None = None,
+    hooks: bool = True,
+) -> int:
+    """Maximise `program`, passing each candidate to `review`, and return Gurobi's status.
+
+    Gurobi prints and ignores an exception in a callback, and keeps the unchecked point. So the
+    exception is stored and raised here, and nothing that Gurobi reports after it is believed.
+    `owner` is the model whose variables the user's callback names, if that is another one.
+    """
+    model, settings = program.model, run.settings
+    model.update()
+    user = settings.callback if hooks else None
+    view = _ModelView(program, owner or model, (owner or model).getVars()) if user else None
+    errors: list[BaseException] = []
+    nodes = 0
+
+    def report(explored: float, bound: float) -> None:
+        nonlocal nodes
+        run.tracker.count(nodes=max(0, int(explored) - nodes))
+        nodes = max(nodes, int(explored))
+        if on_bound and abs(bound) < 1e30:
+            on_bound(bound)
+
+    def callback(_: gp.Model, where: int) -> None:
+        if errors:
+            return
+        try:
+            point = Point(run, program) if where == _CB.MIPSOL else None
+            if user:
+                view.__dict__["_point"] = point
+                user(view, where)
+            if point and not point.rejected:
+                review(point)
+            elif where == _CB.MIP:
+                report(model.cbGet(_CB.MIP_NODCNT), model.cbGet(_CB.MIP_OBJBND))
+        except BaseException as error:
+            errors.append(error)
+            model.terminate()
+
+    params = dict(settings.params) | {"LazyConstraints": 1} | ({"PreCrush": 1} if user else {})
+    if settings.threads:
+        params["Threads"] = settings.threads
+    if settings.seed:
+        params.setdefault("Seed", settings.seed)
+    with with_params(model, params):
+        status = run.optimize(model, callback, None if user else [_CB.MIPSOL, _CB.MIP])
+        cutoff = model.Params.Cutoff
+    if errors:
+        raise errors[0]
+    if status in _FAILED:
+        raise SolverError(f"Gurobi ran into numerical trouble (status {status}); try rescaling the data")
+    if status not in (GRB.UNBOUNDED, GRB.INF_OR_UNBD):
+        bound = -math.inf if status in (GRB.INFEASIBLE, GRB.CUTOFF) else getattr(model, "ObjBound", math.inf)
+        report(model.NodeCount, math.inf)
+        if on_bound:
+            on_bound(max(bound, cutoff) if abs(cutoff) < 1e30 else bound)
+    if status == GRB.TIME_LIMIT or (status == GRB.INTERRUPTED and run.clock.expired):
+        raise Stopped
+    return status

@@ -1,0 +1,154 @@
+"""The time limit and Ctrl-C.
+
+A solve runs on a thread of its own while the caller's thread watches the clock. gurobipy takes
+over SIGINT on the main thread only, where nested solves lose it, and a compiled kernel never sees
+it at all. This way the watcher always gets it, and stops models and kernels alike.
+"""
+
+from __future__ import annotations
+
+import contextvars
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+
+import numpy as np
+
+
+class Stopped(Exception):
+    """Unwinds a method at a limit. What it found so far is in the tracker."""
+
+
+class Clock:
+    def __init__(self, time_limit: float | None = None) -> None:
+        self._start = time.perf_counter()
+        self._deadline = math.inf if time_limit is None else self._start + time_limit
+        self._presses = 0
+        self._forgiven = 0
+        self._failed = False
+        self._lock = threading.RLock()
+        self._stoppers: list[Callable[[], None]] = []
+        self.flag = np.zeros(1, np.int64)  # kernels poll this
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._start
+
+    @property
+    def remaining(self) -> float:
+        return max(0.0, self._deadline - time.perf_counter())
+
+    @property
+    def interrupted(self) -> bool:
+        return self._presses > 0
+
+    @property
+    def expired(self) -> bool:
+        return self._failed or self._presses > self._forgiven or time.perf_counter() >= self._deadline
+
+    def check(self) -> None:
+        if self.expired:
+            raise Stopped
+
+    def interrupt(self) -> None:
+        self._presses += 1
+
+    def _signal(self) -> None:
+        with self._lock:
+            self.flag[0] = self.expired
+            if self.flag[0]:
+                for stop in self._stoppers:
+                    stop()
+
+    @contextmanager
+    def stopping(self, stop: Callable[[], None]) -> Iterator[None]:
+        """Have `stop` called, again and again, if the time runs out inside this block."""
+        with self._lock:
+            self._stoppers.append(stop)
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._stoppers.remove(stop)
+
+    @contextmanager
+    def _until(self, deadline: float, forgiven: int) -> Iterator[None]:
+        before = self._deadline, self._forgiven
+        self._deadline, self._forgiven = deadline, forgiven
+        self._signal()
+        try:
+            yield
+        finally:
+            self._deadline, self._forgiven = before
+            self._signal()
+
+    @contextmanager
+    def phase(self, seconds: float) -> Iterator[None]:
+        """Run a block for at most so long, and then carry on."""
+        with self._until(min(self._deadline, time.perf_counter() + seconds), self._forgiven), suppress(Stopped):
+            yield
+        self.check()
+
+    @contextmanager
+    def grace(self, seconds: float) -> Iterator[None]:
+        """Give a block at least so long, past a limit or Ctrl-C: for work that an answer needs."""
+        deadline = time.perf_counter() + seconds
+        with self._until(deadline if self.interrupted else max(deadline, self._deadline), self._presses):
+            yield
+
+    def together(self, jobs: Sequence[Callable[[], None]]) -> None:
+        """Run jobs on a thread each. An error in one stops the others and is raised here."""
+        errors: list[BaseException] = []
+
+        def attempt(job: Callable[[], None]) -> None:
+            try:
+                job()
+            except Stopped as stop:
+                errors.append(stop)
+            except BaseException as error:
+                errors.insert(0, error)
+                self._failed = True
+
+        threads = [threading.Thread(target=attempt, args=(job,), daemon=True) for job in jobs[1:]]
+        for thread in threads:
+            thread.start()
+        attempt(jobs[0])
+        for thread in threads:
+            thread.join()
+        if errors:
+            raise errors[0]
+
+    def watch(self, job: Callable[[], None], tick: Callable[[], None]) -> None:
+        """Run `job` to its end while enforcing the limits. A third Ctrl-C abandons it."""
+        errors: list[BaseException] = []
+        ended = threading.Lock()
+        ended.acquire()
+
+        def attempt() -> None:
+            try:
+                job()
+            except BaseException as error:
+                errors.append(error)
+            finally:
+                ended.release()
+
+        thread = threading.Thread(target=contextvars.copy_context().run, args=(attempt,), daemon=True)
+        thread.start()
+        while True:
+            try:
+                while not ended.acquire(timeout=0.02) and thread.is_alive():
+                    self._signal()
+                    if not self._failed:
+                        tick()
+                break
+            except KeyboardInterrupt:
+                self.interrupt()
+                if self._presses > 2:
+                    raise
+            except BaseException as error:
+                errors.insert(0, error)
+                self._failed = True
+        if errors:
+            raise errors[0]

@@ -1,0 +1,166 @@
+"""One solve: its settings, clock, tracker and Gurobi environment."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import gurobipy as gp
+from gurobipy import GRB
+
+from gbilevel._engine.clock import Clock, Stopped
+from gbilevel._engine.environment import explained, start_env
+from gbilevel._engine.tracker import Scale, Tracker
+from gbilevel._errors import LicenceError, SolverError
+from gbilevel._result import Progress, Status
+
+# A wrong "optimal" starts with a binary at 1e-5 times a large coefficient, or with the default gap.
+EXACT = {"MIPGap": 0.0, "MIPGapAbs": 0.0, "IntFeasTol": 1e-9}
+
+
+@dataclass(frozen=True)
+class Settings:
+    time_limit: float | None = None
+    threads: int | None = None
+    seed: int = 0
+    params: Mapping[str, Any] = field(default_factory=dict)
+    env: gp.Env | None = None
+    separators: Sequence[Callable[[Any], Any]] = ()
+    callback: Callable[[Any, int], None] | None = None
+    progress: Callable[[Progress], None] | None = None
+
+    @property
+    def hooked(self) -> bool:
+        return bool(self.separators) or self.callback is not None
+
+
+class Run:
+    def __init__(self, settings: Settings, scale: Scale) -> None:
+        self.settings = settings
+        self.clock = Clock(settings.time_limit)
+        self.tracker = Tracker(self.clock, scale)
+        self.threads = settings.threads or _cores()
+        self.stopped = False
+        self._env = settings.env
+        self._refusal: LicenceError | None = None
+        self._reported = 0.0
+
+    @property
+    def env(self) -> gp.Env:
+        """Started on first use, so that the compiled methods need no licence."""
+        if self._refusal:
+            raise self._refusal
+        if self._env is None:
+            try:
+                self._env = start_env()
+            except LicenceError as error:
+                self._refusal = error
+                raise
+        return self._env
+
+    def new_model(self, name: str) -> gp.Model:
+        """A silent, exact, single-threaded model for a subproblem. Use it in a `with` block."""
+        model = gp.Model(name, env=self.env)
+        for param, value in {"OutputFlag": 0, "Threads": 1, **EXACT}.items():
+            model.setParam(param, value)
+        return model
+
+    def optimize(self, model: gp.Model, callback: Any = None, wheres: list[int] | None = None) -> int:
+        """Optimise within the limits, and return Gurobi's status whatever it is."""
+        self.clock.check()
+        with self.clock.stopping(model.terminate), explained(model):
+            if wheres is None:
+                model.optimize(callback)
+            else:
+                model.optimize(callback, wheres=wheres)
+        return model.Status
+
+    def solve(self, model: gp.Model) -> int:
+        """Solve a subproblem to its end: OPTIMAL, INFEASIBLE or UNBOUNDED."""
+        status = self.optimize(model)
+        if status in (GRB.INF_OR_UNBD, GRB.UNBOUNDED):
+            return GRB.UNBOUNDED if self.is_feasible(model) else GRB.INFEASIBLE
+        return self.settled(model)
+
+    def settled(self, model: gp.Model) -> int:
+        if model.Status not in (GRB.OPTIMAL, GRB.INFEASIBLE):
+            self.clock.check()
+            raise SolverError(f"Gurobi ended the {model.ModelName} model with status {model.Status}")
+        return model.Status
+
+    def is_feasible(self, model: gp.Model) -> bool:
+        with without_objective(model):
+            self.optimize(model)
+            return model.Status != GRB.INF_OR_UNBD and self.settled(model) == GRB.OPTIMAL
+
+    def execute(self, method: Callable[[], None], finish: Callable[[], None] | None = None) -> None:
+        """Run a method under the limits, then `finish`, then release the environment."""
+
+        def job() -> None:
+            try:
+                try:
+                    method()
+                except Stopped:
+                    self.stopped = True
+                except KeyboardInterrupt:  # raised by a user's callback
+                    self.clock.interrupt()
+                    self.stopped = True
+                if finish:
+                    finish()
+            finally:
+                if self._env is not None and self.settings.env is None:
+                    self._env.dispose()
+
+        self.clock.watch(job, self._tick)
+
+    def _tick(self) -> None:
+        self.tracker.sample(0.25)
+        if self.settings.progress and self.clock.elapsed - self._reported >= 0.1:
+            self._reported = self.clock.elapsed
+            self.settings.progress(self.tracker.snapshot())
+
+    @property
+    def status(self) -> Status:
+        if self.tracker.value == float("inf"):
+            return Status.UNBOUNDED
+        if self.tracker.proven:
+            return Status.INFEASIBLE if self.tracker.best is None else Status.OPTIMAL
+        if self.clock.interrupted:
+            return Status.INTERRUPTED
+        return Status.TIME_LIMIT if self.stopped else Status.FEASIBLE
+
+    def summary(self, objective: float | None) -> dict[str, Any]:
+        """The fields that every result has. `objective` is the record, recomputed from user data."""
+        tracker, last = self.tracker, self.tracker.snapshot()
+        if self.settings.progress:
+            self.settings.progress(last)
+        unit = tracker.scale.unit
+        return {
+            "status": self.status,
+            "objective": objective,
+            "bound": objective if self.status == Status.OPTIMAL else last.bound,
+            "tolerance": float(f"{abs(unit) * tracker.scale.tolerance:.2g}"),
+            "sense": "maximise" if unit > 0 else "minimise",
+            "seconds": last.seconds,
+            "statistics": last.statistics,
+            "notes": tuple(tracker.notes),
+            "trace": (*tracker.trace, last),
+        }
+
+
+@contextmanager
+def without_objective(model: gp.Model) -> Iterator[None]:
+    model.update()
+    objective = model.getObjective()
+    model.setObjective(gp.LinExpr())
+    try:
+        yield
+    finally:
+        model.setObjective(objective)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,110 @@
+"""The best plan, the bound, the counters and the trace of one solve.
+
+Values here are internal: every method maximises, and the scale converts for display.
+"""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections import Counter
+from typing import Any, NamedTuple
+
+from gbilevel._engine.clock import Clock
+from gbilevel._result import FrozenDict, Progress, Statistics, finite
+
+
+class Scale(NamedTuple):
+    unit: float  # the user's amount for one internal unit; negative where the user minimises
+    offset: float
+    tolerance: float
+    step: float = 0.0  # every plan's value is a multiple of this; 0 if there is no such grid
+
+    def to_user(self, value: float) -> float:
+        return value * self.unit + self.offset
+
+
+class Tracker:
+    def __init__(self, clock: Clock, scale: Scale) -> None:
+        self._clock = clock
+        self._lock = threading.RLock()
+        self._plan: tuple[str, ...] = ()
+        self._bound = math.inf
+        self.scale = scale
+        self.value = -math.inf
+        self.best: Any = None
+        self.counts: Counter[str] = Counter()
+        self.cuts: Counter[str] = Counter()
+        self.notes: list[str] = []
+        self.trace: list[Progress] = []
+
+    @property
+    def bound(self) -> float:
+        return max(self._bound, self.value)
+
+    @property
+    def margin(self) -> float:
+        """How far a bound may lie above a value and still leave no room for a better one."""
+        return max(self.scale.tolerance, 0.99 * self.scale.step)
+
+    @property
+    def floor(self) -> float:
+        """Plans whose bound is at most this cannot beat the record."""
+        return self.value + self.margin
+
+    @property
+    def proven(self) -> bool:
+        return self._bound <= self.floor
+
+    def offer(self, value: float, best: Any, plan: tuple[str, ...]) -> bool:
+        """Keep a plan whose true value beats the record."""
+        with self._lock:
+            if self.best is not None and value <= self.value:
+                return False
+            self.value, self.best, self._plan = value, best, plan
+            self.trace.append(self.snapshot())
+            return True
+
+    def tighten(self, bound: float) -> None:
+        """Take a bound that holds for every plan better than the record."""
+        step = self.scale.step
+        if step and math.isfinite(bound):
+            bound = math.floor(bound / step + 0.005) * step
+        with self._lock:
+            if bound < self._bound:
+                self._bound = bound
+                self.sample(0.01)
+
+    def sample(self, least: float) -> None:
+        """Add a trace row unless one is recent. The spacing grows, so long runs stay small."""
+        with self._lock:
+            now = self._clock.elapsed
+            if not self.trace or now - self.trace[-1].seconds >= max(least, 0.02 * now):
+                self.trace.append(self.snapshot())
+
+    def count(self, **amounts: int) -> None:
+        with self._lock:
+            self.counts.update(amounts)
+
+    def count_cut(self, family: str, amount: int = 1) -> None:
+        with self._lock:
+            self.cuts[family] += amount
+
+    def count_pool(self, size: int) -> None:
+        with self._lock:
+            self.counts["pool_solves"] += 1
+            self.counts["largest_pool"] = max(self.counts["largest_pool"], size)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def snapshot(self) -> Progress:
+        with self._lock:
+            return Progress(
+                self._clock.elapsed,
+                finite(self.scale.to_user(self.value)),
+                finite(self.scale.to_user(self.value if self.proven else self.bound)),
+                self._plan,
+                Statistics(**self.counts, cuts=FrozenDict(self.cuts)),
+            )

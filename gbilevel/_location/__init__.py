@@ -1,0 +1,1 @@
+"""The five competitive location games."""

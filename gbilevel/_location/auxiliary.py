@@ -1,0 +1,41 @@
+"""The papers' auxiliary problem: the customers that bring the fewest variables into a cut."""
+
+from __future__ import annotations
+
+import numpy as np
+from gurobipy import GRB
+
+from gbilevel._engine.rows import Program, row
+from gbilevel._engine.run import Run
+from gbilevel._location.columns import Chooser
+from gbilevel._location.cuts.subsets import greedy
+
+
+def auxiliary_chooser(run: Run) -> Chooser:
+    cache: dict[tuple[float | bytes, ...], np.ndarray] = {}
+
+    def choose(income: np.ndarray, need: float, pays: np.ndarray, touches: np.ndarray) -> np.ndarray:
+        key = (need, income.tobytes(), pays.tobytes(), np.packbits(touches).tobytes())
+        if key not in cache:
+            chosen = _solve(run, income, need, pays, touches) if len(income) > 1 else np.arange(1)
+            # Within Gurobi's tolerance a sum can fall just short, and the cut would be wrong.
+            sound = income[chosen].sum() > need and pays[chosen].any()
+            cache[key] = chosen if sound else greedy(income, need, pays, touches)
+        return cache[key]
+
+    return choose
+
+
+def _solve(run: Run, income: np.ndarray, need: float, pays: np.ndarray, touches: np.ndarray) -> np.ndarray:
+    with run.new_model("auxiliary") as model:
+        program = Program(model)
+        chosen = program.add_columns(len(income), kind=GRB.BINARY)
+        touched = program.add_masked(touches.any(axis=0))
+        program.add(row((-income, chosen), upper=-need))
+        program.add(row((-1, chosen[pays]), upper=-1))
+        for customer, mask in zip(chosen, touches):
+            program.add(row((mask.sum(), customer), (-1, touched[mask]), upper=0))
+        program.maximise((-1, touched))
+        if run.solve(model) != GRB.OPTIMAL:
+            return np.arange(0)
+        return np.flatnonzero(program.solution()[chosen] > 0.5)

@@ -1,0 +1,83 @@
+"""The papers' c-cuts and d-cuts: customers that would pay for a follower site cannot all stay held.
+
+Let J' be customers of periods t1..t2 that prefer site k to their favourite site of the leader and
+would pay for opening k in t1. While the leader keeps those favourites and opens nothing at or above
+k for any of them, the follower must have some site above a favourite by t2. Otherwise it could
+open k in t1 and do no worse:
+
+    sum_{i in N(J')} u[t2,i] >= 1 + sum_{favourites i} (x[i] - 1) - sum_{i at or above k} x[i].
+
+A d-cut is the same for a site k that the follower opens anyway, by a later period l: only the extra
+cost must be paid for, and the right side gains u[l,k] - 1.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator
+
+import numpy as np
+
+from gbilevel._engine.rows import Row, row
+from gbilevel._location.columns import Situation
+from gbilevel._location.game import CLOSED, OPEN
+
+
+def c_cuts(situation: Situation, *, printed: bool = False) -> Iterator[Row]:
+    """With `printed`, the last sum runs over all of N(J'), as in the 2023 paper."""
+    for block in situation.game.blocks:
+        for site in np.flatnonzero(~situation.plan & ~situation.rival[block[-1]]):
+            yield from _cut(situation, block, site, block.stop, printed, False)
+
+
+def d_cuts(situation: Situation) -> Iterator[Row]:
+    for block in situation.game.blocks:
+        for site in np.flatnonzero(situation.rival[block[-1]] & ~situation.rival[block[0]]):
+            yield from _cut(situation, block, site, block[situation.rival[block, site].argmax()], False, False)
+
+
+def initial_cuts(situation: Situation) -> Iterator[Row]:
+    """c-cuts of the plan that opens only the fixed sites. They hold below that partial solution only."""
+    columns = situation.columns
+    values = np.zeros_like(situation.values)
+    values[columns.open] = situation.fixed == OPEN
+    values[columns.rival[:, situation.game.rivals]] = 1
+    start = dataclasses.replace(situation, values=values)
+    for block in start.game.blocks:
+        for site in np.flatnonzero(~start.plan & ~start.game.rivals):
+            yield from _cut(start, block, site, block.stop, True, True)
+
+
+def _cut(situation: Situation, block: range, site: int, opened: int, printed: bool, initial: bool) -> Iterator[Row]:
+    """The cut of the earliest t2, if there is one. `opened` is l, or the block's end for a c-cut."""
+    game, columns, fixed = situation.game, situation.columns, situation.fixed
+    exposed = np.flatnonzero(situation.holds & situation.reach[:, site])
+    period = game.market_of[exposed]
+    income = game.wide(game.follower_income)[exposed, site]
+    pays = game.wide(game.income)[exposed, situation.favourite[exposed]] > 0
+    if not game.strict:  # another site may earn from a customer whose favourite does not
+        pays |= (game.wide(game.income)[exposed][:, situation.plan] > 0).any(axis=1)
+    for last in range(block.start, opened):
+        # With costs that need not fall, u[l,k] = 1 saves at least the cheapest of the periods between.
+        saved = game.follower_cost[last + 1 : opened + 1, site].min() if opened < block.stop else 0.0
+        for first in range(block.start, last + 1):
+            window = (period >= first) & (period <= last)
+            cost = game.follower_cost[first, site] - saved
+            if not (pays[window].any() and game.tempts(income[window].sum(), cost)):
+                continue
+            customers = exposed[window]
+            above = situation.reach[customers]
+            entries = above if printed else game.rank[customers] <= game.rank[customers, site][:, None]
+            favourites = situation.favourite[customers, None] == np.arange(game.sites)
+            touches = np.hstack([entries & (fixed != CLOSED), favourites & (fixed != OPEN)])
+            chosen = situation.choose(income[window], game.threshold(cost), pays[window], touches)
+            kept = columns.open[favourites[chosen].any(axis=0) & (not initial)]
+            if opened < block.stop:
+                kept = np.append(kept, columns.rival[opened, site])
+            yield row(
+                (-1, columns.rival[last, above[chosen].any(axis=0)]),
+                (-1, columns.open[entries[chosen].any(axis=0)]),
+                (1, kept),
+                upper=len(kept) - 1,
+            )
+            return

@@ -1,0 +1,204 @@
+"""An instance as the methods see it: one stance, one partial solution, all markets in one stack.
+
+All five games become: maximise  min over markets of (bonus + income) - costs. A period's bonus is
+minus its target, and the centroid game has zero costs and fixed counts. Each firm's money is
+rescaled on its own, to whole numbers where the data allow, so that ties are exact.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gbilevel._engine.grid import grid_unit
+from gbilevel._engine.tracker import Scale
+from gbilevel._errors import InputError, one_of, shown
+from gbilevel._location import values
+from gbilevel._location.instance import Instance, Market
+from gbilevel._location.rules import RULES
+from gbilevel._result import STANCES
+
+FREE, CLOSED, OPEN = -1, 0, 1
+
+
+class Game:
+    def __init__(
+        self, instance: Instance, stance: str | None = None, open: Iterable[str] = (), closed: Iterable[str] = ()
+    ) -> None:
+        rules = RULES[instance.variant]
+        self.instance, self.variant = instance, instance.variant
+        self.stance = rules.stance if stance is None else one_of(stance, STANCES, "stance")
+        self.pessimistic = self.stance == "pessimistic"
+        self.centroid, self.sized = self.variant == "centroid", self.variant == "capacity"
+        self.sites, self.markets = len(instance.sites), len(instance.markets)
+        self.start = np.cumsum([0, *(len(market.customers) for market in instance.markets)])
+        self.customers = int(self.start[-1])
+        self.market_of = np.repeat(np.arange(self.markets), np.diff(self.start))
+        # A block is a set of markets that the follower decides on at once.
+        whole = range(self.markets)
+        self.blocks = [whole] if self.variant == "dynamic" else [whole[s : s + 1] for s in whole]
+        self.owned = self.mask(instance.leader_existing, "leader_existing")
+        self.rivals = self.mask(instance.follower_existing, "follower_existing")
+        self.leader_count = instance.leader_count + int(self.owned.sum()) if self.centroid else -1
+        self.follower_count = instance.follower_count if self.centroid else -1
+        self._rank_sites()
+        self._price_leader()
+        self._price_follower()
+        self.strict = not self.sized and (
+            (instance.leader_choice or rules.choice) == "strict" or self._favourite_pays_most()
+        )
+        self.opened = self.mask(open, "open")
+        self.shut = self.mask(closed, "closed")
+        self.fixed = self._partial_solution()
+
+    def mask(self, labels: Any, place: str) -> np.ndarray:
+        if labels is None or (isinstance(labels, Iterable) and not hasattr(labels, "__len__")):
+            labels = list(labels or ())
+        chosen = np.zeros(self.sites, bool)
+        chosen[values.positions(labels, self.instance.sites, place)] = True
+        return chosen
+
+    def labels(self, chosen: np.ndarray) -> tuple[str, ...]:
+        return tuple(self.instance.sites[i] for i in np.flatnonzero(chosen))
+
+    def rows(self, markets: range | int) -> slice:
+        first, last = (markets, markets) if isinstance(markets, int) else (markets[0], markets[-1])
+        return slice(int(self.start[first]), int(self.start[last + 1]))
+
+    def wide(self, table: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(table, (self.customers, self.sites))
+
+    def cost(self, plan: np.ndarray) -> float:
+        return float(self.leader_cost[plan].sum())
+
+    def threshold(self, cost: Any) -> Any:
+        """The income above which the follower is sure to make a move that costs `cost`."""
+        return cost + self.spare + self.follower_step / 2
+
+    def tempts(self, income: Any, cost: Any) -> Any:
+        return income > self.threshold(cost)
+
+    @cached_property
+    def net(self) -> np.ndarray:
+        """Income less the capacity that it needs. No scenario can leave the leader more than this."""
+        return np.maximum(self.income - self.capacity_cost * self.volume, 0) if self.sized else self.income
+
+    @cached_property
+    def ceiling(self) -> float:
+        """A bound on the worst market's bonus plus income."""
+        best = np.bincount(self.market_of, self.net.max(axis=1, initial=0), self.markets)
+        return float((self.bonus + best).min())
+
+    def _rank_sites(self) -> None:
+        """`order[j]` lists sites best first; `rank[j, i]` is i's place, shared where ties go to the leader."""
+        self.order = np.empty((self.customers, self.sites), np.int16)
+        self.rank = np.empty_like(self.order)
+        places = np.arange(self.sites, dtype=np.int16)
+        for s, market in enumerate(self.instance.markets):
+            for first in range(0, len(market.customers), 1024):  # in slices, to keep the peak memory low
+                part = slice(first, first + 1024)
+                if market.distances is None:
+                    order = market.preferences[part]
+                else:
+                    order = np.argsort(market.distances[part], axis=1, kind="stable")
+                ranks = np.broadcast_to(places, order.shape)
+                if self.centroid and market.distances is not None and self.instance.ties != "first-site":
+                    rising = np.diff(np.take_along_axis(market.distances[part], order, 1), prepend=-np.inf) > 0
+                    ranks = np.maximum.accumulate(np.where(rising, ranks, 0), axis=1)
+                self.order[self.rows(s)][part] = order
+                np.put_along_axis(self.rank[self.rows(s)][part], order, ranks, 1)
+
+    def _stack(self, tables: list[np.ndarray]) -> np.ndarray:
+        """One table over all customers, with a single column if no entry depends on the site."""
+        tables = [table[:, None] if table.ndim == 1 else table for table in tables]
+        if all((table == table[:, :1]).all() for table in tables):
+            return np.concatenate([table[:, :1] for table in tables])
+        return np.concatenate([np.broadcast_to(table, (len(table), self.sites)) for table in tables])
+
+    def _price_leader(self) -> None:
+        instance, markets = self.instance, self.instance.markets
+        income = self._stack([market.income for market in markets])
+        cost = np.zeros(self.sites) if self.centroid else np.array(instance.leader_cost)
+        cost[self.owned], cost[self.rivals] = 0.0, np.inf
+        bonus = np.array([-market.target if market.target is not None else market.bonus or 0.0 for market in markets])
+        money = _Money(income, cost, bonus, gridded=not self.sized)
+        self.income, self.leader_cost, self.full_bonus = money.scaled(income), money.scaled(cost), money.scaled(bonus)
+        total = float(self.income.max(axis=1, initial=0).sum())
+        # Shifting and capping the bonuses changes no minimum, and keeps huge targets out of the models.
+        self.bonus = np.minimum(self.full_bonus - self.full_bonus.min(), total)
+        self.capacity_cost, self.volume, self.volume_unit = np.zeros(self.sites), np.ones((self.customers, 1)), 1.0
+        if self.sized:
+            volume = self._stack([_or(market.volume, np.ones(len(market.customers))) for market in markets])
+            self.volume_unit = 2.0 ** math.floor(math.log2(volume.max(initial=0) or 1))
+            self.volume = volume / self.volume_unit
+            self.capacity_cost = instance.capacity_cost * self.volume_unit / money.unit
+        sign = -1 if self.variant == "dynamic" else 1
+        tolerance = (1e-7 if self.sized else 1e-9) * (total or 1.0)
+        self.scale = Scale(sign * money.unit, sign * bonus.min(), tolerance, money.step)
+
+    def _price_follower(self) -> None:
+        markets = self.instance.markets
+        income = self._stack([_or(market.follower_income, market.income) for market in markets])
+        cost = np.array([self._follower_cost(market) for market in markets])
+        cost[:, self.rivals] = np.inf
+        cost[0 if self.variant == "dynamic" else slice(None), self.rivals] = 0.0
+        cost[cost > 2 * income.max(axis=1, initial=0).sum()] = np.inf  # never worth paying
+        money = _Money(income, cost)
+        self.follower_income, self.follower_cost = money.scaled(income), money.scaled(cost)
+        self.follower_unit, self.follower_step = money.unit, money.step
+        self.follower_total = float(self.follower_income.max(axis=1, initial=0).sum())
+        self.tie = money.step / 2 or 1e-10 * self.follower_total
+        # What an optimal reply may leave on the table at a site. A pessimistic follower leaves no
+        # break-even move either: some worst reply has made them all, as no new site helps the leader.
+        self.spare = (-money.step if self.pessimistic else 0.0) if money.step else self.tie
+
+    def _follower_cost(self, market: Market) -> np.ndarray:
+        return np.zeros(self.sites) if self.centroid else _or(market.follower_cost, self.instance.follower_cost)
+
+    def _favourite_pays_most(self) -> bool:
+        if self.income.shape[1] == 1:
+            return True
+        ranked = np.take_along_axis(self.income, self.order, 1)
+        return bool((ranked[:, 1:] <= ranked[:, :-1]).all())
+
+    def _partial_solution(self) -> np.ndarray:
+        unavailable = np.isinf(self.leader_cost)
+        for clash, cause in (
+            (self.opened & self.shut, "open, closed: {} is in both"),
+            (self.opened & unavailable, "open: the leader cannot open at {}"),
+            (self.shut & self.owned, "closed: {} is one of the leader's existing stores"),
+        ):
+            if clash.any():
+                raise InputError(cause.format(shown(self.labels(clash)[0])))
+        fixed = np.where(self.opened | self.owned, OPEN, np.where(self.shut | unavailable, CLOSED, FREE))
+        if self.centroid and not (fixed == OPEN).sum() <= self.leader_count <= (fixed != CLOSED).sum():
+            low, high = ((part & ~self.owned).sum() for part in (fixed == OPEN, fixed != CLOSED))
+            found = f"{low} are fixed open" if low > self.instance.leader_count else f"only {high} are left"
+            raise InputError(f"open, closed: the leader opens exactly {self.instance.leader_count} sites, but {found}")
+        return fixed.astype(np.int8)
+
+
+def _or(value: Any, default: Any) -> np.ndarray:
+    return default if value is None else value
+
+
+class _Money:
+    """A unit in which amounts are exact in floating point, and of a size that suits Gurobi."""
+
+    def __init__(self, income: np.ndarray, *others: np.ndarray, gridded: bool = True) -> None:
+        total = float(income.max(axis=1, initial=0).sum())
+        grid = grid_unit(income, *others) if gridded else 0.0
+        self._grid = grid if grid and total / grid < 2.0**40 else 0.0
+        if self._grid:
+            self.step = 2.0 ** -max(0, math.ceil(math.log2(max(total / grid, 1))) - 18)
+            self.unit = grid / self.step
+        else:
+            self.step = 0.0
+            self.unit = 2.0 ** max(-1000, math.ceil(math.log2(total or 1)) - 16)
+
+    def scaled(self, amounts: np.ndarray) -> np.ndarray:
+        return np.rint(amounts / self._grid) * self.step if self._grid else amounts / self.unit

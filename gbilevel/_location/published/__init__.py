@@ -1,0 +1,1 @@
+"""The procedures of Beresnev and Melnikov, with nothing added."""

@@ -1,0 +1,1 @@
+"""The compiled methods: numba kernels and the Python that drives them."""

@@ -1,0 +1,147 @@
+"""The heuristic's kernel: simulated annealing over plans."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gbilevel._location.game import FREE
+from gbilevel._location.search.arena import Arena
+from gbilevel._location.search.jit import helper, kernel
+from gbilevel._location.search.reply import plan_value
+from gbilevel._location.search.vectors import LANES, floats, ints, load, plus, raised, total, where_above
+
+_RECENT = 48  # centroid replies remembered, to refute a move without solving the follower
+_SLOTS = 1 << 14
+
+
+@helper
+def _random(state: np.ndarray) -> float:
+    """Knuth's 64-bit linear congruential generator, in [0, 1): the same on every thread and machine."""
+    state[0] = state[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    return float(state[0] >> np.uint64(11)) * 2.0**-53
+
+
+@helper
+def _pick(fixed: np.ndarray, plan: np.ndarray, wanted: bool, state: np.ndarray) -> int:
+    """A random free site that is open, or closed; -1 if there is none."""
+    count = 0
+    for site in range(len(plan)):
+        count += fixed[site] == FREE and plan[site] == wanted
+    count = int(_random(state) * count)
+    for site in range(len(plan)):
+        if fixed[site] == FREE and plan[site] == wanted:
+            if count == 0:
+                return site
+            count -= 1
+    return -1
+
+
+@helper
+def _nearby(arena: Arena, fixed: np.ndarray, plan: np.ndarray, site: int, state: np.ndarray) -> int:
+    """A closed free site that some customer who likes `site` likes too; -1 if none turns up."""
+    customers, sites = arena.rank.shape
+    fan = int(_random(state) * customers)
+    for _ in range(min(customers, 60)):
+        other = int(_random(state) * customers)
+        fan = other if arena.rank[other, site] < arena.rank[fan, site] else fan
+    for _ in range(8 if customers else 0):
+        other = arena.order[fan, int(_random(state) ** 2 * min(sites, 10 + sites // 20))]
+        if fixed[other] == FREE and not plan[other]:
+            return other
+    return -1
+
+
+@helper
+def _favourites(arena: Arena, chosen: np.ndarray, ranks: np.ndarray) -> None:
+    for j in range(len(ranks)):
+        ranks[j] = len(chosen)
+        for place in range(len(chosen)):
+            if chosen[arena.order[j, place]]:
+                ranks[j] = arena.rank[j, arena.order[j, place]]
+                break
+
+
+@kernel
+def anneal(
+    arena: Arena, fixed: np.ndarray, plan: np.ndarray, best: np.ndarray, seed: int, heat: float, effort: int, budget: int
+) -> tuple[float, int]:
+    """Cool from `plan` within `effort` units of work. Fills `best`; returns its value and the solves.
+
+    A follower solve that passes `budget` is cut short, so on large instances values are estimates.
+    """
+    sites, customers, centroid = len(plan), len(arena.rank), arena.quota >= 0
+    state = np.empty(1, np.uint64)
+    state[0] = seed
+    replies = np.empty(((len(arena.start) - 1) // arena.span, sites), np.int32)
+    for block in range(len(replies)):
+        for site in range(sites):
+            replies[block, site] = arena.span
+    keys = np.empty(sites, np.int64)
+    for site in range(sites):
+        keys[site] = int(_random(state) * 2.0**53)
+    # Bounds on plans seen, by hash. A collision costs a move, never a reported value.
+    seen, worth, exact = np.zeros(_SLOTS, np.int64), np.empty(_SLOTS), np.zeros(_SLOTS, np.bool_)
+    recent = np.empty((_RECENT if centroid else 0, customers), np.int32)
+    mine, rival = np.empty(customers, np.int32), np.empty(sites, np.bool_)
+    demand = np.empty(customers, np.float32)
+    for j in range(customers):
+        demand[j] = arena.income[j, 0]
+    value = record = -np.inf
+    work, solves, stored, binding, key, leaving, entering = 0, 0, 0, 0, 1, -1, -1
+    while work < effort and not raised(arena.stop):
+        floor = value + heat * (1 - work / effort) * np.log(1 - _random(state))
+        for site in (leaving, entering):
+            if site >= 0:
+                plan[site], key = not plan[site], key ^ keys[site]
+        slot, work = key % _SLOTS, work + 300 + sites
+        if seen[slot] != key:
+            seen[slot], worth[slot], exact[slot] = key, np.inf, False
+        if centroid and not exact[slot] and worth[slot] > floor:
+            _favourites(arena, plan, mine)
+            for turn in range(min(stored, _RECENT)):
+                worth[slot] = min(worth[slot], _kept(demand, mine, recent[(stored - 1 - turn) % _RECENT]))
+                work += customers // 8
+                if worth[slot] <= floor:
+                    break
+            work += 8 * customers
+        if not exact[slot] and worth[slot] > floor:
+            found, _, binding, spent = plan_value(arena, plan, replies, binding, floor, budget)
+            worth[slot], exact[slot] = min(worth[slot], found) if centroid else found, found > floor
+            work, solves = work + spent, solves + 1
+            if centroid:
+                for site in range(sites):
+                    rival[site] = replies[0, site] == 0
+                _favourites(arena, rival, recent[stored % _RECENT])
+                stored += 1
+        if worth[slot] > floor:
+            value = worth[slot]
+            if value > record and not raised(arena.stop):
+                record = value
+                for site in range(sites):
+                    best[site] = plan[site]
+        else:
+            for site in (leaving, entering):
+                if site >= 0:
+                    plan[site], key = not plan[site], key ^ keys[site]
+        kind = 0.5 if centroid else _random(state)
+        leaving = _pick(fixed, plan, np.bool_(True), state) if kind > 0.15 else -1
+        entering = _nearby(arena, fixed, plan, leaving, state) if leaving >= 0 and _random(state) < 0.7 else -1
+        if entering < 0:
+            entering = _pick(fixed, plan, np.bool_(False), state)
+        if kind > 0.85 and leaving >= 0:
+            entering = -1
+        if centroid and min(leaving, entering) < 0:
+            break
+    return record, solves
+
+
+@helper
+def _kept(demand: np.ndarray, mine: np.ndarray, theirs: np.ndarray) -> float:
+    lanes = floats(0)
+    whole = len(demand) // LANES * LANES
+    for j in range(0, whole, LANES):
+        lanes = plus(lanes, where_above(plus(load(theirs, j), ints(1)), load(mine, j), load(demand, j)))
+    kept = float(total(lanes))
+    for j in range(whole, len(demand)):
+        kept += demand[j] if mine[j] <= theirs[j] else 0.0
+    return kept

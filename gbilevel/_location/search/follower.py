@@ -1,0 +1,37 @@
+"""The compiled follower behind the same interface as the pool's."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gbilevel._engine.clock import Stopped
+from gbilevel._engine.run import Run
+from gbilevel._location.follower.base import Follower, Ties
+from gbilevel._location.game import Game
+from gbilevel._location.search.arena import UNLIMITED, make_arena
+from gbilevel._location.search.reply import best_replies
+
+
+class CompiledFollower(Follower):
+    def __init__(self, game: Game, run: Run) -> None:
+        super().__init__(game, run)
+        self.arena = make_arena(game, game.income, run.clock.flag)
+
+    def _solve(self, plan: np.ndarray, block: range) -> Ties:
+        game, rows = self.game, self.game.rows(block)
+        room = count = 1
+        while count >= room:
+            room *= 16
+            whens = np.full((room, game.sites), len(block), np.int32)
+            marks = np.empty((room, 1 + (rows.stop - rows.start) * game.sized))
+            count, profit, proven, _ = best_replies(self.arena, block.start, plan, whens, marks, np.inf, UNLIMITED)
+            if not proven and count <= room:
+                raise Stopped
+        return Ties([self.reply_from(plan, when, len(block)) for when in whens[:count]], profit)
+
+    def reply_from(self, plan: np.ndarray, when: np.ndarray, periods: int) -> np.ndarray:
+        reply = when <= np.arange(periods)[:, None]
+        if self.game.centroid:  # the kernel leaves out sites that would win nothing
+            missing = self.game.follower_count - (reply[0] & ~self.game.rivals).sum()
+            reply[0, np.flatnonzero(~reply[0] & ~plan)[:missing]] = True
+        return reply

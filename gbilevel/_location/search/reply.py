@@ -1,0 +1,235 @@
+"""The compiled follower: branch-and-bound over options, with the stance's choice among ties.
+
+A reply's *mark* is what it leaves the leader: one number, or with capacities the count of usable
+sites for each customer. More follower sites never raise a mark. So below a node where no reply can
+do better than tie, the mark of the node's own reply bounds the optimistic choice, and the mark
+with every remaining option open bounds the pessimistic one.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gbilevel._location.search.arena import Arena
+from gbilevel._location.search.jit import helper, kernel
+from gbilevel._location.search.options import list_options, local_search
+from gbilevel._location.search.pricing import descend, price_options
+from gbilevel._location.search.vectors import raised
+
+_FEW = 9  # with no more options than this, branching is cheaper than better prices
+
+
+@helper
+def _mark(arena: Arena, first: int, plan: np.ndarray, when: np.ndarray, lost: np.ndarray, mark: np.ndarray) -> None:
+    """`when` is each site's opening period, and `lost` flags customers that are surely taken."""
+    order, income, low = arena.order, arena.income, arena.start[first]
+    wide = -1 if income.shape[1] > 1 else 0
+    worst = np.inf
+    for period in range(arena.span):
+        earned = arena.bonus[first + period]
+        for j in range(arena.start[first + period], arena.start[first + period + 1]):
+            most, useful = 0.0, 0
+            for place in range(0 if lost[j - low] else len(plan)):
+                site = order[j, place]
+                if when[site] <= period:
+                    break
+                if plan[site]:
+                    most, useful = max(most, income[j, site & wide]), useful + (income[j, site & wide] > 0)
+                    if arena.strict:
+                        break
+            earned += most
+            if len(mark) > 1:
+                mark[j - low + 1] = useful
+        worst = min(worst, earned)
+    mark[0] = worst
+
+
+@helper
+def _as_good(one: np.ndarray, other: np.ndarray, pessimistic: bool) -> bool:
+    for k in range(len(one)):
+        if one[k] > other[k] if pessimistic else one[k] < other[k]:
+            return False
+    return True
+
+
+@helper
+def _matched(marks: np.ndarray, count: int, mark: np.ndarray, pessimistic: bool) -> bool:
+    for k in range(count):
+        if _as_good(marks[k], mark, pessimistic):
+            return True
+    return False
+
+
+@helper
+def _keep(marks: np.ndarray, whens: np.ndarray, count: int, mark: np.ndarray, when: np.ndarray, pessimistic: bool) -> int:
+    """Store a reply in place of those that it makes needless. Returns the new count."""
+    kept = 0
+    for k in range(count + 1):
+        if k == count or not _as_good(mark, marks[k], pessimistic):
+            if kept < len(marks):
+                for place in range(len(mark)):
+                    marks[kept, place] = mark[place] if k == count else marks[k, place]
+                for site in range(len(when)):
+                    whens[kept, site] = when[site] if k == count else whens[k, site]
+            kept += 1
+    return kept
+
+
+@helper
+def _schedule(arena: Arena, chosen: np.ndarray, count: int, when: np.ndarray, reset: bool) -> None:
+    sites = len(when)
+    for site in range(sites if reset else 0):
+        when[site] = 0 if arena.rivals[site] else arena.span
+    for slot in range(count):
+        when[chosen[slot] % sites] = min(when[chosen[slot] % sites], chosen[slot] // sites)
+
+
+@kernel
+def best_replies(
+    arena: Arena, first: int, plan: np.ndarray, whens: np.ndarray, marks: np.ndarray, enough: float, budget: int
+) -> tuple[int, float, bool, int]:
+    """Solve the block that starts at market `first`, starting from the reply `whens[0]`.
+
+    Fills `whens` and `marks` with the optimal replies that the stance may need. Returns their count
+    (more than there is room for, if it ran out), the profit, whether that is proven, and the work
+    done. It gives up at the budget, at the stop flag, or on reaching a profit of `enough`.
+    """
+    options = list_options(arena, first, plan)
+    start, customer, income, cost, base = options
+    sites, customers, tie = len(plan), len(base), arena.tie
+    zero_sum = arena.quota >= 0
+    room = arena.quota if zero_sum else len(cost)
+    chosen = np.empty(room + 1, np.int32)
+    depth = 0
+    for site in range(sites):
+        if whens[0, site] < arena.span and cost[whens[0, site] * sites + site] < np.inf and depth < room:
+            chosen[depth], depth = whens[0, site] * sites + site, depth + 1
+    depth, best, work = local_search(options, chosen, depth, room, tie)
+    work += 2 * len(customer) + 100
+    when, mark, lost = np.empty(sites, np.int32), np.zeros(marks.shape[1]), np.zeros(customers, np.bool_)
+    _schedule(arena, chosen, depth, when, np.bool_(True))
+    if not zero_sum:
+        _mark(arena, first, plan, when, lost, mark)
+    count = _keep(marks, whens, np.int64(0), mark, when, arena.pessimistic)
+    if best >= enough or work >= budget:
+        return count, best, False, work
+
+    levels = min(room, sites) + 1
+    frees, sizes = np.empty((levels, len(cost)), np.int32), np.zeros(levels, np.int64)
+    earned, spent = np.empty((levels, customers)), np.zeros(levels)
+    price, top, surplus = np.empty(customers), np.empty(customers), np.empty(len(cost))
+    for option in range(len(cost)):
+        if cost[option] < np.inf:
+            frees[0, sizes[0]] = option
+            sizes[0] += 1
+    for j in range(customers):
+        earned[0, j] = base[j]
+    slop = 1e-13 * arena.follower_total  # rounding in sums of prices
+    better = max(arena.step - slop, tie)  # the least improvement that is not a tie
+    depth, entering, rooted = 0, True, False
+    while depth >= 0:
+        if best >= enough or work >= budget or raised(arena.stop):
+            return count, best, False, work
+        free, now = frees[depth], earned[depth]
+        profit = -spent[depth]
+        for j in range(customers):
+            profit += now[j]
+            top[j], lost[j] = now[j], False
+        if entering and profit >= best - tie:
+            _schedule(arena, chosen, depth, when, np.bool_(True))
+            if not zero_sum:
+                _mark(arena, first, plan, when, lost, mark)
+            count = 0 if profit > best + tie else count
+            best = max(best, profit)
+            if not _matched(marks, count, mark, arena.pessimistic):
+                count = _keep(marks, whens, count, mark, when, arena.pessimistic)
+                if count > len(marks):
+                    return count, best, False, work
+        entering = False
+
+        # An option that loses money now loses more later; one that breaks even only hurts the leader.
+        size, entries, cheapest = 0, 0, np.inf
+        bound, least = price_options(options, free, sizes[depth] if depth < room else 0, room - depth, now, surplus)
+        for slot in range(sizes[depth] if depth < room else 0):
+            option = free[slot]
+            if surplus[slot] > tie or (surplus[slot] >= -tie and arena.pessimistic and not zero_sum):
+                free[size], surplus[size], size = option, surplus[slot], size + 1
+                cheapest, entries = min(cheapest, cost[option]), entries + start[option + 1] - start[option]
+                for entry in range(start[option], start[option + 1]):
+                    top[customer[entry]] = max(top[customer[entry]], income[entry])
+        work += 3 * entries + 3 * customers + 20
+        everything = -cheapest
+        for j in range(customers):
+            everything += top[j]
+        goal = spent[depth] + (best + better if zero_sum else best - tie - slop)
+        prices = now
+        if size > _FEW and min(bound, everything) >= goal:
+            rounds = min(size, 30) if rooted else min(3 * size, 400)
+            for j in range(0 if rooted else customers):
+                price[j] = 0.5 * top[j]
+            bound, least = descend(options, free, size, room - depth, now, top, price, surplus, goal, rounds)
+            work, prices, rooted = work + rounds * (entries + 3 * customers), price, True
+        if min(bound, everything) < goal:
+            size = 0
+        kept, pick = 0, 0
+        for slot in range(size):
+            if bound + min(surplus[slot] - least, 0.0) >= goal:
+                free[kept], surplus[kept] = free[slot], surplus[slot]
+                pick, kept = kept if surplus[kept] > surplus[pick] else pick, kept + 1
+        size = kept
+        if size and min(bound, everything) - spent[depth] < best + better:
+            _schedule(arena, chosen, depth, when, np.bool_(True))
+            if arena.pessimistic:
+                _schedule(arena, free, size, when, np.bool_(False))
+            else:  # a customer is taken in every tie if the bounds fall short without it
+                for j in range(customers):
+                    lost[j] = min(bound - prices[j], everything - top[j]) + now[j] < goal
+            _mark(arena, first, plan, when, lost, mark)
+            if _matched(marks, count, mark, arena.pessimistic):
+                size = 0
+        if size == 0:
+            depth -= 1
+            continue
+
+        option = chosen[depth] = free[pick]
+        free[pick], sizes[depth], sizes[depth + 1] = free[size - 1], size - 1, 0
+        for slot in range(size - 1):
+            if arena.span == 1 or (free[slot] - option) % sites:
+                frees[depth + 1, sizes[depth + 1]] = free[slot]
+                sizes[depth + 1] += 1
+        depth, entering = depth + 1, True
+        spent[depth] = spent[depth - 1] + cost[option]
+        for j in range(customers):
+            earned[depth, j] = now[j]
+        for entry in range(start[option], start[option + 1]):
+            earned[depth, customer[entry]] = max(now[customer[entry]], income[entry])
+    return count, best, True, work
+
+
+@helper
+def plan_value(
+    arena: Arena, plan: np.ndarray, replies: np.ndarray, first: int, floor: float, budget: int
+) -> tuple[float, bool, int, int]:
+    """A plan's value, or a bound once that is at most `floor`; blocks are tried from `first` on.
+
+    `replies` holds a schedule for each block: a starting point on entry, the answer on return.
+    Returns the value, whether it can be trusted, the block that binds, and the work.
+    """
+    blocks, marks = len(replies), np.empty((1, 1))
+    cost = 0.0
+    for site in range(len(plan)):
+        cost += arena.leader_cost[site] if plan[site] else 0.0
+    value, binding, work, sure = np.inf, first, 0, True
+    for turn in range(blocks):
+        block = (first + turn) % blocks
+        enough = arena.follower_total - floor if arena.quota >= 0 else np.inf
+        _, profit, proven, spent = best_replies(
+            arena, block * arena.span, plan, replies[block : block + 1], marks, enough, budget
+        )
+        work, sure = work + spent, sure and (proven or profit >= enough)
+        worth = arena.follower_total - profit if arena.quota >= 0 else marks[0, 0] - cost
+        if worth < value:
+            value, binding = worth, block
+        if value <= floor:
+            break
+    return value, sure, binding, work

@@ -1,0 +1,168 @@
+"""Sixteen-lane vector operations for the kernels.
+
+The loops here are too short for the compiler to vectorise well by itself. LLVM turns these into
+the widest instructions that the machine has, hardware popcount included, and splits them elsewhere.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+LANES = 16
+
+
+def padded(count: int) -> int:
+    return max(1, -(-count // LANES)) * LANES
+
+
+class _Vector(types.Type):
+    def __init__(self, element: Any) -> None:
+        self.element = element
+        super().__init__(f"Vector({element})")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Vector) -> None:
+        super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.element).get_value_type(), LANES))
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    vector = context.get_value_type(_Vector(signature.args[0].dtype))
+    return builder.bitcast(builder.gep(data, [args[1]]), vector.as_pointer())
+
+
+def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
+    suffix = "f32" if isinstance(args[-1].type.element, ir.FloatType) else "i32"
+    kind = ir.FunctionType(result, [arg.type for arg in args])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}{suffix}")
+    return builder.call(function, args, fastmath=("reassoc", "nnan") if suffix == "f32" else ())
+
+
+def _compare(builder: Any, operator: str, a: Any, b: Any) -> Any:
+    floating = isinstance(a.type.element, ir.FloatType)
+    return (builder.fcmp_ordered if floating else builder.icmp_signed)(operator, a, b)
+
+
+@intrinsic
+def load(typing: Any, array: Any, offset: Any) -> Any:
+    """Sixteen items of a contiguous array, from a flat offset."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args), align=4)
+
+    return _Vector(array.dtype)(array, types.intp), build
+
+
+@intrinsic
+def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _address(context, builder, signature, args), align=4)
+
+    return types.void(array, types.intp, vector), build
+
+
+def _splat(element: Any) -> Any:
+    @intrinsic
+    def splat(typing: Any, value: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            blank = ir.Constant(context.get_value_type(signature.return_type), None)
+            first = builder.insert_element(blank, args[0], ir.IntType(32)(0))
+            return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
+
+        return _Vector(element)(element), build
+
+    return splat
+
+
+def _lanewise(operation: Callable[[Any, Any, Any, bool], Any]) -> Any:
+    @intrinsic
+    def lanewise(typing: Any, a: Any, b: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return operation(builder, args[0], args[1], a.element == types.float32)
+
+        return a(a, a), build
+
+    return lanewise
+
+
+ints, floats = _splat(types.int32), _splat(types.float32)
+plus = _lanewise(lambda builder, a, b, real: (builder.fadd if real else builder.add)(a, b))
+minus = _lanewise(lambda builder, a, b, real: (builder.fsub if real else builder.sub)(a, b))
+times = _lanewise(lambda builder, a, b, real: (builder.fmul if real else builder.mul)(a, b))
+larger = _lanewise(lambda builder, a, b, real: builder.select(_compare(builder, ">", a, b), a, b))
+smaller = _lanewise(lambda builder, a, b, real: builder.select(_compare(builder, "<", a, b), a, b))
+both = _lanewise(lambda builder, a, b, real: builder.and_(a, b))
+either = _lanewise(lambda builder, a, b, real: builder.or_(a, b))
+shared_bits = _lanewise(lambda builder, a, b, real: _call(builder, "ctpop", a.type, builder.and_(a, b)))
+
+
+@intrinsic
+def where_above(typing: Any, a: Any, b: Any, value: Any) -> Any:
+    """`value` in the lanes where a > b, and zero in the others."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(_compare(builder, ">", args[0], args[1]), args[2], ir.Constant(args[2].type, None))
+
+    return value(a, a, value), build
+
+
+@intrinsic
+def lanes_above(typing: Any, a: Any, b: Any) -> Any:
+    """A bit for each lane where a > b."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.zext(builder.bitcast(_compare(builder, ">", *args), ir.IntType(LANES)), ir.IntType(64))
+
+    return types.int64(a, a), build
+
+
+@intrinsic
+def total(typing: Any, vector: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        element = args[0].type.element
+        if vector.element == types.float32:
+            return _call(builder, "vector.reduce.fadd", element, element(-0.0), args[0])
+        return _call(builder, "vector.reduce.add", element, args[0])
+
+    return vector.element(vector), build
+
+
+@intrinsic
+def largest(typing: Any, vector: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        name = "fmax" if vector.element == types.float32 else "smax"
+        return _call(builder, f"vector.reduce.{name}", args[0].type.element, args[0])
+
+    return vector.element(vector), build
+
+
+@intrinsic
+def popcount(typing: Any, word: Any) -> Any:
+    return types.int64(types.int64), lambda context, builder, signature, args: builder.ctpop(args[0])
+
+
+@intrinsic
+def lowest_bit(typing: Any, word: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], ir.IntType(1)(0))
+
+    return types.int64(types.int64), build
+
+
+@intrinsic
+def raised(typing: Any, flag: Any) -> Any:
+    """Whether another thread has set flag[0]. A plain read could be hoisted out of the loop."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        return builder.icmp_signed("!=", builder.load_atomic(data, "monotonic", 8), ir.IntType(64)(0))
+
+    return types.boolean(flag), build

@@ -1,0 +1,30 @@
+"""Plans to start from."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gbilevel._location.game import FREE, OPEN, Game
+from gbilevel._location.payoff import best_rank
+
+_SAMPLE = 2000
+
+
+def spread(game: Game) -> Iterator[np.ndarray]:
+    """The fixed sites, then one more at a time: the site that most shortens the customers' lists of better ones."""
+    plan = game.fixed == OPEN
+    rows = slice(None, None, max(1, game.customers // _SAMPLE))
+    rank, weight = game.rank[rows], game.income[rows].max(axis=1, initial=0).astype(np.float32)
+    top = best_rank(game, plan | game.rivals, rows)
+    yield plan.copy()
+    for _ in range(int((game.fixed == FREE).sum())):
+        gain = weight @ np.maximum(top[:, None] - rank, 0).astype(np.float32)
+        site = np.where((game.fixed == FREE) & ~plan, gain, -1).argmax()
+        plan[site], top = True, np.minimum(top, rank[:, site])
+        yield plan.copy()
+
+
+def first_plan(game: Game) -> np.ndarray:
+    return next(plan for plan in spread(game) if plan.sum() >= game.leader_count)

@@ -1,0 +1,1 @@
+"""General mixed-integer bilevel linear models."""

@@ -1,0 +1,193 @@
+"""What every solve returns, whatever the kind of problem."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+RESULT_FORMAT = 1
+STANCES = ("pessimistic", "optimistic")
+
+
+class Status(StrEnum):
+    """Why a solve stopped. Whether it has a plan is a separate matter: see `Result.objective`."""
+
+    OPTIMAL = "optimal"
+    FEASIBLE = "feasible"
+    TIME_LIMIT = "time_limit"
+    INTERRUPTED = "interrupted"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+
+
+class FrozenDict(dict[str, Any]):
+    """A dict that refuses changes, and still pickles and converts to JSON."""
+
+    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise TypeError("results are read-only; copy this with dict(...) first")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FrozenDict, (dict(self),)
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """Counts of the work done so far."""
+
+    nodes: int = 0
+    follower_solves: int = 0
+    pool_solves: int = 0
+    largest_pool: int = 0
+    second_problems: int = 0
+    cuts: Mapping[str, int] = field(default_factory=FrozenDict)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The state of a solve at one moment: a row of the trace."""
+
+    seconds: float
+    objective: float | None
+    bound: float | None
+    plan: tuple[str, ...]
+    statistics: Statistics
+
+    @property
+    def gap(self) -> float | None:
+        return _gap(self.objective, self.bound)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """The outcome of a solve.
+
+    `objective` is the true value of the plan reported, or None without one. `bound` is valid for
+    the optimum, or None where none is known. `optimal` means that no plan beats `objective` by
+    more than `tolerance`.
+    """
+
+    _kind: ClassVar[str]
+
+    status: Status
+    objective: float | None
+    bound: float | None
+    tolerance: float
+    sense: str
+    stance: str
+    method: str
+    seconds: float
+    name: str
+    statistics: Statistics
+    notes: tuple[str, ...] = ()
+    trace: tuple[Progress, ...] = field(default=(), repr=False)
+
+    @property
+    def gap(self) -> float | None:
+        """|bound - objective| / |objective|, as Gurobi defines it; None where that is undefined."""
+        return _gap(self.objective, self.bound)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every field as plain lists, dicts, text and numbers."""
+        return {"format": RESULT_FORMAT, "kind": self._kind, **_plain(self), "gap": self.gap}
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), allow_nan=False)
+
+    def to_frames(self) -> dict[str, pd.DataFrame]:
+        """The result as tables, by name."""
+        import pandas as pd
+
+        keys = ("name", "status", "objective", "bound", "gap", "sense", "stance", "method", "seconds")
+        return {"summary": pd.DataFrame([{key: _plain(getattr(self, key)) for key in keys}])}
+
+    def trace_frame(self) -> pd.DataFrame:
+        """The trace, with a `cuts_NAME` column for each family that was used."""
+        import pandas as pd
+
+        rows = []
+        for point in self.trace:
+            counts = _plain(point.statistics)
+            cuts = counts.pop("cuts")
+            rows.append(
+                {"seconds": point.seconds, "objective": point.objective, "bound": point.bound}
+                | {"plan": ", ".join(point.plan), **counts}
+                | {f"cuts_{family}": cuts.get(family, 0) for family in self.statistics.cuts}
+            )
+        return pd.DataFrame(rows)
+
+    def _headline(self, measure: str) -> list[str]:
+        why = {
+            Status.OPTIMAL: "proven optimal",
+            Status.FEASIBLE: "not proven optimal",
+            Status.TIME_LIMIT: "stopped at the time limit",
+            Status.INTERRUPTED: "interrupted",
+            Status.INFEASIBLE: "infeasible: the leader has no feasible plan",
+            Status.UNBOUNDED: "unbounded: the leader's objective has no limit",
+        }[self.status]
+        if self.method == "evaluate" and self.status == Status.FEASIBLE:
+            why = "one plan evaluated"
+        lines = [f"{printable(self.name) or 'Result'}: {why} ({self.method}, {self.seconds:.2f} s)"]
+        if self.objective is not None:
+            lines.append(f"{measure}: {amount(self.objective)}")
+        elif self.status in (Status.TIME_LIMIT, Status.INTERRUPTED, Status.FEASIBLE):
+            lines.append("No plan was found.")
+        if self.bound is not None and self.status != Status.OPTIMAL:
+            gap = "" if self.gap is None else f" (gap {self.gap:.1%})"
+            lines.append(f"No plan can do better than {amount(self.bound)}{gap}")
+        return lines
+
+    def _footer(self) -> list[str]:
+        return [f"Note: {printable(note)}" for note in self.notes]
+
+
+def _gap(objective: float | None, bound: float | None) -> float | None:
+    if objective is None or bound is None:
+        return None
+    if objective == bound:
+        return 0.0
+    return abs(bound - objective) / abs(objective) if objective else None
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Status):
+        return value.value
+    if dataclasses.is_dataclass(value):
+        return {part.name: _plain(getattr(value, part.name)) for part in dataclasses.fields(value)}
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return value
+
+
+def tidy(value: float) -> float:
+    """Drop the last bits of rounding noise, and the sign of zero."""
+    return float(f"{value:.15g}") + 0.0
+
+
+def finite(value: float) -> float | None:
+    return tidy(value) if math.isfinite(value) else None
+
+
+def amount(value: float) -> str:
+    return f"{value + 0.0:.15g}" if float(value).is_integer() else f"{value:.10g}"
+
+
+def printable(text: str) -> str:
+    """Text with its control characters spelt out, so that a label cannot steer a terminal."""
+    return "".join(c if c.isprintable() or c == "\xa0" else repr(c)[1:-1] for c in text)
+
+
+def listed(labels: tuple[str, ...], most: int = 40) -> str:
+    more = f" and {len(labels) - most} more" if len(labels) > most else ""
+    return ", ".join(map(printable, labels[:most])) + more if labels else "nothing"
