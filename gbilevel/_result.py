@@ -125,6 +125,19 @@ class Result:
             )
         return pd.DataFrame(rows)
 
+    def _faults(self) -> list[str]:
+        """Where status, objective and bound contradict each other."""
+        if self.objective is None:
+            return ["objective: an optimal result must have one"] * (self.status == Status.OPTIMAL)
+        if self.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            return [f"status: an {self.status} problem has no objective"]
+        lead = math.inf if self.bound is None else self.bound - self.objective
+        if self.bound is not None and lead * (1 if self.sense == "maximise" else -1) < -self.tolerance:
+            return ["bound: the plan itself does better"]
+        return ["status: optimal, but the bound leaves a gap"] * (
+            self.status == Status.OPTIMAL and abs(lead) > self.tolerance
+        )
+
     def _headline(self, measure: str) -> list[str]:
         why = {
             Status.OPTIMAL: "proven optimal",
@@ -173,6 +186,10 @@ def _plain(value: Any) -> Any:
 def tidy(value: float) -> float:
     """Drop the last bits of rounding noise, and the sign of zero."""
     return float(f"{value:.15g}") + 0.0
+
+
+def differs(given: float, true: float, slack: float) -> bool:
+    return bool(abs(given - true) > slack + 1e-12 * abs(true))
 
 
 def finite(value: float) -> float | None:

@@ -65,7 +65,9 @@ class _ModelView:
         self.__dict__.update(_program=program, _owner=owner, _theirs=variables, _point=None)
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self._program.model if name.startswith("cb") or name == "terminate" else self._owner, name)
+        return getattr(
+            self._program.model if name.startswith("cb") or name == "terminate" else self._owner, name
+        )
 
     def __setattr__(self, name: str, value: Any) -> None:
         setattr(self._owner, name, value)
@@ -80,7 +82,9 @@ class _ModelView:
         return [self._ours(variable) for variable in variables]
 
     def _rows(self, left: Any, sense: str | None, right: Any) -> list[Row]:
-        return rows_of(left, self._theirs) if sense is None else rows_between(left, sense, right, self._theirs)
+        return (
+            rows_of(left, self._theirs) if sense is None else rows_between(left, sense, right, self._theirs)
+        )
 
     def cbGetSolution(self, vars: Any) -> Any:
         return self._program.model.cbGetSolution(self._ours(vars))
@@ -110,17 +114,19 @@ def branch_and_cut(
     *,
     owner: gp.Model | None = None,
     on_bound: Callable[[float], None] | None = None,
-    hooks: bool = True,
+    params: bool = True,
+    lazy: bool = True,
 ) -> int:
     """Maximise `program`, passing each candidate to `review`, and return Gurobi's status.
 
     Gurobi prints and ignores an exception in a callback, and keeps the unchecked point. So the
     exception is stored and raised here, and nothing that Gurobi reports after it is believed.
-    `owner` is the model whose variables the user's callback names, if that is another one.
+    `owner` is the model whose variables the user's callback names, if that is another one. A
+    subproblem does without the user's `params`; a `review` that never cuts, without `lazy`.
     """
     model, settings = program.model, run.settings
     model.update()
-    user = settings.callback if hooks else None
+    user = settings.callback
     view = _ModelView(program, owner or model, (owner or model).getVars()) if user else None
     errors: list[BaseException] = []
     nodes = 0
@@ -148,12 +154,8 @@ def branch_and_cut(
             errors.append(error)
             model.terminate()
 
-    params = dict(settings.params) | {"LazyConstraints": 1} | ({"PreCrush": 1} if user else {})
-    if settings.threads:
-        params["Threads"] = settings.threads
-    if settings.seed:
-        params.setdefault("Seed", settings.seed)
-    with with_params(model, params):
+    chosen = (settings.master_params if params else {}) | {"LazyConstraints": int(lazy or settings.hooked)}
+    with with_params(model, chosen | ({"PreCrush": 1} if user else {})):
         status = run.optimize(model, callback, None if user else [_CB.MIPSOL, _CB.MIP])
         cutoff = model.Params.Cutoff
     if errors:

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import gurobipy as gp
 from gurobipy import GRB
@@ -16,6 +16,8 @@ from gbilevel._engine.environment import explained, start_env
 from gbilevel._engine.tracker import Scale, Tracker
 from gbilevel._errors import LicenceError, SolverError
 from gbilevel._result import Progress, Status
+
+T = TypeVar("T")
 
 # A wrong "optimal" starts with a binary at 1e-5 times a large coefficient, or with the default gap.
 EXACT = {"MIPGap": 0.0, "MIPGapAbs": 0.0, "IntFeasTol": 1e-9}
@@ -31,6 +33,11 @@ class Settings:
     separators: Sequence[Callable[[Any], Any]] = ()
     callback: Callable[[Any, int], None] | None = None
     progress: Callable[[Progress], None] | None = None
+
+    @property
+    def master_params(self) -> dict[str, Any]:
+        ours = {"Seed": self.seed % 2**30, "Threads": self.threads}
+        return {name: value for name, value in ours.items() if value} | dict(self.params)
 
     @property
     def hooked(self) -> bool:
@@ -61,10 +68,10 @@ class Run:
                 raise
         return self._env
 
-    def new_model(self, name: str) -> gp.Model:
-        """A silent, exact, single-threaded model for a subproblem. Use it in a `with` block."""
+    def new_model(self, name: str, *, master: bool = False) -> gp.Model:
+        """A silent and exact model, on one thread unless it is a master. Use it in a `with` block."""
         model = gp.Model(name, env=self.env)
-        for param, value in {"OutputFlag": 0, "Threads": 1, **EXACT}.items():
+        for param, value in {"OutputFlag": 0, "Threads": 0 if master else 1, **EXACT}.items():
             model.setParam(param, value)
         return model
 
@@ -80,9 +87,13 @@ class Run:
 
     def solve(self, model: gp.Model) -> int:
         """Solve a subproblem to its end: OPTIMAL, INFEASIBLE or UNBOUNDED."""
-        status = self.optimize(model)
-        if status in (GRB.INF_OR_UNBD, GRB.UNBOUNDED):
-            return GRB.UNBOUNDED if self.is_feasible(model) else GRB.INFEASIBLE
+        if self.optimize(model) in (GRB.INF_OR_UNBD, GRB.UNBOUNDED):
+            # Neither status shows that there is a solution, and the first may stem from an earlier cutoff.
+            if not self.is_feasible(model):
+                return GRB.INFEASIBLE
+            model.reset()
+            if self.optimize(model) in (GRB.INF_OR_UNBD, GRB.UNBOUNDED):
+                return GRB.UNBOUNDED
         return self.settled(model)
 
     def settled(self, model: gp.Model) -> int:
@@ -115,6 +126,14 @@ class Run:
                     self._env.dispose()
 
         self.clock.watch(job, self._tick)
+
+    def compute(self, job: Callable[[], T]) -> T:
+        """`execute`, for work that has no partial answer: Ctrl-C reaches the caller as usual."""
+        answers: list[T] = []
+        self.execute(lambda: answers.append(job()))
+        if not answers:
+            raise KeyboardInterrupt
+        return answers[0]
 
     def _tick(self) -> None:
         self.tracker.sample(0.25)

@@ -23,6 +23,11 @@ class Scale(NamedTuple):
     def to_user(self, value: float) -> float:
         return value * self.unit + self.offset
 
+    def round_down(self, bound: float) -> float:
+        return (
+            math.floor(bound / self.step + 0.005) * self.step if self.step and math.isfinite(bound) else bound
+        )
+
 
 class Tracker:
     def __init__(self, clock: Clock, scale: Scale) -> None:
@@ -59,7 +64,7 @@ class Tracker:
     def offer(self, value: float, best: Any, plan: tuple[str, ...]) -> bool:
         """Keep a plan whose true value beats the record."""
         with self._lock:
-            if self.best is not None and value <= self.value:
+            if value <= self.value:
                 return False
             self.value, self.best, self._plan = value, best, plan
             self.trace.append(self.snapshot())
@@ -67,9 +72,7 @@ class Tracker:
 
     def tighten(self, bound: float) -> None:
         """Take a bound that holds for every plan better than the record."""
-        step = self.scale.step
-        if step and math.isfinite(bound):
-            bound = math.floor(bound / step + 0.005) * step
+        bound = self.scale.round_down(bound)
         with self._lock:
             if bound < self._bound:
                 self._bound = bound

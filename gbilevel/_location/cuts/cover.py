@@ -17,7 +17,9 @@ from gbilevel._location.game import CLOSED, Game
 
 def _row(game: Game, columns: Columns, j: int, i: int) -> Row:
     rank, rival = game.rank[j], columns.rival[game.market_of[j]]
-    return row((1, columns.open[i]), (-1, columns.held[j, rank <= rank[i]]), (-1, rival[rank < rank[i]]), upper=0)
+    return row(
+        (1, columns.open[i]), (-1, columns.held[j, rank <= rank[i]]), (-1, rival[rank < rank[i]]), upper=0
+    )
 
 
 def first_rows(game: Game, columns: Columns) -> Iterator[Row]:

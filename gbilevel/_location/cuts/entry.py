@@ -33,7 +33,9 @@ def c_cuts(situation: Situation, *, printed: bool = False) -> Iterator[Row]:
 def d_cuts(situation: Situation) -> Iterator[Row]:
     for block in situation.game.blocks:
         for site in np.flatnonzero(situation.rival[block[-1]] & ~situation.rival[block[0]]):
-            yield from _cut(situation, block, site, block[situation.rival[block, site].argmax()], False, False)
+            yield from _cut(
+                situation, block, site, block[situation.rival[block, site].argmax()], False, False
+            )
 
 
 def initial_cuts(situation: Situation) -> Iterator[Row]:
@@ -48,7 +50,9 @@ def initial_cuts(situation: Situation) -> Iterator[Row]:
             yield from _cut(start, block, site, block.stop, True, True)
 
 
-def _cut(situation: Situation, block: range, site: int, opened: int, printed: bool, initial: bool) -> Iterator[Row]:
+def _cut(
+    situation: Situation, block: range, site: int, opened: int, printed: bool, initial: bool
+) -> Iterator[Row]:
     """The cut of the earliest t2, if there is one. `opened` is l, or the block's end for a c-cut."""
     game, columns, fixed = situation.game, situation.columns, situation.fixed
     exposed = np.flatnonzero(situation.holds & situation.reach[:, site])
@@ -60,8 +64,10 @@ def _cut(situation: Situation, block: range, site: int, opened: int, printed: bo
     for last in range(block.start, opened):
         # With costs that need not fall, u[l,k] = 1 saves at least the cheapest of the periods between.
         saved = game.follower_cost[last + 1 : opened + 1, site].min() if opened < block.stop else 0.0
+        # The left side is read in the last period, so a customer lost by then would leave the point uncut.
+        lasting = (period <= last) & ~(situation.reach[exposed] & situation.rival[last]).any(axis=1)
         for first in range(block.start, last + 1):
-            window = (period >= first) & (period <= last)
+            window = lasting & (period >= first)
             cost = game.follower_cost[first, site] - saved
             if not (pays[window].any() and game.tempts(income[window].sum(), cost)):
                 continue

@@ -82,17 +82,19 @@ def pair_subset(game: Game, fixed: np.ndarray, holdable: np.ndarray, j: int, r: 
     return allowed
 
 
-def clashes(situation: Situation, holdable: np.ndarray, held: np.ndarray) -> Iterator[tuple[int, int, np.ndarray]]:
-    """For each `held` customer j, one r that cannot be held with it here, and j's `pair_subset`."""
+def clashes(
+    situation: Situation, holdable: np.ndarray, share: np.ndarray
+) -> Iterator[tuple[int, int, np.ndarray]]:
+    """For each customer j, one r whose `share` cannot be served along with j's, and j's `pair_subset`."""
     game, favourite = situation.game, situation.favourite
     for s in range(game.markets):
         rows = game.rows(s)
-        customers = rows.start + np.flatnonzero(held[rows])
+        customers = rows.start + np.flatnonzero(share[rows] > 0)
         # A pair can only clash at a site that is tempting with all the leader's customers counted.
         gains = (situation.reach[rows] * game.follower_income[rows]).sum(axis=0)
         exposed = (situation.reach[customers] & game.tempts(gains, game.follower_cost[s])).any(axis=1)
         for j in customers[exposed]:
-            for r in customers[customers != j]:
+            for r in customers[(customers != j) & (share[customers] + share[j] > 1 + 1e-5)]:
                 allowed = pair_subset(game, situation.fixed, holdable, j, r, favourite[r])
                 if not allowed[favourite[j]]:
                     yield j, r, allowed
@@ -102,5 +104,5 @@ def clashes(situation: Situation, holdable: np.ndarray, held: np.ndarray) -> Ite
 def pairwise(situation: Situation) -> Iterator[Row]:
     """held[r,h] + sum of held[j,i] over i outside the pair's subset <= 1."""
     held = situation.columns.held
-    for j, r, allowed in clashes(situation, held >= 0, situation.holds):
+    for j, r, allowed in clashes(situation, held >= 0, situation.holds.astype(float)):
         yield row((1, held[r, situation.favourite[r]]), (1, held[j, ~allowed]), upper=1)

@@ -80,7 +80,9 @@ def cut(situation: Situation, block: range, sites: np.ndarray, now: np.ndarray, 
     return row(*terms, upper=upper)
 
 
-def _losses(situation: Situation, market: int, added: np.ndarray, dropped: np.ndarray, triggers: _Triggers) -> np.ndarray:
+def _losses(
+    situation: Situation, market: int, added: np.ndarray, dropped: np.ndarray, triggers: _Triggers
+) -> np.ndarray:
     """Each customer's coefficient on (1 - held); the rest of its risk goes to `triggers`."""
     game, columns = situation.game, situation.columns
     rows = game.rows(market)

@@ -45,7 +45,9 @@ def add_follower(program: Program, game: Game, plan: np.ndarray, block: range) -
         table = table * possible[: period + 1].any(axis=0)
         levels: dict[int, dict[float, list[int]]] = {}
         customers, sites = np.nonzero(table)
-        for customer, site, income in zip(customers.tolist(), sites.tolist(), table[customers, sites].tolist()):
+        for customer, site, income in zip(
+            customers.tolist(), sites.tolist(), table[customers, sites].tolist()
+        ):
             levels.setdefault(customer, {}).setdefault(income, []).extend(options[site])
         reached = iter(program.add_columns(sum(map(len, levels.values()))).tolist())
         for steps in levels.values():
@@ -117,11 +119,15 @@ def _add_worst_case(
     for s, _, sites in pairs:
         priced[s, sites] = game.sized
     price = program.add_masked(priced, upper=np.inf)
-    program.add_all(row((1, price[:, i]), upper=game.capacity_cost[i]) for i in np.flatnonzero(priced.any(axis=0)))
+    program.add_all(
+        row((1, price[:, i]), upper=game.capacity_cost[i]) for i in np.flatnonzero(priced.any(axis=0))
+    )
     worth = program.add_columns(len(pairs), upper=np.inf)
     for (s, j, sites), column in zip(pairs, worth):
         for i in sites:
             blockers = followers[s].open_by(s, game.rank[j] < game.rank[j, i])
             pays = income[j, i]
-            program.add(row((pays, weight[s]), (-volume[j, i], price[s, i]), (-pays, blockers), (-1, column), upper=0))
+            program.add(
+                row((pays, weight[s]), (-volume[j, i], price[s, i]), (-pays, blockers), (-1, column), upper=0)
+            )
     program.maximise((-1, worth), (-game.bonus[markets], list(weight.values())))

@@ -63,7 +63,14 @@ def _favourites(arena: Arena, chosen: np.ndarray, ranks: np.ndarray) -> None:
 
 @kernel
 def anneal(
-    arena: Arena, fixed: np.ndarray, plan: np.ndarray, best: np.ndarray, seed: int, heat: float, effort: int, budget: int
+    arena: Arena,
+    fixed: np.ndarray,
+    plan: np.ndarray,
+    best: np.ndarray,
+    seed: int,
+    heat: float,
+    effort: int,
+    budget: int,
 ) -> tuple[float, int]:
     """Cool from `plan` within `effort` units of work. Fills `best`; returns its value and the solves.
 
@@ -125,7 +132,9 @@ def anneal(
                     plan[site], key = not plan[site], key ^ keys[site]
         kind = 0.5 if centroid else _random(state)
         leaving = _pick(fixed, plan, np.bool_(True), state) if kind > 0.15 else -1
-        entering = _nearby(arena, fixed, plan, leaving, state) if leaving >= 0 and _random(state) < 0.7 else -1
+        entering = (
+            _nearby(arena, fixed, plan, leaving, state) if leaving >= 0 and _random(state) < 0.7 else -1
+        )
         if entering < 0:
             entering = _pick(fixed, plan, np.bool_(False), state)
         if kind > 0.85 and leaving >= 0:

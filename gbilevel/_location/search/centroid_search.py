@@ -57,7 +57,12 @@ def store_reply(arena: Arena, pool: Replies, when: np.ndarray) -> None:
 def explore_centroid(arena, pool, replies, states, bounds, plan, count, floor, budget):
     keeps, queue = pool.keeps, pool.queue
     words, width, every = keeps.shape[1], keeps.shape[2], len(plan)
-    sites, lost, live, gain = np.empty(every, np.int64), np.empty(words, np.int32), np.zeros(width, np.int32), np.empty(width, np.int32)
+    sites, lost, live, gain = (
+        np.empty(every, np.int64),
+        np.empty(words, np.int32),
+        np.zeros(width, np.int32),
+        np.empty(width, np.int32),
+    )
     depth, nodes, solves, work = 0, 0, 0, 0
     while depth >= 0:
         state, opened, alive = states[depth], 0, 0
@@ -78,7 +83,9 @@ def explore_centroid(arena, pool, replies, states, bounds, plan, count, floor, b
                 lost[word] = ~bits
             held = 0
             for term in range(len(pool.word)):
-                held += pool.weight[term] * popcount(np.int64(np.uint32(pool.mask[term] & ~lost[pool.word[term]])))
+                held += pool.weight[term] * popcount(
+                    np.int64(np.uint32(pool.mask[term] & ~lost[pool.word[term]]))
+                )
             need = int(np.floor(floor / pool.unit)) + 1 - held
             work += 50
             if need > weakest:
@@ -89,7 +96,15 @@ def explore_centroid(arena, pool, replies, states, bounds, plan, count, floor, b
                 lanes = ints(0)
                 for term in range(len(pool.word)):
                     word = pool.word[term]
-                    lanes = plus(lanes, times(ints(pool.weight[term]), shared_bits(load(keeps, origin + word * width + i), ints(lost[word] & pool.mask[term]))))
+                    lanes = plus(
+                        lanes,
+                        times(
+                            ints(pool.weight[term]),
+                            shared_bits(
+                                load(keeps, origin + word * width + i), ints(lost[word] & pool.mask[term])
+                            ),
+                        ),
+                    )
                 store(gain, i, both(lanes, load(live, i)))
             most, taken, least, first = 0, 0, 1 << 30, 0
             while taken < left:
@@ -106,7 +121,9 @@ def explore_centroid(arena, pool, replies, states, bounds, plan, count, floor, b
             dead = most < need
             if not dead and need - most + least > 0:
                 for i in range(0, width, LANES):
-                    bits = lanes_above(ints(need - most + least), load(gain, i)) & lanes_above(ints(0), load(live, i))
+                    bits = lanes_above(ints(need - most + least), load(gain, i)) & lanes_above(
+                        ints(0), load(live, i)
+                    )
                     while bits:
                         site = i + lowest_bit(bits)
                         state[site], live[site], alive, bits = CLOSED, 0, alive - 1, bits & (bits - 1)

@@ -88,11 +88,31 @@ class CentroidExplorer(_Stack):
         units = np.ceil(demand[customers] / unit).astype(np.int64)
         words = max(1, -(-len(demand) // 32))
         units = np.r_[units, np.zeros(32 * words - len(units), np.int64)].reshape(words, 32)
-        terms = [(w, int((((units[w] >> b) & 1) << np.arange(32)).sum()), 1 << b) for w in range(words) for b in range(30)]
+        terms = [
+            (w, int((((units[w] >> b) & 1) << np.arange(32)).sum()), 1 << b)
+            for w in range(words)
+            for b in range(30)
+        ]
         word, mask, weight = np.array([t for t in terms if t[1]], np.int64).reshape(-1, 3).T.copy()
         width = padded(game.sites)
         slots = int(np.clip(_POOL_BYTES // (4 * words * width), 2, 2000))
-        self.pool = Replies(np.empty((slots, words, width), np.int32), np.empty((slots, game.sites), np.int32), np.arange(slots), np.zeros(1, np.int64), customers, demand[customers], word, mask.astype(np.int32), weight, float(unit), unit == step)
+        self.pool = Replies(
+            np.empty((slots, words, width), np.int32),
+            np.empty((slots, game.sites), np.int32),
+            np.arange(slots),
+            np.zeros(1, np.int64),
+            customers,
+            demand[customers],
+            word,
+            mask.astype(np.int32),
+            weight,
+            float(unit),
+            unit == step,
+        )
 
     def explore(self, task: Task, floor: float, budget: int) -> tuple[list[Task], np.ndarray | None]:
-        return self.end(*explore_centroid(self.arena, self.pool, *self.begin(task), self.game.leader_count, float(floor), budget))
+        return self.end(
+            *explore_centroid(
+                self.arena, self.pool, *self.begin(task), self.game.leader_count, float(floor), budget
+            )
+        )

@@ -24,7 +24,9 @@ class CompiledFollower(Follower):
             room *= 16
             whens = np.full((room, game.sites), len(block), np.int32)
             marks = np.empty((room, 1 + (rows.stop - rows.start) * game.sized))
-            count, profit, proven, _ = best_replies(self.arena, block.start, plan, whens, marks, np.inf, UNLIMITED)
+            count, profit, proven, _ = best_replies(
+                self.arena, block.start, plan, whens, marks, np.inf, UNLIMITED
+            )
             if not proven and count <= room:
                 raise Stopped
         return Ties([self.reply_from(plan, when, len(block)) for when in whens[:count]], profit)

@@ -31,7 +31,9 @@ class Heuristic:
         tracker, idle = self.run.tracker, 0
         while idle < patience and not tracker.proven and self.free:
             before = tracker.value
-            effort = min(moves * self.free * (1000 + 2 * self.pairs), 2**30, 2**self.free * 50 * (1000 + self.pairs))
+            effort = min(
+                moves * self.free * (1000 + 2 * self.pairs), 2**30, 2**self.free * 50 * (1000 + self.pairs)
+            )
             plans = [self._start(restart=bool(turn) and self.rounds > 0) for turn in range(_PAIR)]
             jobs = [partial(self._round, plan, int(self.random.integers(2**62)), effort) for plan in plans]
             if self.run.threads > 1:
@@ -49,7 +51,9 @@ class Heuristic:
         if restart:
             movable = game.fixed == FREE
             count = int((plan & movable).sum())
-            count = count if game.centroid else min(self.free, max(1, count + int(self.random.integers(-1, 3))))
+            count = (
+                count if game.centroid else min(self.free, max(1, count + int(self.random.integers(-1, 3))))
+            )
             plan[movable] = self.random.permutation(self.free) < count
         return plan
 

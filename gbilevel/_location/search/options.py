@@ -64,7 +64,9 @@ def list_options(arena: Arena, first: int, plan: np.ndarray) -> Options:
 
 
 @helper
-def local_search(options: Options, chosen: np.ndarray, count: int, room: int, tie: float) -> tuple[int, float, int]:
+def local_search(
+    options: Options, chosen: np.ndarray, count: int, room: int, tie: float
+) -> tuple[int, float, int]:
     """Improve `chosen[:count]` by adding, dropping and swapping. Returns the count, profit and work.
 
     With each customer's best and second-best income at hand, one pass over an option's entries

@@ -51,7 +51,9 @@ def _claim(tables: Tables) -> int:
 
 
 @helper
-def _weight(arena: Arena, tables: Tables, first: int, plan: np.ndarray, when: np.ndarray, cost: float) -> float:
+def _weight(
+    arena: Arena, tables: Tables, first: int, plan: np.ndarray, when: np.ndarray, cost: float
+) -> float:
     """Of a few weights, the one that gives the lowest bound at `plan`."""
     low, high = arena.start[first], arena.start[first + arena.span]
     wide = -1 if arena.follower_income.shape[1] > 1 else 0
@@ -80,7 +82,9 @@ def _weight(arena: Arena, tables: Tables, first: int, plan: np.ndarray, when: np
 
 
 @helper
-def store_reply(arena: Arena, tables: Tables, block: int, plan: np.ndarray, when: np.ndarray, spare: float) -> None:
+def store_reply(
+    arena: Arena, tables: Tables, block: int, plan: np.ndarray, when: np.ndarray, spare: float
+) -> None:
     """Add the bounds of the reply `when`, which answered `plan` in `block`."""
     first, span, sites = block * arena.span, arena.span, len(plan)
     low = arena.start[first]
@@ -99,12 +103,17 @@ def store_reply(arena: Arena, tables: Tables, block: int, plan: np.ndarray, when
             theirs = 0.0
             for place in range(sites):
                 site = arena.order[j, place]
-                tables.values[slot, site, j - low] = max(tables.holdable[j, site] - weight * theirs, 0.0) / span
+                tables.values[slot, site, j - low] = (
+                    max(tables.holdable[j, site] - weight * theirs, 0.0) / span
+                )
                 if when[site] <= period:
                     theirs = max(theirs, arena.follower_income[j, site & wide])
     if tables.symmetric and cost > 0:
         slot = _claim(tables)
-        tables.constant[slot], tables.discount[slot] = arena.bonus[first] + cost + arena.tie * (spare > 0), cheapest
+        tables.constant[slot], tables.discount[slot] = (
+            arena.bonus[first] + cost + arena.tie * (spare > 0),
+            cheapest,
+        )
         tables.everything[slot] = arena.bonus[first]
         for j in range(low, arena.start[first + 1]):
             tables.everything[slot] += arena.income[j, 0]

@@ -23,7 +23,13 @@ _SCANNED = 24
 
 @helper
 def _gains(
-    values: np.ndarray, slot: int, sites: np.ndarray, opened: int, count: int, now: np.ndarray, gain: np.ndarray
+    values: np.ndarray,
+    slot: int,
+    sites: np.ndarray,
+    opened: int,
+    count: int,
+    now: np.ndarray,
+    gain: np.ndarray,
 ) -> tuple[float, float]:
     """`sites` lists the open ones, then the candidates. Returns the table's sum now, and the room above it."""
     width = values.shape[2]
@@ -41,7 +47,9 @@ def _gains(
     for k in range(opened, count):
         added = floats(0)
         for j in range(0, width, LANES):
-            added = plus(added, larger(minus(load(values, origin + sites[k] * width + j), load(now, j)), floats(0)))
+            added = plus(
+                added, larger(minus(load(values, origin + sites[k] * width + j), load(now, j)), floats(0))
+            )
         gain[k] = total(added)
     return float(total(held)), float(total(room))
 

@@ -20,7 +20,9 @@ _FEW = 9  # with no more options than this, branching is cheaper than better pri
 
 
 @helper
-def _mark(arena: Arena, first: int, plan: np.ndarray, when: np.ndarray, lost: np.ndarray, mark: np.ndarray) -> None:
+def _mark(
+    arena: Arena, first: int, plan: np.ndarray, when: np.ndarray, lost: np.ndarray, mark: np.ndarray
+) -> None:
     """`when` is each site's opening period, and `lost` flags customers that are surely taken."""
     order, income, low = arena.order, arena.income, arena.start[first]
     wide = -1 if income.shape[1] > 1 else 0
@@ -61,7 +63,9 @@ def _matched(marks: np.ndarray, count: int, mark: np.ndarray, pessimistic: bool)
 
 
 @helper
-def _keep(marks: np.ndarray, whens: np.ndarray, count: int, mark: np.ndarray, when: np.ndarray, pessimistic: bool) -> int:
+def _keep(
+    marks: np.ndarray, whens: np.ndarray, count: int, mark: np.ndarray, when: np.ndarray, pessimistic: bool
+) -> int:
     """Store a reply in place of those that it makes needless. Returns the new count."""
     kept = 0
     for k in range(count + 1):
@@ -86,7 +90,13 @@ def _schedule(arena: Arena, chosen: np.ndarray, count: int, when: np.ndarray, re
 
 @kernel
 def best_replies(
-    arena: Arena, first: int, plan: np.ndarray, whens: np.ndarray, marks: np.ndarray, enough: float, budget: int
+    arena: Arena,
+    first: int,
+    plan: np.ndarray,
+    whens: np.ndarray,
+    marks: np.ndarray,
+    enough: float,
+    budget: int,
 ) -> tuple[int, float, bool, int]:
     """Solve the block that starts at market `first`, starting from the reply `whens[0]`.
 
@@ -149,7 +159,9 @@ def best_replies(
 
         # An option that loses money now loses more later; one that breaks even only hurts the leader.
         size, entries, cheapest = 0, 0, np.inf
-        bound, least = price_options(options, free, sizes[depth] if depth < room else 0, room - depth, now, surplus)
+        bound, least = price_options(
+            options, free, sizes[depth] if depth < room else 0, room - depth, now, surplus
+        )
         for slot in range(sizes[depth] if depth < room else 0):
             option = free[slot]
             if surplus[slot] > tie or (surplus[slot] >= -tie and arena.pessimistic and not zero_sum):

@@ -30,7 +30,9 @@ class Explorer(Protocol):
 
 
 class Search:
-    def __init__(self, game: Game, run: Run, follower: CompiledFollower, explorer: Callable[[], Explorer]) -> None:
+    def __init__(
+        self, game: Game, run: Run, follower: CompiledFollower, explorer: Callable[[], Explorer]
+    ) -> None:
         self.game, self.run, self.follower = game, run, follower
         self.pile = [Task(game.fixed, math.inf, fresh=True)]
         self._make_explorer = explorer

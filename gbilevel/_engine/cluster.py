@@ -1,0 +1,52 @@
+"""A connection to a Dask scheduler."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from gbilevel._errors import InputError, SolverError, shown
+from gbilevel._optional import require
+
+
+class Cluster:
+    def __init__(self, distributed: Any, client: Any) -> None:
+        self._distributed, self._client = distributed, client
+        self._warned = False
+
+    def slots(self) -> int:
+        """How many tasks can run at once; 1 while there is no worker, so that one waits for the first."""
+        threads = sum(self._client.nthreads().values())
+        if not threads and not self._warned:
+            self._warned = True
+            logging.getLogger("gbilevel").warning("The cluster has no workers; waiting for one.")
+        return max(1, threads)
+
+    def submit(self, function: Callable[..., Any], *args: Any) -> Any:
+        return self._client.submit(function, *args, pure=False)
+
+    def finished(self, futures: Collection[Any]) -> list[Any]:
+        """Those of `futures` that have ended, after waiting a moment for one."""
+        with suppress(TimeoutError, self._distributed.CancelledError):
+            self._distributed.wait(list(futures), timeout=0.1, return_when="FIRST_COMPLETED")
+        if self._client.status != "running" or any(future.status == "cancelled" for future in futures):
+            raise SolverError("the connection to the Dask scheduler was lost")
+        return [future for future in futures if future.status in ("finished", "error")]
+
+
+@contextmanager
+def connect(address: str) -> Iterator[Cluster]:
+    distributed = require("distributed", "cluster")
+    if not isinstance(address, str) or not address.strip():
+        raise InputError(f"scheduler: expected an address such as tcp://HOST:8786, not {shown(address)}")
+    try:
+        client = distributed.Client(address, timeout=5, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(f"scheduler: no Dask scheduler answers at {shown(address)}: {error}") from None
+    with client:
+        try:
+            yield Cluster(distributed, client)
+        except OSError as error:
+            raise SolverError(f"the connection to the Dask scheduler failed: {error}") from None

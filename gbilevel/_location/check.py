@@ -1,0 +1,122 @@
+"""Recomputing a stored result from the instance alone."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+
+from gbilevel._engine.run import Run, Settings
+from gbilevel._errors import InputError, shown
+from gbilevel._location.accounts import accounts
+from gbilevel._location.evaluation import game_with_plan, reply_value, true_outcome
+from gbilevel._location.game import Game
+from gbilevel._location.instance import Instance
+from gbilevel._location.payoff import follower_profit
+from gbilevel._location.result import LocationResult
+from gbilevel._result import amount, differs
+
+
+def check_game(instance: Instance, result: LocationResult, settings: Settings) -> list[str]:
+    if result.variant != instance.variant:
+        return [f"variant: the result is of a {result.variant} game, the instance a {instance.variant} game"]
+    if result.objective is None:
+        return []
+    try:
+        game, plan = game_with_plan(instance, result.stance, result.leader)
+        reply = _reply(game, result)
+    except InputError as error:
+        return [f"the plan does not fit the instance: {error}"]
+    run = Run(settings, game.scale)
+    outcome, _ = run.compute(lambda: true_outcome(game, run, plan))
+    slack = 10 * abs(game.scale.unit) * game.scale.tolerance
+    found = []
+    if not set(result.open) <= set(result.leader) or set(result.closed) & set(result.leader):
+        found.append("leader: the plan breaks its own `open` or `closed`")
+    if differs(result.objective, true := game.scale.to_user(outcome.value), slack):
+        found.append(
+            f"objective: the result says {amount(result.objective)}, but the plan is worth {amount(true)}"
+        )
+    if fault := _reply_fault(game, plan, reply, outcome.reply):
+        return [*found, f"follower: {fault}"]
+    if abs(reply_value(game, plan, reply) - outcome.value) > 10 * game.scale.tolerance:
+        found.append(f"follower: the reply is optimal, but not the {game.stance} one")
+    return found + _account_faults(game, plan, reply, result, slack)
+
+
+def _reply(game: Game, result: LocationResult) -> np.ndarray:
+    names = [market.name for market in game.instance.markets]
+    if set(result.follower) != set(names):
+        raise InputError(f"follower: the markets should be {shown(names)}")
+    return np.array([game.mask(result.follower[name], "follower") for name in names])
+
+
+def _reply_fault(game: Game, plan: np.ndarray, reply: np.ndarray, best: np.ndarray) -> str | None:
+    if (reply & plan).any() or (game.rivals & ~reply).any():
+        return "the reply uses a site of the leader's, or lacks an existing store"
+    if game.centroid and (reply & ~game.rivals).sum() != game.follower_count:
+        return f"the reply must open exactly {game.follower_count} sites"
+    for block in game.blocks:
+        if (reply[block][:-1] & ~reply[block][1:]).any():
+            return "the reply closes a site again"
+        short = follower_profit(game, plan, best[block], block) - follower_profit(
+            game, plan, reply[block], block
+        )
+        if short > game.tie:
+            return (
+                f"the reply is not optimal: the follower could earn {amount(short * game.follower_unit)} more"
+            )
+    return None
+
+
+def _account_faults(
+    game: Game, plan: np.ndarray, reply: np.ndarray, result: LocationResult, slack: float
+) -> list[str]:
+    true = accounts(game, plan, reply)
+    slack = max(slack, 1e-8 * game.follower_total * game.follower_unit)
+    found = ["leader_cost: it is not the cost of the plan"] * differs(
+        result.leader_cost, true["leader_cost"], slack
+    )
+    # Capacities and shares need not be unique, so they are judged by what they achieve.
+    keys = ("follower_income", "follower_cost") + ("leader_income",) * (not game.sized)
+    if len(result.markets) != game.markets or any(
+        differs(getattr(given, key), getattr(right, key), slack)
+        for given, right in zip(result.markets, true["markets"])
+        for key in keys
+    ):
+        found.append("markets: the incomes or costs do not follow from the sites")
+    if game.sized:
+        return found + _capacity_faults(game, result, slack)
+    for key in ("openings", "binding_market"):
+        if getattr(result, key) != true.get(key, {}):
+            found.append(f"{key}: this does not follow from the sites")
+    given, right = (
+        Counter((a.market, a.customer, a.firm, a.site) for a in part)
+        for part in (result.assignments, true["assignments"])
+    )
+    return found + ["assignments: these do not follow from the sites"] * (given != right)
+
+
+def _capacity_faults(game: Game, result: LocationResult, slack: float) -> list[str]:
+    instance = game.instance
+    sites = {site: i for i, site in enumerate(instance.sites)}
+    rows = {
+        (market.name, c): game.start[s] + j
+        for s, market in enumerate(instance.markets)
+        for j, c in enumerate(market.customers)
+    }
+    shares = np.zeros((game.customers, game.sites))
+    for part in result.assignments:
+        if part.firm == "leader":
+            if (part.market, part.customer) not in rows or part.site not in result.leader:
+                return ["assignments: a share names an unknown customer or a site that is not open"]
+            shares[rows[part.market, part.customer], sites[part.site]] += part.share
+    capacity = np.array([result.capacities.get(site, 0.0) for site in instance.sites])
+    loads = [(shares * game.volume)[game.rows(s)].sum(axis=0) * game.volume_unit for s in range(game.markets)]
+    incomes = [(shares * game.income)[game.rows(s)].sum() * game.scale.unit for s in range(game.markets)]
+    if (np.array(loads) > capacity + 1e-6 * game.volume_unit).any() or (shares.sum(axis=1) > 1 + 1e-6).any():
+        return ["capacities: the shares do not fit"]
+    profit = min(incomes) - instance.capacity_cost @ capacity - result.leader_cost
+    return [f"capacities: with these and the shares the profit is {amount(profit)}"] * differs(
+        result.objective or 0, profit, slack
+    )
