@@ -1,0 +1,58 @@
+"""Recognising interdiction, and the cut of Fischetti, Ljubić, Monaci and Sinnl for it.
+
+Each linking variable x is binary and only switches follower variables off: y + u x <= u. All other
+rows still hold when such a y is lowered to zero. So any reply, less the items that the leader
+switches off, is feasible, and the follower's cost is at most
+
+    cost(reply) - sum over items of cost[item] * reply[item] * x[its switch].
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gbilevel._modeling.standard import Standard
+
+
+class Interdiction:
+    def __init__(self, form: Standard, items: np.ndarray, switches: np.ndarray, others: np.ndarray) -> None:
+        rows, sides = form.inequalities
+        self.form, self.items, self.switches = form, items, switches
+        self.rows, self.sides = rows[others].toarray(), sides[others]
+
+    def coefficients(self, reply: np.ndarray) -> tuple[np.ndarray, float]:
+        """The cut as: cost <= constant + coefficients . columns. The reply is first filled up with switched-off items."""
+        form, reply = self.form, reply.copy()
+        slack = self.sides - self.rows @ reply
+        for item in self.items[np.argsort(form.cost[self.items], kind="stable")]:
+            use = self.rows[:, item]
+            if form.cost[item] < 0 and reply[item] + 1 <= form.upper[item] and (use <= slack).all():
+                reply[item] += 1
+                slack = slack - use
+        lost = np.maximum(-form.cost * reply, 0)[self.items]
+        return np.bincount(self.switches, lost, form.size), float(form.cost @ reply)
+
+
+def recognise(form: Standard) -> Interdiction | None:
+    rows, sides = form.inequalities
+    linked = abs(rows[:, form.linking]).sum(axis=1) > 0
+    if (form.lower[form.linking] < 0).any() or (form.upper[form.linking] > 1).any() or not linked.any():
+        return None
+    items, switches = [], []
+    for r in np.flatnonzero(linked):
+        columns, values = (part[rows.indptr[r] : rows.indptr[r + 1]] for part in (rows.indices, rows.data))
+        if len(columns) != 2 or (values <= 0).any():
+            return None
+        mine = int(form.theirs[columns[0]])
+        item, switch = columns[1 - mine], columns[mine]
+        if (
+            values[mine] != sides[r]
+            or form.lower[item] != 0
+            or values[1 - mine] * form.upper[item] > sides[r]
+        ):
+            return None
+        items.append(item)
+        switches.append(switch)
+    if (rows[~linked][:, items] < 0).nnz:
+        return None
+    return Interdiction(form, np.array(items), np.array(switches), ~linked)

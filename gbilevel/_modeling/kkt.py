@@ -1,0 +1,102 @@
+"""The method for a continuous follower in the optimistic stance.
+
+A reply is optimal exactly when multipliers exist that satisfy the Karush-Kuhn-Tucker conditions.
+Each "multiplier or slack is zero" is an SOS1 pair, so no big-M is needed.
+"""
+
+from __future__ import annotations
+
+import math
+from contextlib import ExitStack
+
+import gurobipy as gp
+import numpy as np
+from gurobipy import GRB
+from scipy import sparse
+
+from gbilevel._engine.callbacks import Point, branch_and_cut
+from gbilevel._engine.rows import Program, Row, row
+from gbilevel._engine.run import Run, without_objective
+from gbilevel._modeling.follower import Evaluator
+from gbilevel._modeling.standard import Standard
+
+
+def solve_by_kkt(form: Standard, run: Run, owner: gp.Model | None) -> None:
+    tracker = run.tracker
+    with ExitStack() as models:
+        program, pairs = _build(form, models.enter_context(run.new_model("KKT", master=True)))
+        evaluator = Evaluator(form, run, models, owner)
+
+        def review(point: Point) -> None:
+            evaluator.separate(point)
+            if not point.rejected:
+                values = form.rounded(point.values)
+                tracker.offer(float(form.gain @ values), values, ())
+
+        # Gurobi gives up on an unbounded relaxation. Then we branch on the pairs ourselves, until
+        # each part is bounded, or is a single polyhedron and so truly unbounded.
+        stack: list[list[int]] = [[]]
+        bound = -math.inf
+
+        def report(part: float) -> None:
+            if not stack:
+                tracker.tighten(max(bound, part - 1e-9 * abs(part) if math.isfinite(part) else part))
+
+        while stack:
+            zeros = stack.pop()
+            _hold_at_zero(program, pairs, zeros)
+            status = branch_and_cut(run, program, review, owner=owner, on_bound=report, lazy=False)
+            if status in (GRB.UNBOUNDED, GRB.INF_OR_UNBD):
+                if (values := _any_point(run, program)) is None:
+                    continue
+                _hold_at_zero(
+                    program, pairs, [*zeros, *(pair[values[pair].argmin()] for pair in pairs[len(zeros) :])]
+                )
+                if run.solve(program.model) == GRB.UNBOUNDED:
+                    tracker.offer(math.inf, None, ())
+                    return
+                if len(zeros) < len(pairs):
+                    stack += [[*zeros, column] for column in pairs[len(zeros)]]
+            elif status != GRB.INFEASIBLE:
+                bound = max(bound, program.model.ObjBound - 1e-9 * abs(program.model.ObjBound))
+        tracker.tighten(bound)
+
+
+def _any_point(run: Run, program: Program) -> np.ndarray | None:
+    with without_objective(program.model):
+        return program.solution() if run.solve(program.model) == GRB.OPTIMAL else None
+
+
+def _hold_at_zero(program: Program, pairs: np.ndarray, zeros: list[int]) -> None:
+    program.set_bounds(pairs.ravel(), 0, np.where(np.isin(pairs.ravel(), zeros), 0, np.inf))
+    program.model.reset()
+
+
+def _build(form: Standard, model: gp.Model) -> tuple[Program, np.ndarray]:
+    """The model, and its pairs of columns: a multiplier and its slack."""
+    model.Params.PreSOS1BigM = 0
+    model.Params.FeasibilityTol = 1e-8
+    program = form.build(model, ~form.own | form.equal)
+    program.add_columns(1, kind=GRB.BINARY)  # a pure LP never reaches MIPSOL
+    moving = np.flatnonzero(form.theirs & (form.lower < form.upper))
+    identity = sparse.eye_array(form.size, format="csr")
+    high, low = moving[np.isfinite(form.upper[moving])], moving[np.isfinite(form.lower[moving])]
+    loose = form.own & ~form.equal
+    rows = sparse.vstack([form.matrix[loose], identity[high], -identity[low]], format="csr")
+    sides = np.r_[form.side[loose], form.upper[high], -form.lower[low]]
+    multipliers, slacks = (program.add_columns(len(sides), upper=np.inf) for _ in range(2))
+    for r, (multiplier, slack) in enumerate(zip(multipliers, slacks)):
+        entries = slice(rows.indptr[r], rows.indptr[r + 1])
+        program.add(row((rows.data[entries], rows.indices[entries]), (1, slack), upper=sides[r]), GRB.EQUAL)
+        model.addSOS(GRB.SOS_TYPE1, program.pick([multiplier, slack]), [1, 2])
+    equalities = form.matrix[form.own & form.equal]
+    every = np.r_[multipliers, program.add_columns(equalities.shape[0], lower=-np.inf, upper=np.inf)]
+    gradient = sparse.vstack([rows, equalities], format="csc")
+    for k in moving:
+        entries = slice(gradient.indptr[k], gradient.indptr[k + 1])
+        stationary = Row(
+            every[gradient.indices[entries]].tolist(), gradient.data[entries].tolist(), -form.cost[k]
+        )
+        program.add(stationary, GRB.EQUAL)
+    program.maximise((form.gain, np.arange(form.size)))
+    return program, np.c_[multipliers, slacks]

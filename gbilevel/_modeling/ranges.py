@@ -1,0 +1,46 @@
+"""Bounds that the rows imply. Every big-M here comes from these, never from a guess."""
+
+from __future__ import annotations
+
+import math
+
+import gurobipy as gp
+import numpy as np
+from gurobipy import GRB
+
+from gbilevel._engine.run import Run
+from gbilevel._errors import InputError, shown
+from gbilevel._modeling.standard import Standard
+
+
+class Ranges:
+    """Extremes over the linear relaxation of all rows."""
+
+    def __init__(self, form: Standard, run: Run, model: gp.Model) -> None:
+        self.form, self.run = form, run
+        self.program = form.build(model, integer=np.zeros(form.size, bool))
+        model.Params.DualReductions = 0
+
+    @property
+    def feasible(self) -> bool:
+        return self.run.is_feasible(self.program.model)
+
+    def highest(self, coefficients: np.ndarray) -> float:
+        model = self.program.model
+        model.setObjective(self.program.expression(self.form.dense(coefficients)), GRB.MAXIMIZE)
+        if self.run.optimize(model) != GRB.OPTIMAL:
+            self.run.clock.check()
+            return math.inf
+        return model.ObjVal + 1e-6 * (1 + abs(model.ObjVal))
+
+    def bound_linking(self) -> None:
+        form = self.form
+        for k in form.linking[form.upper[form.linking] - form.lower[form.linking] > 1]:
+            unit = (np.arange(form.size) == k).astype(float)
+            form.upper[k] = min(form.upper[k], np.floor(self.highest(unit)))
+            form.lower[k] = max(form.lower[k], -np.floor(self.highest(-unit)))
+            if not np.isfinite(form.upper[k] - form.lower[k]):
+                raise InputError(
+                    f"the leader's variable {shown(form.problem.columns[k])} appears in the follower's rows, "
+                    "and neither its bounds nor the rows limit it; give it finite bounds"
+                )

@@ -1,0 +1,64 @@
+"""The result of a general model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from gbilevel._errors import InputError, shown
+from gbilevel._result import FrozenDict, Result, amount, listed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelResult(Result):
+    """`leader` and `follower` map variable names to values; `variables` lists the names in the model's order."""
+
+    _kind = "model"
+
+    leader: Mapping[str, float] = field(default_factory=FrozenDict)
+    follower: Mapping[str, float] = field(default_factory=FrozenDict)
+    follower_objective: float | None = None
+    variables: tuple[str, ...] = field(default=(), repr=False)
+
+    def value(self, expression: Any) -> Any:
+        """The value of a variable or its name, a linear expression, an MVar, or a tupledict or list of them."""
+        from gbilevel._engine.rows import evaluated
+
+        if self.objective is None:
+            raise InputError(f"this result has no values: its status is {self.status}")
+        return (
+            self._named(expression) if isinstance(expression, str) else evaluated(expression, self._variable)
+        )
+
+    def _variable(self, variable: Any) -> float:
+        name, place = variable.VarName, variable.index
+        there = self.variables[place] if 0 <= place < len(self.variables) else ""
+        return self._named(there if there.rpartition("~")[0] == name else name)
+
+    def _named(self, name: str) -> float:
+        if name not in self.leader and name not in self.follower:
+            raise InputError(f"the solved model had no variable {shown(name)}")
+        return self.leader[name] if name in self.leader else self.follower[name]
+
+    def to_frames(self) -> dict[str, pd.DataFrame]:
+        """`summary` and `variables`."""
+        import pandas as pd
+
+        rows = [
+            (name, "leader" if name in self.leader else "follower", self._named(name))
+            for name in self.variables
+        ]
+        return super().to_frames() | {"variables": pd.DataFrame(rows, columns=["variable", "level", "value"])}
+
+    def __str__(self) -> str:
+        lines = self._headline(f"Leader's objective ({self.sense}, {self.stance})")
+        if self.follower_objective is not None:
+            lines.append(f"Follower's objective: {amount(self.follower_objective)}")
+            for level, values in (("Leader", self.leader), ("Follower", self.follower)):
+                nonzero = tuple(f"{name} = {amount(value)}" for name, value in values.items() if value)
+                lines.append(f"{level}'s nonzero variables: {listed(nonzero) if nonzero else 'none'}")
+        return "\n".join(lines + self._footer())

@@ -1,0 +1,151 @@
+"""What one sampled reply says about every plan (Lozano and Smith).
+
+Either the plan makes the reply infeasible, by pushing some row's linking part past a threshold, or
+the follower does at least as well as with it.
+"""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+import numpy as np
+from gurobipy import GRB
+
+from gbilevel._engine.rows import Program, Row, row
+from gbilevel._modeling.follower import Answer
+from gbilevel._modeling.ranges import Ranges
+from gbilevel._modeling.standard import Standard
+
+
+def _grid(coefficients: np.ndarray) -> float:
+    """The unit of which whole numbers times these are always multiples; 0 if there is no usable one."""
+    values = coefficients[coefficients != 0]
+    fractions = [Fraction(value).limit_denominator(10**4) for value in values]
+    if not np.allclose(np.array(fractions, float), values, 1e-14, 0):
+        return 0.0
+    unit = math.gcd(*(part.numerator for part in fractions)) / math.lcm(
+        *(part.denominator for part in fractions)
+    )
+    return unit if abs(values).max() / unit <= 1e6 else 0.0
+
+
+class Samples:
+    def __init__(self, form: Standard, ranges: Ranges) -> None:
+        self.form, self.ranges = form, ranges
+        rows, sides = form.inequalities
+        linked = np.flatnonzero(abs(rows[:, form.linking]).sum(axis=1) > 0)
+        self.rows, self.sides = rows[linked], sides[linked]
+        links = self.rows[:, form.linking].toarray()
+        units = np.array([_grid(part) for part in links])
+        self.gridded, self.units = units > 0, np.where(units > 0, units, 1.0)
+        self.links = np.where(self.gridded[:, None], np.rint(links / self.units[:, None]), links)
+        ends = self.links * form.lower[form.linking], self.links * form.upper[form.linking]
+        self.least, self.most = np.minimum(*ends).sum(axis=1), np.maximum(*ends).sum(axis=1)
+        self._tightened = np.count_nonzero(self.links, axis=1) == 1
+        self.dearest = ranges.highest(form.cost)
+        self.kept: list[Answer] = []
+
+    def thresholds(self, reply: np.ndarray) -> np.ndarray:
+        """By row: the least linking part that makes `reply` infeasible; infinite if no plan gets there.
+
+        Off the grid the reply's own limit stands in, which is weaker and still valid.
+        """
+        room = (self.sides - self.rows @ (reply * self.form.theirs)) / self.units
+        levels = np.where(self.gridded, np.floor(room + 1e-9) + 1, room)
+        for r in np.flatnonzero((levels <= self.most) & ~self._tightened):
+            part = np.zeros(self.form.size)
+            part[self.form.linking] = self.links[r]
+            low, high = -self.ranges.highest(-part), self.ranges.highest(part)
+            self.least[r] = max(self.least[r], np.ceil(low) if self.gridded[r] else low)
+            self.most[r], self._tightened[r] = min(self.most[r], high), True
+        return np.where(levels <= self.most, levels, np.inf)
+
+    def binary_cut(self, answer: Answer, plan: np.ndarray, cost: int) -> Row | None:
+        """For binary linking variables: the reply stays feasible unless one of a few of them flips."""
+        form = self.form
+        if answer.reply is None or not np.isfinite(self.dearest):
+            return None
+        direction = (
+            np.where(plan > form.lower[form.linking], -1.0, 1.0) * (form.upper > form.lower)[form.linking]
+        )
+        slack = self.thresholds(answer.reply) - self.links @ plan - np.where(self.gridded, 1, 1e-9)
+        push = np.maximum(self.links * direction, 0)[np.isfinite(slack)]
+        slack, watched = np.maximum(slack[np.isfinite(slack)], 0), np.zeros(len(plan))
+        for k in np.argsort((push / (1 + slack[:, None])).sum(axis=0), kind="stable"):
+            if (push[:, k] <= slack).all():
+                slack = slack - push[:, k]
+            else:
+                watched[k] = direction[k]
+        big = max(self.dearest - answer.cost, 0.0)
+        return row((1, cost), (-big * watched, form.linking), upper=answer.cost - big * watched @ plan)
+
+    def add_to(self, program: Program, cost: int) -> None:
+        """State every kept sample. A binary marks each row and threshold, shared by all samples."""
+        replies = [(answer, r, reply) for answer in self.kept for r, reply in self._replies(answer)]
+        levels = np.array([self.thresholds(reply) for _, _, reply in replies]).reshape(
+            len(replies), len(self.sides)
+        )
+        blocked: list[list[int]] = [[] for _ in replies]
+        for r, column in enumerate(levels.T):
+            steps = np.unique(column[np.isfinite(column)])
+            if len(steps):
+                marks = program.add_columns(len(steps), kind=GRB.BINARY)
+                program.add(row((1, marks), upper=1))
+                program.add(
+                    row(
+                        (steps - self.least[r], marks),
+                        (-self.links[r], self.form.linking),
+                        upper=-self.least[r],
+                    )
+                )
+                for k in np.flatnonzero(np.isfinite(column)):
+                    blocked[k] += marks[steps >= column[k]].tolist()
+        for (answer, r, reply), ways in zip(replies, blocked):
+            if r is None:
+                self._unless(
+                    program, ways, row((1, cost), upper=answer.cost + self._allowance(answer)), self.dearest
+                )
+            else:
+                self._add_tie(program, cost, answer, r, reply, ways)
+
+    def _allowance(self, answer: Answer) -> float:
+        return 0.0 if self.form.cost_gridded else self.form.leeway(answer.cost)
+
+    def _replies(self, answer: Answer) -> list[tuple[int | None, np.ndarray]]:
+        assert answer.reply is not None
+        # Telling a tie from a better reply needs a grid. Without one, plans are excluded one by one.
+        ties = answer.worst if self.form.cost_gridded and self.form.opposition is None else ()
+        return [(None, answer.reply), *ties]
+
+    def _add_tie(
+        self, program: Program, cost: int, answer: Answer, r: int, reply: np.ndarray, ways: list[int]
+    ) -> None:
+        """Pessimistic: where the reply is feasible and none is better, the leader must bear it."""
+        form = self.form
+        (better,) = program.add_columns(1, kind=GRB.BINARY)
+        program.model.addGenConstrIndicator(
+            program.variables[better], True, program.variables[cost] <= answer.cost - 1
+        )
+        if r < 0:
+            borne = form.dense(form.gain * form.theirs, form.gain @ (reply * form.theirs))
+        else:
+            coefficients = form.matrix[[r]].toarray()[0]
+            borne = form.dense(
+                coefficients * ~form.theirs, form.side[r] - coefficients @ (reply * form.theirs)
+            )
+        self._unless(program, [*ways, better], borne, math.inf)
+
+    @staticmethod
+    def _unless(program: Program, ways: list[int], inequality: Row, highest: float) -> None:
+        """`inequality` holds unless one of the binaries `ways` is set. Its left side is at most `highest`."""
+        big = highest - inequality.upper
+        if not ways or big < 1e7:
+            relief = [-max(big, 0.0)] * len(ways)
+            program.add(Row(inequality.columns + ways, inequality.coefficients + relief, inequality.upper))
+            return
+        (applies,) = program.add_columns(1, kind=GRB.BINARY)
+        program.add(row((-1, [applies, *ways]), upper=-1))
+        program.model.addGenConstrIndicator(
+            program.variables[applies], True, program.expression(inequality), GRB.LESS_EQUAL, inequality.upper
+        )
