@@ -1,0 +1,130 @@
+"""The one place that decodes input, and the one that writes output."""
+
+from __future__ import annotations
+
+import codecs
+import gzip
+import logging
+import os
+import stat
+import uuid
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from gbilevel._errors import InputError, shown
+
+FilePath = str | os.PathLike[str]
+MOST_BYTES = 2**32
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: FilePath) -> bytes:
+    """The file's content, unpacked if it is gzipped. Errors do not name the file: `within` does."""
+    try:
+        with open(path, "rb") as file:
+            if os.fstat(file.fileno()).st_size > MOST_BYTES:
+                raise InputError(f"the file is larger than the limit of {MOST_BYTES >> 30} GiB")
+            stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+            pieces: list[bytes] = []
+            while piece := stream.read(2**24):
+                pieces.append(piece)
+                if len(pieces) * 2**24 > MOST_BYTES:
+                    raise InputError(f"the content is larger than the limit of {MOST_BYTES >> 30} GiB")
+            return b"".join(pieces)
+    except (OSError, EOFError, zlib.error, ValueError) as error:
+        raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
+
+
+def as_utf8(data: bytes, encoding: str | None = None) -> tuple[bytes, str | None]:
+    """The text in UTF-8 with plain line ends, and the encoding's name if that had to be assumed."""
+    assumed = None
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
+    head = data[:400]
+    if encoding is None and head.count(0) > len(head) // 5:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if encoding is not None or not data.isascii():
+        try:
+            text = data.decode(encoding or "utf-8")
+        except LookupError:
+            raise InputError(f"encoding: {shown(encoding)} is not known") from None
+        except UnicodeError as error:
+            try:
+                text, assumed = data.decode(encoding or "cp1252"), "Windows-1252"
+            except UnicodeError:
+                line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+                raise InputError(
+                    f"line {line}: this is not {encoding or 'UTF-8'} text; save the file as UTF-8"
+                ) from None
+        data = text.lstrip("\ufeff").encode()
+    if b"\0" in data:
+        raise InputError("this is not a text file")
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data.rstrip(b"\x1a"), assumed
+
+
+def read_utf8(path: FilePath) -> bytes:
+    data, assumed = as_utf8(read_bytes(path))
+    if assumed:
+        logging.getLogger("gbilevel").warning("%s is not UTF-8, and was read as %s.", path, assumed)
+    return data
+
+
+def read_text(path: FilePath) -> str:
+    return read_utf8(path).decode()
+
+
+def check_writable(path: FilePath) -> None:
+    """Fail before the work is done, not after."""
+    target = Path(path)
+    folder = target.absolute().parent
+    if os.path.isdir(target):
+        raise InputError(f"{path}: cannot be written: it is a folder")
+    if not os.path.isdir(folder):
+        raise InputError(f"{path}: cannot be written: the folder {target.parent} does not exist")
+    if not os.access(target if os.path.exists(target) else folder, os.W_OK):
+        raise InputError(f"{path}: cannot be written: permission denied")
+
+
+@contextmanager
+def replacing(path: FilePath) -> Iterator[Path]:
+    """A temporary file that takes the place of `path` once the block has ended without an error."""
+    check_writable(path)
+    try:
+        if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device cannot be replaced
+            yield Path(path)
+            return
+        target = Path(os.path.realpath(path))
+        temporary = target.with_name(f".{uuid.uuid4().hex[:12]}{target.suffix}")
+        try:
+            yield temporary
+            with open(temporary, "rb+") as file:
+                os.fsync(file.fileno())
+            if target.exists():
+                temporary.chmod(stat.S_IMODE(target.stat().st_mode))
+            temporary.replace(target)
+        finally:
+            temporary.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+
+
+def write_text(path: FilePath, text: str) -> None:
+    data = text.encode()
+    with replacing(path) as temporary:
+        temporary.write_bytes(gzip.compress(data, 3) if suffix(path, packed=True) == ".gz" else data)
+
+
+def suffix(path: FilePath, *, packed: bool = False) -> str:
+    """The ending in lower case; unless `packed`, that of the name without `.gz`."""
+    name = Path(path).name.lower()
+    return Path(name if packed else name.removesuffix(".gz")).suffix

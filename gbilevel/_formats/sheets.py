@@ -1,0 +1,58 @@
+"""Writing data frames as CSV or xlsx, so that no spreadsheet takes a label for a formula."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from gbilevel._errors import InputError
+from gbilevel._formats.files import FilePath, replacing, write_text
+from gbilevel._optional import require
+from gbilevel._result import printable
+
+_SHEET_ROWS = 1_048_575
+_RISKY = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def guarded(cell: Any) -> Any:
+    """An apostrophe in front of text that could start a formula, or that has one already."""
+    return "'" + cell if isinstance(cell, str) and cell.lstrip(" ").startswith(_RISKY) else cell
+
+
+def unguarded(cell: Any) -> Any:
+    return cell.removeprefix("'") if isinstance(cell, str) else cell
+
+
+def write_csv(frames: Mapping[str, Any], path: FilePath) -> None:
+    """The last table goes to `path`, and each other one beside it as STEM.TABLE.csv."""
+    main = Path(path)
+    for k, (name, frame) in enumerate(frames.items(), 1 - len(frames)):
+        text = frame.map(guarded).rename(columns=guarded).to_csv(index=False, lineterminator="\r\n")
+        # Excel needs the byte-order mark to read UTF-8.
+        write_text(
+            main.with_suffix(f".{name}{main.suffix}") if k else main,
+            text if text.isascii() else "\ufeff" + text,
+        )
+
+
+def write_xlsx(frames: Mapping[str, Any], path: FilePath) -> None:
+    openpyxl = require("openpyxl", "xlsx")
+    if any(len(frame) > _SHEET_ROWS for frame in frames.values()):
+        raise InputError(f"{path}: a table has more rows than a worksheet holds; write CSV instead")
+    with replacing(path) as temporary:
+        book = openpyxl.Workbook(write_only=True)
+        for name, frame in frames.items():
+            sheet = book.create_sheet(name)
+            for row in (
+                frame.columns,
+                *frame.astype(object).where(frame.notna(), None).itertuples(index=False),
+            ):
+                cells = [
+                    openpyxl.cell.WriteOnlyCell(sheet, printable(v) if isinstance(v, str) else v) for v in row
+                ]
+                for cell, value in zip(cells, row):
+                    if isinstance(value, str):
+                        cell.data_type = "s"
+                sheet.append(cells)
+        book.save(temporary)

@@ -1,0 +1,220 @@
+"""`gbilevel.build`: an instance from tables or a benchmark file, and values for what they lack."""
+
+from __future__ import annotations
+
+import logging
+import os
+import re
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gbilevel._errors import InputError, hint, one_of, shown
+from gbilevel._formats.tables.benchmarks import read_benchmark
+from gbilevel._formats.tables.joining import read_tables
+from gbilevel._formats.tables.places import Places
+from gbilevel._formats.tables.roles import ROLES, is_known
+from gbilevel._formats.tables.table import Labels, Reading
+from gbilevel._location.instance import Instance, Market
+from gbilevel._location.rules import RULES
+from gbilevel._location.values import positions
+
+PerMarket = float | Mapping[str, float] | None
+
+
+def build(
+    variant: str,
+    *,
+    customers: Any = None,
+    sites: Any = None,
+    distances: Any = None,
+    edges: Any = None,
+    benchmark: str | os.PathLike[str] | None = None,
+    columns: Mapping[str, str] | None = None,
+    leader_cost: float | None = None,
+    follower_cost: PerMarket = None,
+    capacity_cost: float | None = None,
+    leader_count: int | None = None,
+    follower_count: int | None = None,
+    income: float | None = None,
+    bonus: PerMarket = None,
+    target: PerMarket = None,
+    leader_existing: Sequence[str] = (),
+    follower_existing: Sequence[str] = (),
+    leader_choice: str | None = None,
+    ties: str | None = None,
+    name: str | None = None,
+    directed: bool = False,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    report: Callable[[str], None] | None = None,
+) -> Instance:
+    """An instance from data frames, CSV or xlsx files, or a benchmark file. See docs/tables.md.
+
+    `columns` maps roles to column names. A number given here holds for all sites, customers or
+    markets, in place of any column. `report` is told how each column was read.
+    """
+    one_of(variant, RULES, "variant")
+    tables = {"customers": customers, "sites": sites, "distances": distances, "edges": edges}
+    given = [source for source in (benchmark, *tables.values()) if source is not None]
+    if (benchmark is not None and len(given) > 1) or (distances is not None and edges is not None):
+        raise InputError("give either --from or tables, and at most one of --distances and --edges")
+    for key in columns or {}:
+        purpose, _, role = key.rpartition(".")
+        one_of(role, ROLES, "column role")
+        one_of(purpose or "sites", tables, "column table")
+    decimal = decimal and one_of(decimal, (".", ","), "decimal")
+    reading = Reading(columns or {}, decimal, encoding, report or logging.getLogger("gbilevel").info)
+    try:
+        people, places, matrix = (
+            read_benchmark(benchmark, reading.report)
+            if benchmark
+            else read_tables(variant, tables, reading, directed)
+        )
+    except InputError:
+        _check_columns(reading, absent_only=True)  # a misspelt --column explains most other errors
+        raise
+    _check_columns(reading, absent_only=False)
+
+    top = {
+        "leader_cost": leader_cost,
+        "capacity_cost": capacity_cost,
+        "leader_count": leader_count,
+        "follower_count": follower_count,
+    }
+    if variant != "dynamic":
+        top["follower_cost"] = follower_cost
+    for key in top.keys() & RULES[variant].keys:
+        top[key] = _first(top[key], places.values.get(key), key)
+    for firm, stores in (("leader", leader_existing), ("follower", follower_existing)):
+        owned = places.values.get("owner", np.full(len(places.names), "")) == firm
+        owned[positions(stores, tuple(places.names), f"{firm}_existing")] = True
+        top[f"{firm}_existing"] = [site for site, flag in zip(places.names, owned) if flag]  # type: ignore[assignment]
+    if income is not None or "income" not in people.values:
+        people.values["income"] = np.full(
+            len(people.names), _default_income(people, reading) if income is None else income
+        )
+    mapped = (
+        people.coordinates is not None
+        and places.coordinates is not None
+        and people.geographic == places.geographic
+    )
+    extras = {"bonus": bonus, "target": target} | (
+        {"follower_cost": follower_cost} if variant == "dynamic" else {}
+    )
+    markets = _markets(variant, people, places, matrix, extras, mapped, reading)
+    if name is None:
+        name = next((Path(source).stem for source in given if isinstance(source, str | os.PathLike)), "")
+    return Instance(
+        variant,
+        name=name,
+        sites=places.names,
+        leader_choice=leader_choice,
+        ties=ties,
+        coordinates=places.coordinates if mapped else None,
+        geographic=mapped and places.geographic,
+        markets=markets,
+        **top,  # type: ignore[arg-type]
+    )
+
+
+def _check_columns(reading: Reading, absent_only: bool) -> None:
+    titles = {title.casefold() for title in reading.headers}
+    for key, name in reading.columns.items():
+        if name.strip().casefold() not in titles and (titles or not absent_only):
+            raise InputError(
+                f"--column {key}={name}: no table has that column; {hint(name, reading.headers)}"
+            ) from None
+        if key not in reading.found and not absent_only:
+            raise InputError(f"--column {key}={name}: that role is not used in that table or in this game")
+
+
+def _first(option: Any, column: Any, key: str) -> Any:
+    if option is None and column is None:
+        advice = "" if key.endswith("count") else f", or a {key} column"
+        raise InputError(f"{key} is missing: give --{key.replace('_', '-')}{advice}")
+    return column if option is None else option
+
+
+def _default_income(people: Places, reading: Reading) -> float:
+    table = people.table
+    for k, title in enumerate(table.header if table else ()):
+        if table and title and k not in table.used and not is_known(title) and table.looks_numeric(k):
+            table.fail(
+                f"no column is recognised as the demand; name it with --column income={title}, or give --income 1"
+            )
+    reading.report("no demand is given, so every customer counts 1")
+    return 1.0
+
+
+def _in_order(variant: str, names: list[str]) -> list[int]:
+    """Periods such as 2026, Q2 or 2026-03 are sorted; any others keep the order of the table."""
+    patterns = (r"\D*\d+\D*", r"\d{4}\D+\d{1,2}(\D\d\d)?")
+    alike = len({re.sub(r"\d+", "0", name) for name in names}) == 1
+    if variant == "dynamic" and alike and any(re.fullmatch(pattern, names[0]) for pattern in patterns):
+        return sorted(range(len(names)), key=lambda k: [int(part) for part in re.findall(r"\d+", names[k])])
+    return list(range(len(names)))
+
+
+def _markets(
+    variant: str,
+    people: Places,
+    places: Places,
+    matrix: np.ndarray,
+    extras: dict[str, PerMarket],
+    mapped: bool,
+    reading: Reading,
+) -> list[Market]:
+    codes, names = people.markets or Labels(np.zeros(len(people.names), int), ["all"])
+    if RULES[variant].one_market and len(names) > 1:
+        people.fail(
+            int((codes == 1).argmax()),
+            f"a second market {shown(names[1])} starts here, but the {variant} game has one",
+        )
+    for key, option in extras.items():
+        if isinstance(option, Mapping):
+            positions(list(option), tuple(names), key, "market")
+    order = _in_order(variant, names)
+    if len(names) > 1:
+        reading.report("markets, in order: " + ", ".join(names[k] for k in order))
+    markets = []
+    for k in order:
+        members = np.flatnonzero(codes == k)
+        rows = members if len(names) > 1 else slice(None)
+        fields: dict[str, Any] = {role: values[rows] for role, values in people.values.items()}
+        for key, option in extras.items():
+            column = _costs_in(places, names[k]) if key == "follower_cost" else fields.get(key)
+            if key != "follower_cost" and column is not None:
+                for j in members[column != column[0]][:1]:
+                    people.fail(
+                        j, f"the {key} differs from that of the first customer of market {shown(names[k])}"
+                    )
+                column = column[0]
+            value = (
+                {str(market): part for market, part in option.items()}.get(names[k])
+                if isinstance(option, Mapping)
+                else option
+            )
+            needed = variant == "dynamic" and key != "bonus"
+            fields[key] = _first(value, column, key) if needed else column if value is None else value
+        coordinates = people.coordinates[rows] if mapped and people.coordinates is not None else None
+        customers = [people.names[j] for j in members]
+        markets.append(
+            Market(
+                name=names[k], customers=customers, distances=matrix[rows], coordinates=coordinates, **fields
+            )
+        )
+    return markets
+
+
+def _costs_in(places: Places, period: str) -> np.ndarray | None:
+    costs = places.values.get("follower_cost")
+    if costs is None or costs.ndim == 1 or not places.markets:
+        return costs
+    names = places.markets.names
+    costs = costs[names.index(period)] if period in names else np.full(len(places.names), np.nan)
+    for k in np.flatnonzero(np.isnan(costs))[:1]:
+        places.fail(k, f"site {shown(places.names[k])} has no row for period {shown(period)}")
+    return costs

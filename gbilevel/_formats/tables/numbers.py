@@ -1,0 +1,53 @@
+"""Numbers as people write them: decimal commas, thousands separators, currency signs."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+from typing import Any
+
+_DECORATION = re.compile(r"^(?:[$€£¥]|USD|EUR|GBP)\s*|\s*(?:[$€£¥°]|USD|EUR|GBP)$")
+_GAPS = " \xa0\u202f\u2009'’"
+_FORMS = {
+    mark: re.compile(
+        rf"[-+]?(?:[1-9]\d{{0,2}}(?:[{other}{_GAPS}]\d{{3}})+|[1-9]\d?(?:[{other}]\d\d)+[{other}]\d{{3}}|\d+|(?=[{mark}]\d))"
+        rf"(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?",
+        re.ASCII,
+    )
+    for mark, other in (".,", ",.")
+}
+_PLAIN = {mark: str.maketrans({**dict.fromkeys(other + _GAPS), mark: "."}) for mark, other in (".,", ",.")}
+
+
+def parse(cell: Any, decimal: str) -> float:
+    """NaN if the cell is not a number when `decimal` is the decimal mark."""
+    if not isinstance(cell, str):
+        try:
+            return math.nan if isinstance(cell, bool) else float(cell)
+        except (TypeError, ValueError, OverflowError):
+            return math.nan
+    text = cell.strip().replace("−", "-")
+    if not _FORMS[decimal].fullmatch(text):
+        text = _DECORATION.sub("", text.removeprefix("'"))
+        if not _FORMS[decimal].fullmatch(text):
+            return math.nan
+    return float(text.translate(_PLAIN[decimal]))
+
+
+def evidence(cells: Iterable[Any]) -> tuple[str | None, str | None]:
+    """The decimal mark, if the cells show it, and else a cell such as 1.234 that depends on it."""
+    doubtful, ungrouped = None, False
+    for cell in cells:
+        if not isinstance(cell, str):
+            continue
+        if "." not in cell and "," not in cell:
+            ungrouped = ungrouped or (len(cell.strip()) > 3 and cell.strip().isdigit())
+            continue
+        fits = [mark for mark in ".," if not math.isnan(parse(cell, mark))]
+        if len(fits) == 1:
+            return fits[0], None
+        doubtful = doubtful or (cell.strip() if fits else None)
+    if doubtful and ungrouped and "." in doubtful:  # beside 4135, the dot in 1.234 is no thousands separator
+        return ".", None
+    return None, doubtful

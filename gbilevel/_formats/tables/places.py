@@ -1,0 +1,159 @@
+"""The customer and site tables."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import NoReturn
+
+import numpy as np
+
+from gbilevel._errors import InputError, shown
+from gbilevel._formats.tables import roles
+from gbilevel._formats.tables.table import Labels, Table
+from gbilevel._location.rules import LARGEST_AMOUNT, RULES
+
+_OWNERS = {
+    **dict.fromkeys(("leader", "us", "own", "ours", "our", "we", "me", "mine", "self"), "leader"),
+    **dict.fromkeys(("follower", "rival", "competitor", "them", "theirs"), "follower"),
+    **dict.fromkeys(("", "-", "none", "no", "candidate", "new", "free"), ""),
+}
+
+
+@dataclass
+class Places:
+    """Customers, one for each name and market; or sites. `values` maps roles to arrays over them."""
+
+    names: list[str]
+    table: Table | None = None
+    rows: np.ndarray | None = None  # where each stands in the table
+    markets: Labels | None = None
+    values: dict[str, np.ndarray] = field(default_factory=dict)
+    coordinates: np.ndarray | None = None
+    geographic: bool = False
+    nodes: list[str] | None = None
+
+    def fail(self, k: int, cause: str) -> NoReturn:
+        if self.table is None:
+            raise InputError(cause)
+        self.table.fail(cause, None if self.rows is None else int(self.rows[k]))
+
+
+def customer_roles(variant: str) -> list[str]:
+    return ["income", *sorted(RULES[variant].market_keys - {"follower_cost"})]
+
+
+def read_values(table: Table, variant: str) -> dict[str, tuple[int, np.ndarray]]:
+    """By role: the column and its numbers, for what customers carry in this game."""
+    columns = {role: table.find(role) for role in customer_roles(variant)}
+    return {
+        role: (column, table.numbers(column, low=-LARGEST_AMOUNT * (role in ("bonus", "target"))))
+        for role, column in columns.items()
+        if column is not None
+    }
+
+
+def read_markets(table: Table) -> Labels | None:
+    column = table.find("market")
+    return None if column is None else table.labels(column)
+
+
+def _names(table: Table, role: str, known: Collection[str]) -> Labels:
+    """Of several columns that could hold the labels, the one that matches the other tables."""
+    column = table.chosen(role)
+    if column is None:
+        other = "site" if role == "customer" else "customer"
+        options = table.candidates([*roles.names_for(role), *roles.LABELS, *roles.names_for(other)])
+        options = options or [
+            k
+            for k in [0]
+            if not table.header[k] or not (roles.is_known(table.header[k]) or table.looks_numeric(k))
+        ]
+        if not options:
+            table.say(f"no column of names, so each {role} is called by its position")
+            return Labels(np.arange(table.size), [str(k + 1) for k in range(table.size)])
+        column = max(options, key=lambda k: len(set(table.texts(k).names) & set(known)))
+    return table.labels(table.use(column, role))
+
+
+def _locate(table: Table, places: Places, groups: np.ndarray, what: str, edges: bool) -> None:
+    if edges and (column := table.find("node")) is not None:
+        nodes = table.labels(column)
+        places.nodes = [
+            nodes.names[k] for k in table.by_group(column, nodes.codes, groups, len(places.names), what)
+        ]
+    limit = (-LARGEST_AMOUNT, LARGEST_AMOUNT)
+    systems = [{"longitude": (-180, 360), "latitude": (-90, 90)}, {"x": limit, "y": limit}]
+    for system in systems[:: -1 if table.chosen("x") is not None else 1]:
+        if any(table.peek(role) is not None for role in system):
+            columns = [table.need(role) for role in system]
+            parts = [
+                table.numbers(column, low=low, high=high)
+                for column, (low, high) in zip(columns, system.values())
+            ]
+            places.coordinates = np.stack(
+                [table.by_group(*pair, groups, len(places.names), what) for pair in zip(columns, parts)], 1
+            )
+            places.geographic = "latitude" in system
+            return
+
+
+def _refuse_repeats(table: Table, labels: Labels, markets: Labels | None, what: str) -> None:
+    if repeat := table.first_repeat(labels.codes + (markets.codes * len(labels.names) if markets else 0)):
+        name = shown(labels.names[labels.codes[repeat[0]]])
+        table.fail(f"{what} {name} is repeated: it is in row {table.grid.rows[repeat[1]]} too", repeat[0])
+
+
+def read_customers(table: Table, variant: str, known: Collection[str], edges: bool) -> Places:
+    markets = read_markets(table)
+    labels, rows = _names(table, "customer", known), np.arange(table.size)
+    _refuse_repeats(table, labels, markets, "customer")
+    places = Places([labels.names[k] for k in labels.codes], table, rows, markets)
+    _locate(table, places, rows, "customer", edges)
+    places.values = {role: values for role, (_, values) in read_values(table, variant).items()}
+    return places
+
+
+def read_sites(table: Table, variant: str, known: Collection[str], edges: bool, role: str = "site") -> Places:
+    """With a period column, a site has one row a period, and its follower cost is a table: periods by sites."""
+    markets = read_markets(table)
+    labels = _names(table, role, known)
+    _refuse_repeats(table, labels, markets, role)
+    count = len(labels.names)
+    places = Places(labels.names, table, np.unique(labels.codes, return_index=True)[1], markets)
+    _locate(table, places, labels.codes, "site", edges)
+    for key in ("leader_cost", "follower_cost", "capacity_cost")[
+        : {"centroid": 0, "capacity": 3}.get(variant, 2)
+    ]:
+        column = table.peek(key)
+        if column is None and key != "capacity_cost":
+            column = next(
+                (
+                    k
+                    for k, use in table.used.items()
+                    if use == "leader_cost" and roles.matches(table.header[k], "cost")
+                ),
+                table.peek("cost"),
+            )
+        if column is None:
+            continue
+        costs = table.numbers(table.use(column, key), optional=key != "capacity_cost")
+        if missing := int(np.isinf(costs).sum()):
+            table.say(f"{key} is empty in {missing} row{'s' * (missing > 1)}: that firm cannot open there")
+        if markets and variant == "dynamic" and key == "follower_cost":
+            places.values[key] = np.full((len(markets.names), count), np.nan)
+            places.values[key][markets.codes, labels.codes] = costs
+        else:
+            places.values[key] = table.by_group(column, costs, labels.codes, count, "site")
+    if (column := table.find("owner")) is not None:
+        words = table.texts(column)
+        for k, word in enumerate(words.names):
+            if word.lower() not in _OWNERS:
+                table.fail(
+                    f"{shown(word)} is no owner; write leader, rival, or nothing",
+                    int((words.codes == k).argmax()),
+                    column,
+                )
+        owners = np.array([_OWNERS[word.lower()] for word in words.names])[words.codes]
+        places.values["owner"] = table.by_group(column, owners, labels.codes, count, "site")
+    return places
