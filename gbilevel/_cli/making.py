@@ -1,0 +1,190 @@
+"""build, generate and export."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import gbilevel
+from gbilevel._cli import options as o
+from gbilevel._cli.console import logs_to_stderr, tell
+from gbilevel._result import printable
+
+
+def _table(help: str) -> Any:
+    return o.option(help=help, metavar="TABLE")
+
+
+def _per_market(texts: list[str] | None, flag: str) -> Any:
+    if texts and len(texts) == 1 and "=" not in texts[0]:
+        return o.typed(texts[0])
+    return {
+        name: o.typed(value)
+        for name, value in o.pairs(texts, flag, "one number, or MARKET=NUMBER", last=True).items()
+    } or None
+
+
+def _store(instance: Any, output: Path) -> None:
+    gbilevel.write(instance, output)
+    customers = " + ".join(f"{len(market.customers):,}" for market in instance.markets)
+    print(
+        printable(
+            f"Wrote {output}: a {instance.variant} game with {len(instance.sites):,} sites and {customers} customers"
+        )
+    )
+
+
+def build(
+    variant: Annotated[
+        str,
+        typer.Argument(
+            metavar="VARIANT", help="static, scenarios, capacity, dynamic or centroid.", show_default=False
+        ),
+    ],
+    output: Annotated[
+        Path, o.option("-o", "--output", help="The instance to write (.json).", metavar="FILE")
+    ],
+    customers: Annotated[
+        Path | None, _table("Customers: name, demand, and x/y or latitude/longitude. CSV or xlsx.")
+    ] = None,
+    sites: Annotated[
+        Path | None, _table("Candidate sites, perhaps with costs and owners. Default: the customers' places.")
+    ] = None,
+    distances: Annotated[
+        Path | None, _table("Distances: a row for each pair, or a column for each site.")
+    ] = None,
+    edges: Annotated[Path | None, _table("A network (from, to, length), for shortest paths.")] = None,
+    benchmark: Annotated[
+        Path | None, o.option("--from", help="A UflLib, pmed, TSPLIB or CompFLP file.", metavar="FILE")
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        o.option(help="Name a column, such as income=Spend. May be repeated.", metavar="ROLE=NAME"),
+    ] = None,
+    leader_cost: Annotated[
+        float | None, o.option(help="The leader's cost of any site.", metavar="COST")
+    ] = None,
+    follower_cost: Annotated[
+        list[str] | None,
+        o.option(help="The rival's cost of any site; dynamic also takes PERIOD=COST.", metavar="COST"),
+    ] = None,
+    capacity_cost: Annotated[
+        float | None, o.option(help="Capacity: the cost of a unit at any site.", metavar="COST")
+    ] = None,
+    leader_count: o.LeaderCount = None,
+    follower_count: o.FollowerCount = None,
+    income: Annotated[float | None, o.option(help="One demand for all customers.", metavar="NUMBER")] = None,
+    bonus: Annotated[
+        list[str] | None, o.option(help="Scenarios: a bonus, or SCENARIO=BONUS for each.", metavar="NUMBER")
+    ] = None,
+    target: Annotated[
+        list[str] | None,
+        o.option(help="Dynamic: a target income, or PERIOD=TARGET for each.", metavar="NUMBER"),
+    ] = None,
+    leader_existing: Annotated[
+        list[str] | None, o.option(help="Stores that the leader already has.", metavar="A,B")
+    ] = None,
+    follower_existing: Annotated[
+        list[str] | None, o.option(help="Stores that the rival already has.", metavar="A,B")
+    ] = None,
+    leader_choice: Annotated[str | None, o.option(help="strict or free.", metavar="NAME")] = None,
+    ties: Annotated[
+        str | None,
+        o.option(help="Who wins at equal distances: first-site or, in centroid, leader.", metavar="NAME"),
+    ] = None,
+    name: Annotated[str | None, o.option(help="The instance's name.", metavar="TEXT")] = None,
+    directed: Annotated[
+        bool, o.option("--directed", help="Edges are one-way; customers travel to sites.")
+    ] = False,
+    decimal: Annotated[
+        str | None,
+        o.option(help="The decimal mark, '.' or ',', where the numbers leave it open.", metavar="MARK"),
+    ] = None,
+    encoding: Annotated[
+        str | None,
+        o.option(help="The tables' code page, such as cp1251, if not UTF-8 or UTF-16.", metavar="NAME"),
+    ] = None,
+) -> None:
+    """Make an instance from tables or a benchmark file."""
+    from gbilevel._files import check_output
+
+    check_output(output, (".json",))
+    o.refuse_overwriting([customers, sites, distances, edges, benchmark], [output])
+    instance = gbilevel.build(
+        variant, customers=customers, sites=sites, distances=distances, edges=edges, benchmark=benchmark,
+        columns=o.pairs(column, "--column", "ROLE=NAME"), leader_cost=leader_cost,
+        follower_cost=_per_market(follower_cost, "--follower-cost"), capacity_cost=capacity_cost,
+        leader_count=leader_count, follower_count=follower_count, income=income,
+        bonus=_per_market(bonus, "--bonus"), target=_per_market(target, "--target"),
+        leader_existing=o.site_list(leader_existing), follower_existing=o.site_list(follower_existing),
+        leader_choice=leader_choice, ties=ties, name=name, directed=directed, decimal=decimal, encoding=encoding,
+        report=lambda text: print(printable(text)),
+    )  # fmt: skip
+    _store(instance, output)
+
+
+def generate(
+    family: Annotated[
+        str,
+        typer.Argument(
+            metavar="FAMILY",
+            help="static, ring, network, scenarios, capacity, dynamic or centroid.",
+            show_default=False,
+        ),
+    ],
+    output: Annotated[
+        Path | None,
+        o.option("-o", "--output", help="The instance to write. Default: standard output.", metavar="FILE"),
+    ] = None,
+    sites: Annotated[int | None, o.option(help="Number of sites.", metavar="N")] = None,
+    customers: Annotated[int | None, o.option(help="Number of customers in a market.", metavar="N")] = None,
+    markets: Annotated[int | None, o.option(help="Number of scenarios or periods.", metavar="N")] = None,
+    seed: Annotated[int, o.option(help="The same seed gives the same instance.", metavar="N")] = 0,
+    leader_count: o.LeaderCount = None,
+    follower_count: o.FollowerCount = None,
+    weighted: Annotated[
+        bool, o.option("--weighted", help="Centroid: demands of 1 to 200, not all 1.")
+    ] = False,
+    site_dependent: Annotated[bool, o.option("--site-dependent", help="Incomes fall with distance.")] = False,
+) -> None:
+    """Make a random instance after the papers' recipes."""
+    from gbilevel._files import check_output
+    from gbilevel._formats.json_files import instance_text
+
+    if output:
+        check_output(output, (".json",))
+    instance = gbilevel.generate(
+        family, sites=sites, customers=customers, markets=markets, seed=seed, leader_count=leader_count,
+        follower_count=follower_count, weighted=weighted, site_dependent=site_dependent,
+    )  # fmt: skip
+    if output:
+        _store(instance, output)
+    else:
+        print(instance_text(instance), end="")
+
+
+def export(
+    file: o.File,
+    output: Annotated[
+        Path,
+        o.option(
+            "-o", "--output", help="The MPS file to write; the AUX file goes beside it.", metavar="X.mps"
+        ),
+    ],
+    aux: o.Aux = None,
+) -> None:
+    """Write MPS + AUX for other bilevel solvers."""
+    from gbilevel._files import check_output
+    from gbilevel._formats.auxiliary import aux_beside, find_aux
+
+    check_output(output, (".mps",))
+    with logs_to_stderr():
+        problem = gbilevel.read(file, aux=aux)
+        game = isinstance(problem, gbilevel.Instance)
+        o.refuse_overwriting([file, None if game else aux or find_aux(file)], [output, aux_beside(output)])
+        gbilevel.write(problem, output)
+    if game and getattr(problem, "variant", "") != "centroid":
+        tell("MPS + AUX means the optimistic stance: compare with `gbilevel solve --stance optimistic`.")
+    print(printable(f"Wrote {output} and {aux_beside(output)}"))

@@ -1,0 +1,198 @@
+"""solve, evaluate, bound and check."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import gbilevel
+from gbilevel._cli import options as o
+from gbilevel._cli.console import INTERRUPTED, MISMATCH, live_line, logs_to_stderr
+from gbilevel._errors import within
+from gbilevel._result import printable
+
+
+@dataclass
+class _Report:
+    """Where a result goes. The paths are checked before the work starts."""
+
+    source: Path
+    json: bool
+    outputs: list[Path]
+    plot: Path | None = None
+    trace: Path | None = None
+
+    def __post_init__(self) -> None:
+        from gbilevel._files import check_output
+
+        o.refuse_overwriting([self.source], [*self.outputs, self.plot, self.trace])
+        wanted = [(path, (".json", ".csv", ".xlsx")) for path in self.outputs]
+        for path, endings in (*wanted, (self.plot, o.PICTURES), (self.trace, (".csv", ".xlsx", *o.PICTURES))):
+            if path:
+                check_output(path, endings)
+
+    def deliver(self, problem: Any, result: Any) -> None:
+        try:
+            for path in self.outputs:
+                gbilevel.write(result, path)
+        finally:  # one failing must not cost the other
+            print(result.to_json() if self.json else result, flush=True)
+        if self.trace and self.trace.suffix.lower() not in o.PICTURES:
+            gbilevel.write(result.trace_frame(), self.trace)
+        elif self.trace:
+            _draw(None, result, self.trace)
+        if self.plot:
+            _draw(problem if isinstance(problem, gbilevel.Instance) else None, result, self.plot)
+        if getattr(result, "status", None) == "interrupted" or getattr(result, "interrupted", False):
+            raise typer.Exit(INTERRUPTED)
+
+
+def _draw(instance: Any, result: Any, path: Path) -> None:
+    from gbilevel.plots import _curves, _maps, _style
+
+    if instance is None:
+        axes = _curves.plot_progress(result, _style.new_axes(_curves.CURVE, detached=True)[0])
+    else:
+        axes = _maps.plot_markets(instance, result, _maps.panels(len(instance.markets), detached=True))[0]
+    _style.save(axes, path)
+
+
+def _sites(problem: Any, texts: list[str] | None) -> list[str]:
+    return o.site_list(texts, getattr(problem, "sites", ()))
+
+
+def solve(
+    file: o.File,
+    stance: o.Stance = None,
+    method: Annotated[
+        str,
+        o.option(help="auto (the default), branch-and-cut, search, heuristic or published.", metavar="NAME"),
+    ] = "auto",
+    time_limit: o.TimeLimit = None,
+    threads: o.Threads = None,
+    open: o.Open = None,
+    closed: o.Closed = None,
+    seed: Annotated[int, o.option(help="Seed of the heuristic and of Gurobi.", metavar="N")] = 0,
+    param: Annotated[
+        list[str] | None, o.option(help="A Gurobi parameter. May be repeated.", metavar="NAME=VALUE")
+    ] = None,
+    cuts: Annotated[
+        str | None,
+        o.option(
+            help="Cut families for branch-and-cut: 'add,c', 'default,-move', 'all' or 'none'.",
+            metavar="NAMES",
+        ),
+    ] = None,
+    subsets: Annotated[
+        str | None,
+        o.option(help="How c-, d- and b-cuts choose customers: greedy or auxiliary.", metavar="NAME"),
+    ] = None,
+    scheduler: o.Scheduler = None,
+    aux: o.Aux = None,
+    json: o.Json = False,
+    output: o.Outputs = None,
+    plot: o.Plot = None,
+    trace: Annotated[
+        Path | None,
+        o.option(help="Write best plan and bound over time, as a table or a picture.", metavar="FILE"),
+    ] = None,
+) -> None:
+    """Find the leader's best plan."""
+    report = _Report(file, json, output or [], plot, trace)
+    params = {name: o.typed(value) for name, value in o.pairs(param, "--param", "NAME=VALUE").items()}
+    with logs_to_stderr():
+        problem = gbilevel.read(file, aux=aux)
+        with within(file), live_line() as progress:
+            result = gbilevel.solve(
+                problem, stance=stance, method=method, time_limit=time_limit, threads=threads, seed=seed,
+                open=_sites(problem, open), closed=_sites(problem, closed), params=params, cuts=cuts,
+                subsets=subsets, scheduler=scheduler, progress=progress,
+            )  # fmt: skip
+    report.deliver(problem, result)
+
+
+def evaluate(
+    file: o.File,
+    open: Annotated[
+        list[str] | None,
+        o.option(
+            "--open", help="The leader's sites; for a model, NAME=VALUE pairs. Default: none.", metavar="A,B"
+        ),
+    ] = None,
+    stance: o.Stance = None,
+    time_limit: o.TimeLimit = None,
+    aux: o.Aux = None,
+    json: o.Json = False,
+    output: o.Outputs = None,
+    plot: o.Plot = None,
+) -> None:
+    """Show the rival's reply to a plan, and how many optimal replies it has."""
+    report = _Report(file, json, output or [], plot)
+    with logs_to_stderr():
+        problem: Any = gbilevel.read(file, aux=aux)
+        plan: Any = _sites(problem, open)
+        if not isinstance(problem, gbilevel.Instance):
+            values = o.pairs(
+                [text if "=" in text else f"{text}=1" for text in plan], "--open", "NAME=VALUE", last=True
+            )
+            plan = {name: o.typed(value) for name, value in values.items()}
+        with within(file):
+            result = gbilevel.evaluate(problem, plan, stance=stance, time_limit=time_limit)
+    report.deliver(problem, result)
+
+
+def bound(
+    file: o.File,
+    open: o.Open = None,
+    closed: o.Closed = None,
+    stance: o.Stance = None,
+    procedure: Annotated[
+        str | None,
+        o.option(
+            help="estimating, c-cuts, b-cuts or high-point. Default: the game's own paper's.", metavar="NAME"
+        ),
+    ] = None,
+    iterations: Annotated[
+        int | None, o.option(help="Stop after this many solves of the relaxation.", metavar="N")
+    ] = None,
+    time_limit: o.TimeLimit = None,
+    threads: o.Threads = None,
+    json: o.Json = False,
+    output: o.Outputs = None,
+) -> None:
+    """Compute a paper's bound, for the whole game or with some sites fixed."""
+    report = _Report(file, json, output or [])
+    with logs_to_stderr():
+        problem: Any = gbilevel.read(file)
+        with within(file):
+            result = gbilevel.bound(
+                problem, open=_sites(problem, open), closed=_sites(problem, closed), stance=stance,
+                procedure=procedure, iterations=iterations, time_limit=time_limit, threads=threads,
+            )  # fmt: skip
+    report.deliver(problem, result)
+
+
+def check(
+    file: o.File,
+    result: Annotated[
+        Path, typer.Argument(metavar="RESULT", help="A result stored as JSON.", show_default=False)
+    ],
+    aux: o.Aux = None,
+) -> None:
+    """Recompute a stored result from the instance alone. Exits with 1 on a mismatch."""
+    with logs_to_stderr():
+        problem, stored = gbilevel.read(file, aux=aux), gbilevel.read_result(result)
+        mismatches = gbilevel.check(problem, stored)
+    for mismatch in mismatches:
+        print(printable(f"Mismatch: {mismatch}"))
+    if mismatches:
+        raise typer.Exit(MISMATCH)
+    if stored.objective is None:
+        print(f"The result is {stored.status} and holds no plan, so there is nothing to recompute.")
+    else:
+        print(
+            "The result is right: plan, reply and figures agree with the instance. The bound is not proved again."
+        )

@@ -1,0 +1,185 @@
+"""Maps of both firms' sites and customers."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gbilevel._errors import InputError, one_of
+from gbilevel._location.instance import Instance
+from gbilevel._location.result import LocationResult
+from gbilevel._result import amount
+from gbilevel.plots._layout import has_coordinates, layout
+from gbilevel.plots._style import FOLLOWER, LEADER, NEUTRAL, literal, new_axes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_NAMED = 40  # more names than this are clutter
+_FIRMS = (("leader", "Leader", LEADER, "s", "o"), ("follower", "Rival", FOLLOWER, "^", "v"))
+
+
+def plot_map(
+    instance: Instance, result: LocationResult, market: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """Who opens where and who serves whom, in one market: by default the one that binds."""
+    _check(instance, result)
+    names = [part.name for part in instance.markets]
+    number = names.index(one_of(market or result.binding_market or names[0], names, "market"))
+    ax = ax or new_axes((7.5, 6.5))[0]
+    _draw(ax, instance, result, number, layout(instance))
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.01), ncols=3, frameon=False, fontsize=9)
+    return ax
+
+
+def plot_markets(instance: Instance, result: LocationResult, axes: Any = None) -> Any:
+    """A map for each scenario or period. `axes` needs at least one for each; an array of them is returned."""
+    _check(instance, result)
+    axes = panels(len(instance.markets)) if axes is None else np.ravel(axes)
+    if len(axes) < len(instance.markets):
+        raise InputError(
+            f"axes: {len(instance.markets)} are needed, one a market, but {len(axes)} were given"
+        )
+    points = layout(instance)
+    entries: dict[str, Any] = {}
+    for number, ax in enumerate(axes):
+        if number < len(instance.markets):
+            _draw(ax, instance, result, number, points)
+            entries |= {label: handle for handle, label in zip(*ax.get_legend_handles_labels())}
+        else:
+            ax.set_axis_off()
+    figure = axes[0].figure
+    place = "outside lower center" if figure.get_layout_engine() else "lower center"
+    figure.legend(
+        entries.values(), entries, loc=place, ncols=3 if len(axes) == 1 else 6, frameon=False, fontsize=9
+    )
+    return axes
+
+
+def panels(count: int, detached: bool = False) -> Any:
+    columns = count if count <= 3 else int(np.ceil(count**0.5))
+    rows, side = -(-count // columns), min(5.0, 40 / columns)
+    return new_axes(
+        (7.5, 6.5) if count == 1 else (side * columns, side * rows), rows, columns, detached=detached
+    )
+
+
+def _check(instance: Instance, result: LocationResult) -> None:
+    if not isinstance(instance, Instance) or not isinstance(result, LocationResult):
+        raise InputError("a map needs a location game and its result")
+    expected = {(market.name, customer) for market in instance.markets for customer in market.customers}
+    served = {(part.market, part.customer) for part in result.assignments}
+    sites = {*result.leader, *(site for stores in result.follower.values() for site in stores)}
+    if result.objective is not None and (served != expected or not sites <= set(instance.sites)):
+        raise InputError("the result is not one of this instance")
+
+
+def _draw(
+    ax: Axes,
+    instance: Instance,
+    result: LocationResult,
+    number: int,
+    points: tuple[np.ndarray, list[np.ndarray]],
+) -> None:
+    from matplotlib.collections import LineCollection
+
+    market, sites, homes = instance.markets[number], points[0], points[1][number]
+    site_at, home_at = (
+        {name: k for k, name in enumerate(names)} for names in (instance.sites, market.customers)
+    )
+    worth = market.income.max(axis=1) if market.income.ndim == 2 else market.income
+    sizes = np.clip(3000 / max(len(homes), 1), 4, 45) * (
+        0.3 + np.minimum(0.7 * worth / (worth.mean() if worth.any() else 1), 5)
+    )
+    stores = {"leader": result.leader, "follower": result.follower.get(market.name, ())}
+    unserved = np.ones(len(homes), bool)
+    for firm, title, colour, store_mark, customer_mark in _FIRMS:
+        pairs = [
+            (home_at[a.customer], site_at[a.site or ""])
+            for a in result.assignments
+            if a.market == market.name and a.firm == firm
+        ]
+        ax.add_collection(
+            LineCollection([(homes[j], sites[i]) for j, i in pairs], colors=colour, alpha=0.3, linewidths=0.8)
+        )
+        served = sorted({j for j, _ in pairs})
+        unserved[served] = False
+        places = sites[[site_at[site] for site in stores[firm]]]
+        ax.scatter(
+            *places.T,
+            150 if len(places) < 15 else 70,
+            colour,
+            marker=store_mark,
+            edgecolors="black",
+            zorder=4,
+            label=f"{title}'s site",
+        )
+        ax.scatter(
+            *homes[served].T,
+            sizes[served],
+            colour,
+            marker=customer_mark,
+            alpha=0.65,
+            linewidths=0,
+            zorder=2,
+            label=f"{title}'s customer",
+        )
+    opened = [site for group in stores.values() for site in group]
+    unused = np.delete(sites, [site_at[site] for site in opened], axis=0)
+    ax.scatter(
+        *unused.T,
+        45 if len(sites) < 150 else 10,
+        facecolors="none",
+        edgecolors=NEUTRAL,
+        marker="D",
+        linewidths=0.7,
+        zorder=3,
+        label="Unused site",
+    )
+    if unserved.any():
+        ax.scatter(
+            *homes[unserved].T,
+            sizes[unserved],
+            NEUTRAL,
+            marker="x",
+            linewidths=0.8,
+            zorder=2,
+            label="Not served",
+        )
+    for site in opened if len(opened) <= _NAMED else ():
+        box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.8}
+        ax.annotate(
+            literal(site),
+            sites[site_at[site]],
+            (0, 9),
+            textcoords="offset points",
+            ha="center",
+            fontsize=9,
+            bbox=box,
+            zorder=5,
+        )
+    mapped = has_coordinates(instance)
+    squeeze = max(np.cos(np.radians(sites[:, 1].mean())), 0.1) if mapped and instance.geographic else 1
+    ax.update_datalim(np.concatenate([sites, *points[1]]))
+    ax.margins(0.08)
+    ax.set_aspect(1 / squeeze, adjustable="datalim")
+    ax.set(xticks=[], yticks=[])
+    ax.spines[:].set_color("#cccccc")
+    ax.set_title(_title(instance, result, number) + "\n(laid out from distances)" * (not mapped), fontsize=11)
+
+
+def _title(instance: Instance, result: LocationResult, number: int) -> str:
+    several = len(instance.markets) > 1
+    name = instance.markets[number].name
+    title = literal(name if several else instance.name) + " (binds)" * (
+        several and name == result.binding_market
+    )
+    if not result.markets:
+        return f"{title}: no plan"
+    account = result.markets[number]
+    target = "" if account.target is None else f" of a target of {amount(account.target)}"
+    return (
+        f"{title}: " * bool(title)
+        + f"leader {amount(round(account.leader_income, 2))}{target}, rival {amount(round(account.follower_income, 2))}"
+    )
