@@ -1,0 +1,51 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--shift", type=int, default=0, help="move every property test to other seeds")
+
+
+@pytest.fixture
+def seeds(request):
+    return lambda count: range(
+        request.config.getoption("--shift") * 1000, request.config.getoption("--shift") * 1000 + count
+    )
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Run a command in this process, in an empty folder."""
+    from typer.testing import CliRunner
+
+    from gbilevel._cli.app import app
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words, code=0):
+        result = CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False)
+        assert result.exit_code == code, result.output
+        return result
+
+    return run
+
+
+@pytest.fixture
+def spawn(tmp_path):
+    """Start a Python process in an empty folder. It is killed when the test ends."""
+    started = []
+
+    def start(*words, **options):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
+        started.append(subprocess.Popen([sys.executable, *map(str, words)], cwd=tmp_path, text=True, **pipes))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.communicate()

@@ -1,0 +1,141 @@
+"""Each cut family removes the point that it was built from, and keeps a true reply to every plan."""
+
+import random
+from functools import partial
+
+import numpy as np
+import pytest
+from cases import STANCES, case, partial_solution
+
+import gbilevel
+from gbilevel._engine.run import Run, Settings
+from gbilevel._location.auxiliary import auxiliary_chooser
+from gbilevel._location.columns import Situation
+from gbilevel._location.cuts import add, average, entry, estimating, move, reply
+from gbilevel._location.cuts.subsets import greedy
+
+COSTS = ("static", "scenarios", "capacity", "dynamic")
+
+
+def point(formulation, oracle, plan, rival):
+    """The master's x, z and held, and the oracle's income for `worst`."""
+    values = np.zeros(formulation.model.NumVars + 1)
+    for site, variable in formulation.open.items():
+        values[variable.index] = site in plan
+    names = [market["name"] for market in oracle.markets]
+    for (market, site), variable in formulation.follower.items():
+        values[variable.index] = site in rival[names.index(market)]
+    for (market, customer, site), variable in formulation.held.items():
+        s = names.index(market)
+        rank = oracle.customers[s][oracle.markets[s]["customers"].index(customer)][0]
+        values[variable.index] = site in plan and site == min(plan | rival[s], key=rank.get)
+    if oracle.variant == "centroid":
+        values[formulation._master.columns.worst] = oracle.outcome(plan, rival) / formulation._game.scale.unit
+    return values
+
+
+def needed(oracle, plan, stance):
+    """The stance's replies; of pessimistic ones, those that no other optimal reply contains."""
+    replies, value = oracle.replies(plan), oracle.value(plan, stance)
+    chosen = [one for one in replies if abs(oracle.outcome(plan, one) - value) < 1e-7]
+    if stance == "optimistic":
+        return chosen
+    return [
+        one
+        for one in chosen
+        if not any(other != one and all(map(frozenset.issubset, one, other)) for other in replies)
+    ]
+
+
+def proposed(oracle, game, plan, rng):
+    """Follower sites that satisfy the master's own rows."""
+    free = [site for site in oracle.sites if site not in plan | oracle.theirs]
+    if game.centroid:
+        return (oracle.theirs | set(rng.sample(free, game.follower_count)),)
+    rival, density = [], rng.choice([0, 0.2, 0.5])
+    for costs in game.follower_cost:
+        new = {
+            site for site in free if np.isfinite(costs[oracle.sites.index(site)]) and rng.random() < density
+        }
+        rival.append((rival[-1] if rival and game.variant == "dynamic" else oracle.theirs) | new)
+    return tuple(rival)
+
+
+def from_reply(separate):
+    return lambda situation, true: separate(situation, true, tuple(situation.game.blocks))
+
+
+def from_point(separate):
+    return lambda situation, true: separate(situation)
+
+
+# name: (games, separator, whether each of its rows cuts off the point)
+FAMILIES = {
+    "c": (COSTS, from_point(entry.c_cuts), True),
+    "c as in 2023": (COSTS[:2], from_point(partial(entry.c_cuts, printed=True)), True),
+    "d": (("dynamic",), from_point(entry.d_cuts), True),
+    "pairwise": (COSTS[:3], from_point(estimating.pairwise), True),
+    "initial-c": (COSTS, from_point(entry.initial_cuts), False),
+    "add": (COSTS, from_point(lambda situation: add.rows(situation.game, situation.columns)), False),
+    "move": (COSTS, from_reply(move.separate), False),
+    "f": ((*COSTS, "centroid"), from_reply(reply.f_cuts), False),
+    "reply": (("centroid",), from_reply(reply.reply_cuts), False),
+    "b": (("centroid",), from_point(average.b_cuts), True),
+    "weak-b": (("centroid",), from_point(partial(average.b_cuts, weakened=True)), False),
+}
+
+
+@pytest.mark.parametrize(
+    ("family", "variant"), [(name, variant) for name, (games, _, _) in FAMILIES.items() for variant in games]
+)
+def test_cuts_remove_their_point_and_keep_the_truth(family, variant, seeds):
+    _, separate, always_cuts = FAMILIES[family]
+    removed = 0
+    for seed in seeds(40):
+        (instance, oracle), rng, stance = case(variant, seed), random.Random(seed), STANCES[seed % 2]
+        fixed = partial_solution(oracle, rng, 0.25)
+        plans = oracle.plans(**fixed)
+        truth = {plan: needed(oracle, plan, stance) for plan in plans}
+        with gbilevel.formulate(instance, stance=stance, cuts="f", **fixed) as formulation:
+            game, rows = formulation._game, []
+            record = oracle.value(rng.choice(plans), stance)
+            choose = auxiliary_chooser(Run(Settings(), game.scale)) if seed % 4 == 0 else greedy
+            for plan in rng.choices(plans, k=8):
+                rival = proposed(oracle, game, plan, rng)
+                values = point(formulation, oracle, plan, rival)
+                situation = Situation(
+                    game, formulation._master.columns, values, game.fixed, record / game.scale.unit, choose
+                )
+                true = np.array([[site in part for site in oracle.sites] for part in truth[plan][0]])
+                cuts = list(separate(situation, true))
+                violated = [cut.excess(values) > 1e-5 for cut in cuts]
+                assert all(violated) or not always_cuts
+                if family == "f":
+                    assert any(violated) == (not all(map(frozenset.issubset, truth[plan][0], rival)))
+                if family == "reply":
+                    assert any(violated) == (oracle.outcome(plan, rival) > oracle.value(plan, stance) + 1e-9)
+                rows, removed = rows + cuts, removed + sum(violated)
+            for plan in plans:
+                if not family.endswith("b") or oracle.value(plan, stance) > record + 1e-9:
+                    points = [point(formulation, oracle, plan, rival) for rival in truth[plan]]
+                    kept = [all(cut.excess(values) < 1e-6 for cut in rows) for values in points]
+                    assert any(kept) if family == "f" else all(kept)
+    assert removed > 0
+
+
+@pytest.mark.parametrize("variant", COSTS)
+def test_estimating_subsets_hold_every_pair_that_is_really_held(variant, seeds):
+    excluded = 0
+    for seed in seeds(60):
+        (instance, oracle), stance = case(variant, seed), STANCES[seed % 2]
+        fixed = partial_solution(oracle, random.Random(seed), 0.3)
+        with gbilevel.formulate(instance, stance=stance, cuts="none", **fixed) as formulation:
+            game, held = formulation._game, formulation._master.columns.held
+            outside = held[~estimating.subsets(game, game.fixed) & (held >= 0)]
+            excluded += len(outside)
+            for plan in oracle.plans(**fixed):
+                assert not any(
+                    point(formulation, oracle, plan, rival)[outside].any()
+                    for rival in needed(oracle, plan, stance)
+                )
+    assert excluded > 0

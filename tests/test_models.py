@@ -1,0 +1,376 @@
+"""General models against enumeration and textbook optima."""
+
+import random
+from fractions import Fraction
+from itertools import combinations, product
+
+import gurobipy as gp
+import numpy as np
+import pytest
+from cases import STANCES, VARIANTS, case, close
+from gurobipy import GRB
+from scipy.optimize import linprog
+
+import gbilevel
+
+
+def random_model(seed, coupling):
+    """Rows are (coefficients, sense, side, whether the follower's), over leader then follower variables."""
+    rng = random.Random(seed)
+    ours, theirs, divisor = rng.randint(1, 3), rng.randint(1, 3), rng.choice([1, 1, 2, 10, 7])
+    size, binary = ours + theirs, rng.random() < 0.4
+    lower = [rng.choice([0, 0, -1, 2]) for _ in range(size)]
+    bounds = [(low, low + (1 if binary and k < ours else rng.randint(1, 3))) for k, low in enumerate(lower)]
+    inside = [rng.randint(*pair) for pair in bounds]
+
+    def numbers(spread):
+        return [Fraction(rng.randint(-spread, spread) * (rng.random() < 0.7), divisor) for _ in range(size)]
+
+    rows = []
+    for own in [True] * rng.randint(1, 3) + [False] * rng.randint(coupling, 2):
+        row, sense = numbers(4), rng.choice("<<<>>=" if own else "<<<<>>>=")
+        row = row if own or coupling else row[:ours] + [0] * theirs
+        rows.append(
+            (
+                row,
+                sense,
+                dot(row, inside)
+                + Fraction(rng.randint(0, 5), divisor) * "=<>".index(sense) * (-0.5 if sense == ">" else 1),
+                own,
+            )
+        )
+    cost, gain = numbers(1), numbers(5)
+    if rng.random() < 0.2:
+        gain[ours:] = [rng.choice([-2, 2]) * part for part in cost[ours:]]
+    return {
+        "ours": ours,
+        "bounds": bounds,
+        "rows": rows,
+        "gain": gain,
+        "cost": cost,
+        "senses": rng.choices([1, -1], k=2),
+    }
+
+
+def dot(row, point):
+    return sum(a * b for a, b in zip(row, point))
+
+
+def holds(rows, point, own):
+    sides = [(sense, dot(row, point) - side) for row, sense, side, theirs in rows if theirs == own]
+    return all(
+        {"<": excess <= 1e-9, ">": excess >= -1e-9, "=": abs(excess) <= 1e-9}[sense]
+        for sense, excess in sides
+    )
+
+
+def vertices(spec, plan):
+    """For a continuous follower: the vertices of its polytope, among which are all extreme optimal replies."""
+    ours, planes = spec["ours"], []
+    count = len(spec["bounds"]) - ours
+    planes += [(np.eye(count)[k], end) for k, pair in enumerate(spec["bounds"][ours:]) for end in pair]
+    planes += [
+        (np.array(row[ours:], float), float(side - dot(row, plan)))
+        for row, _, side, own in spec["rows"]
+        if own
+    ]
+    for chosen in combinations(planes, count):
+        matrix, sides = map(np.array, zip(*chosen))
+        if abs(np.linalg.det(matrix)) > 1e-9:
+            reply = np.linalg.solve(matrix, sides)
+            if all(low - 1e-9 <= v <= high + 1e-9 for v, (low, high) in zip(reply, spec["bounds"][ours:])):
+                yield tuple(reply)
+
+
+def enumerate_model(spec, stance, continuous=False):
+    ours, (sense, their_sense) = spec["ours"], spec["senses"]
+    ranges = [range(low, high + 1) for low, high in spec["bounds"]]
+    values = []
+    for plan in product(*ranges[:ours]):
+        replies = vertices(spec, plan) if continuous else product(*ranges[ours:])
+        points = [plan + reply for reply in replies if holds(spec["rows"], plan + reply, True)]
+        least = min((their_sense * dot(spec["cost"], point) for point in points), default=0)
+        tied = [point for point in points if their_sense * dot(spec["cost"], point) <= least + 1e-9]
+        fitting = [sense * dot(spec["gain"], point) for point in tied if holds(spec["rows"], point, False)]
+        if fitting and (stance == "optimistic" or len(fitting) == len(tied)):
+            values.append(min(fitting) if stance == "optimistic" else max(fitting))
+    return float(sense * min(values)) + 1.5 if values else None
+
+
+def built(spec, kinds="II"):
+    model = gbilevel.BilevelModel()
+    variables = [
+        (model.leader if k < spec["ours"] else model.follower).addVar(
+            low, high, vtype=kinds[k >= spec["ours"]]
+        )
+        for k, (low, high) in enumerate(spec["bounds"])
+    ]
+
+    def linear(row):
+        return gp.LinExpr([float(value) for value in row], variables)
+
+    for row, sense, side, own in spec["rows"]:
+        body, side = linear(row), float(side)
+        (model.follower if own else model.leader).addConstr(
+            {"<": body <= side, ">": body >= side, "=": body == side}[sense]
+        )
+    model.leader.setObjective(linear(spec["gain"]) + 1.5, spec["senses"][0])
+    model.follower.setObjective(linear(spec["cost"]) - 2, spec["senses"][1])
+    return model
+
+
+def assert_solves(model, stance, expected, **options):
+    result = gbilevel.solve(model, stance=stance, **options)
+    assert (result.status, result.objective) == (
+        ("infeasible", None) if expected is None else ("optimal", close(expected))
+    )
+    assert gbilevel.check(model, result) == []
+
+
+@pytest.mark.parametrize("stance", STANCES)
+@pytest.mark.parametrize("coupling", [False, True])
+def test_integer_models_match_enumeration(stance, coupling, seeds):
+    for seed in seeds(200):
+        spec = random_model(seed, coupling)
+        with built(spec) as model:
+            assert_solves(
+                model,
+                stance,
+                enumerate_model(spec, stance),
+                **{"separators": lambda c: None} if seed % 5 == 0 else {},
+            )
+
+
+@pytest.mark.parametrize(
+    ("stance", "coupling"), [("optimistic", False), ("pessimistic", False), ("pessimistic", True)]
+)
+def test_continuous_followers_match_vertex_enumeration(stance, coupling, seeds):
+    for seed in seeds(100):
+        spec = random_model(seed, coupling)
+        with built(spec, "IC") as model:
+            assert_solves(model, stance, enumerate_model(spec, stance, continuous=True))
+
+
+@pytest.mark.parametrize("stance", STANCES)
+def test_mixed_followers_match_enumeration_with_linear_programs(stance, seeds):
+    for seed in seeds(25):
+        rng = np.random.default_rng(seed)
+        rows, sides = (
+            rng.integers(-3, 6, (3, 5)),
+            rng.integers(6, 20, 3),
+        )  # columns: x, x, y, and two continuous
+        gain, cost = rng.integers(-6, 7, 5), rng.integers(-3, 2, 5)
+        sign, values = 1 if stance == "optimistic" else -1, []
+        for plan in product(range(3), repeat=2):
+            boxes = [[(v, v) for v in (*plan, y)] + [(0, 4)] * 2 for y in range(3)]
+            solved = [
+                (box, lp.fun) for box in boxes if (lp := linprog(cost, rows, sides, bounds=box)).success
+            ]
+            least = min((value for _, value in solved), default=0)
+            tied = [
+                linprog(sign * gain, [*rows, cost], [*sides, least + 1e-10], bounds=box).fun
+                for box, value in solved
+                if value < least + 1e-9
+            ]
+            values += [sign * min(tied)] if tied else []
+        with gbilevel.BilevelModel() as model:
+            x, y = (
+                model.leader.addMVar(2, ub=2, vtype="I"),
+                model.follower.addMVar(3, ub=[2, 4, 4], vtype=np.array(list("ICC"))),
+            )
+            model.follower.addConstr(rows[:, :2] @ x + rows[:, 2:] @ y <= sides)
+            model.leader.setObjective(gain[:2] @ x + gain[2:] @ y)
+            model.follower.setObjective(cost[2:] @ y)
+            assert_solves(model, stance, min(values))
+
+
+@pytest.mark.parametrize("stance", STANCES)
+def test_interdiction_is_recognised_and_matches_enumeration(stance, seeds):
+    for seed in seeds(50):
+        rng, n = random.Random(seed), 4 + seed % 2
+        top = rng.choice([1, 1, 2]) if n == 4 else 1
+        profit = [Fraction(rng.randint(-1, 6), rng.choice([1, 1, 2])) for _ in range(n)]
+        rows = [
+            ([0] * n + [rng.randint(0, 4) for _ in range(n)], "<", rng.randint(3, 9), True)
+            for _ in range(1 + seed % 3 // 2)
+        ]
+        rows += [
+            ([top * (i == k) for i in range(n)] + [int(i == k) for i in range(n)], "<", top, True)
+            for k in range(n)
+        ]
+        rows += [([rng.randint(1, 3) for _ in range(n)] + [0] * n, "<", 3, False)]
+        gain = [rng.randint(0, seed % 4 // 3) for _ in range(n)] + (
+            profit if seed % 5 else [rng.randint(-1, 5) for _ in range(n)]
+        )
+        spec = {
+            "ours": n,
+            "bounds": [(0, 1)] * n + [(0, top)] * n,
+            "rows": rows,
+            "gain": gain,
+            "cost": [0] * n + profit,
+            "senses": [1, -1],
+        }
+        with built(spec) as model:
+            assert_solves(model, stance, enumerate_model(spec, stance))
+            assert "value" not in gbilevel.solve(model, stance=stance).statistics.cuts
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_a_converted_game_has_the_games_optimum(variant, seeds):
+    for seed in seeds(20):
+        (instance, oracle), stance = case(variant, seed), STANCES[seed % 2]
+        with gbilevel.to_model(instance, stance=stance) as model:
+            result = gbilevel.solve(model)
+            plan = [site for site, value in result.value(model.open).items() if value]
+        assert result.status == "optimal"
+        assert result.objective == close(oracle.optimum(stance)) == oracle.value(plan, stance)
+
+
+def pair(kinds="CC", upper=np.inf):
+    model = gbilevel.BilevelModel()
+    return (
+        model,
+        model.leader.addVar(ub=upper, vtype=kinds[0], name="x"),
+        model.follower.addVar(vtype=kinds[1], name="y"),
+    )
+
+
+def moore_bard(kinds="II"):
+    model, x, y = pair(kinds)
+    model.leader.setObjective(-x - 10 * y)
+    model.follower.setObjective(y)
+    for row in (-25 * x + 20 * y <= 30, x + 2 * y <= 10, 2 * x - y <= 15, 2 * x + 10 * y >= 15):
+        model.follower.addConstr(row)
+    return model, x, y
+
+
+@pytest.mark.parametrize(("kinds", "expected"), [("II", (-22, 2, 2)), ("CC", (-18, 8, 1))])
+def test_moore_and_bard_with_bounds_from_the_rows(kinds, expected):
+    model, x, y = moore_bard(kinds)
+    result = gbilevel.solve(model)
+    assert (result.objective, result.value(x), result.value(y)) == close(expected)
+
+
+def test_bards_linear_example():
+    model, x, y = pair()
+    model.leader.setObjective(x - 4 * y)
+    model.follower.setObjective(y)
+    model.follower.addConstrs(row for row in (x + y >= 3, y <= 2 * x, 2 * x + y <= 12, 3 * x - 2 * y <= 4))
+    assert gbilevel.solve(model).value([x, y, x - 4 * y]) == close([4, 4, -12])
+
+
+def test_candler_and_townsleys_example():
+    model = gbilevel.BilevelModel()
+    x, y = model.leader.addMVar(2), model.follower.addMVar(3)
+    model.leader.setObjective(np.array([-8, -4]) @ x + np.array([4, -40, -4]) @ y)
+    model.follower.setObjective(np.array([1, 2]) @ x + np.array([1, 1, 2]) @ y)
+    model.follower.addConstr(
+        np.array([[0, 0], [2, 0], [0, 2]]) @ x + np.array([[-1, 1, 1], [-1, 2, -0.5], [2, -1, -0.5]]) @ y <= 1
+    )
+    result = gbilevel.solve(model)
+    assert (result.objective, *result.value(x), *result.value(y)) == close((-29.2, 0, 0.9, 0, 0.6, 0.4))
+
+
+@pytest.mark.parametrize(
+    ("kinds", "stance"),
+    [("CC", "optimistic"), ("II", "optimistic"), ("II", "pessimistic"), ("IC", "pessimistic")],
+)
+def test_unbounded_and_infeasible_models(kinds, stance):
+    model, x, y = pair(kinds, 3)
+    model.follower.addConstr(y >= x)
+    model.follower.setObjective(y)
+    model.leader.setObjective(y, GRB.MAXIMIZE)
+    assert_solves(model, stance, 3)  # only the relaxation is unbounded
+    far = model.leader.addConstr(y >= 4)
+    assert_solves(model, stance, None)
+    model.remove(far)
+    model.leader.setObjective(y + model.leader.addVar())
+    assert gbilevel.solve(model, stance=stance).status == "unbounded"
+    model.follower.setObjective(y, GRB.MAXIMIZE)  # the follower has no optimum, so there is no reply
+    assert_solves(model, stance, None)
+
+
+def test_a_two_sided_row_belongs_to_its_level():
+    model, x, y = pair("II", 3)
+    model.follower.addConstr(y - x == [1, 2], name="band")
+    model.leader.addConstr(y + x == [0, 6])
+    model.follower.setObjective(y, GRB.MAXIMIZE)
+    model.leader.setObjective(x, GRB.MAXIMIZE)
+    assert [gbilevel.solve(model, stance=stance).objective for stance in STANCES] == [2, 2]
+    assert "band: 1 <= -x + y <= 2" in str(model)
+
+
+def test_a_model_prints_is_left_unchanged_and_can_be_changed():
+    model, x, y = moore_bard()
+    before = str(model)
+    assert "minimise -x - 10 y" in before and "-25 x + 20 y <= 30" in before
+    first = gbilevel.solve(model)
+    assert str(model) == before
+    model.leader.addConstr(x >= 3)
+    assert (first.value(x), gbilevel.solve(model).value(x), gbilevel.evaluate(model, {x: 2}).objective) == (
+        2,
+        8,
+        None,
+    )
+    assert gbilevel.evaluate(model, {"x": 4}).value(y) == 1
+
+
+def test_a_gurobipy_model_becomes_bilevel():
+    with gp.Env(params={"OutputFlag": 0}) as env, gp.Model(env=env) as plain:
+        x, y = plain.addVars(2, ub=1, vtype="I", name="x"), plain.addVars(2, ub=1, vtype="I", name="y")
+        rows = plain.addConstrs(x[k] + y[k] <= 1 for k in x)
+        plain.addConstr(x.sum() <= 1)
+        plain.setObjective(3 * y[0] + 5 * y[1])
+        model = gbilevel.BilevelModel.from_gurobi(
+            plain,
+            follower_variables=y,
+            follower_constraints=rows,
+            follower_objective=y.sum(),
+            follower_sense=GRB.MAXIMIZE,
+        )
+        assert gbilevel.solve(model).value(x) == {0: 0, 1: 1}
+
+
+@pytest.mark.parametrize("kinds", ["II", "CC"])
+def test_users_cuts_and_callbacks_work_on_models(kinds):
+    model, x, y = moore_bard(kinds)
+    replies = []
+
+    def separator(candidate):
+        replies.append(candidate.reply(y))
+        return x <= 1
+
+    def callback(running, where):
+        if where == GRB.Callback.MIPSOL and running.cbGetSolution([x])[0] > 1 + 1e-6:
+            running.cbLazy(x <= 1)
+
+    for hook in ({"separators": separator}, {"callback": callback}):
+        assert gbilevel.solve(model, **hook).objective == close(-21 if kinds == "II" else -15)
+    assert replies and None not in replies
+
+
+def test_what_cannot_be_solved_exactly_is_refused_by_name():
+    model, x, y = moore_bard("CI")
+    other, stranger, _ = pair()
+    indicator = pair("II", 1)
+    indicator[0].gurobi.addGenConstrIndicator(indicator[1], True, indicator[2] <= 1, name="switch")
+    loose = pair("II")
+    loose[0].follower.addConstr(loose[2] >= loose[1])
+    loose[0].follower.addConstr(loose[2] >= 2)
+    for attempt, cause in (
+        (lambda: gbilevel.solve(model), "'x' is continuous.*make it integer"),
+        (lambda: gbilevel.solve(moore_bard("CC")[0], stance="pessimistic"), "'x' is continuous.*pessimistic"),
+        (lambda: gbilevel.solve(indicator[0]), "general constraint 'switch'"),
+        (lambda: gbilevel.solve(loose[0]), "'x'.*give it finite bounds"),
+        (lambda: model.follower.addConstr(x * y <= 1, name="area"), "'area'.*quadratic"),
+        (lambda: model.follower.setObjective(y * y), "quadratic objective"),
+        (lambda: model.follower.addConstr(stranger + y <= 1), "this model's leader or follower"),
+        (
+            lambda: model.follower.addConstr(np.ones((2, 2)) @ other.leader.addMVar(2) <= 1),
+            "follower.addConstr",
+        ),
+        (lambda: model.follower.setObjective(stranger), "another model"),
+        (lambda: gbilevel.solve(model, method="search"), "use branch-and-cut"),
+    ):
+        with pytest.raises(gbilevel.InputError, match=cause):
+            attempt()
