@@ -18,6 +18,9 @@ from gbilevel._location.game import Game
 from gbilevel._location.instance import Instance
 from gbilevel._location.variants import FACTORIES
 
+# Gurobi's own cuts slow the nodes by more than they save, and its heuristics know nothing of the follower.
+_TUNED = {"Cuts": 0, "Heuristics": 0, "Presolve": 2}
+
 
 class Formulation:
     """A plain `gurobipy.Model` of a game, with its variables by label. `gbilevel.formulate` makes one.
@@ -34,7 +37,7 @@ class Formulation:
         self.stance = game.stance
         self.cuts = families
         self.model = gp.Model(game.variant, env=self._env)
-        for name, value in (EXACT | {"MIPGapAbs": 0.98 * game.scale.step}).items():
+        for name, value in (EXACT | _TUNED | {"MIPGapAbs": 0.98 * game.scale.step}).items():
             self.model.setParam(name, value)
         self._master = FACTORIES[game.variant].build(self.model, game, families)
         self.model.update()

@@ -2,16 +2,58 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from gbilevel._location.game import FREE
-from gbilevel._location.search.arena import Arena
+from gbilevel._location.game import FREE, Game
+from gbilevel._location.search.arena import Arena, Scratch
 from gbilevel._location.search.jit import helper, kernel
 from gbilevel._location.search.reply import plan_value
-from gbilevel._location.search.vectors import LANES, floats, ints, load, plus, raised, total, where_above
+from gbilevel._location.search.vectors import (
+    LANES,
+    floats,
+    ints,
+    load,
+    padded,
+    plus,
+    raised,
+    total,
+    where_above,
+)
 
 _RECENT = 48  # centroid replies remembered, to refute a move without solving the follower
 _SLOTS = 1 << 14
+
+
+class Memory(NamedTuple):
+    state: np.ndarray  # of the random numbers
+    keys: np.ndarray  # by site, for hashing plans
+    seen: np.ndarray  # by slot: a plan's hash. A collision costs a move, never a reported value.
+    worth: np.ndarray  # by slot: a bound on that plan's value
+    exact: np.ndarray
+    replies: np.ndarray
+    recent: np.ndarray  # for each remembered reply: the rank of each customer's favourite in it
+    mine: np.ndarray
+    rival: np.ndarray
+    demand: np.ndarray
+
+
+def make_memory(game: Game, seed: int) -> Memory:
+    keys = np.random.default_rng(seed).integers(2**62, size=game.sites)
+    width = padded(game.customers * game.centroid)
+    return Memory(
+        np.array([seed], np.uint64),
+        keys,
+        np.zeros(_SLOTS, np.int64),
+        np.empty(_SLOTS),
+        np.zeros(_SLOTS, bool),
+        np.full((len(game.blocks), game.sites), len(game.blocks[0]), np.int32),
+        np.zeros((_RECENT, width), np.int32),
+        np.zeros(width, np.int32),
+        np.zeros(game.sites, bool),
+        np.pad(game.income[:, 0], (0, width))[:width].astype(np.float32),
+    )
 
 
 @helper
@@ -53,7 +95,7 @@ def _nearby(arena: Arena, fixed: np.ndarray, plan: np.ndarray, site: int, state:
 
 @helper
 def _favourites(arena: Arena, chosen: np.ndarray, ranks: np.ndarray) -> None:
-    for j in range(len(ranks)):
+    for j in range(len(arena.rank)):
         ranks[j] = len(chosen)
         for place in range(len(chosen)):
             if chosen[arena.order[j, place]]:
@@ -64,10 +106,11 @@ def _favourites(arena: Arena, chosen: np.ndarray, ranks: np.ndarray) -> None:
 @kernel
 def anneal(
     arena: Arena,
+    scratch: Scratch,
+    memory: Memory,
     fixed: np.ndarray,
     plan: np.ndarray,
     best: np.ndarray,
-    seed: int,
     heat: float,
     effort: int,
     budget: int,
@@ -77,24 +120,9 @@ def anneal(
     A follower solve that passes `budget` is cut short, so on large instances values are estimates.
     """
     sites, customers, centroid = len(plan), len(arena.rank), arena.quota >= 0
-    state = np.empty(1, np.uint64)
-    state[0] = seed
-    replies = np.empty(((len(arena.start) - 1) // arena.span, sites), np.int32)
-    for block in range(len(replies)):
-        for site in range(sites):
-            replies[block, site] = arena.span
-    keys = np.empty(sites, np.int64)
-    for site in range(sites):
-        keys[site] = int(_random(state) * 2.0**53)
-    # Bounds on plans seen, by hash. A collision costs a move, never a reported value.
-    seen, worth, exact = np.zeros(_SLOTS, np.int64), np.empty(_SLOTS), np.zeros(_SLOTS, np.bool_)
-    recent = np.empty((_RECENT if centroid else 0, customers), np.int32)
-    mine, rival = np.empty(customers, np.int32), np.empty(sites, np.bool_)
-    demand = np.empty(customers, np.float32)
-    for j in range(customers):
-        demand[j] = arena.income[j, 0]
+    state, keys, seen, worth, exact, replies, recent, mine, rival, demand = memory
     value = record = -np.inf
-    work, solves, stored, binding, key, leaving, entering = 0, 0, 0, 0, 1, -1, -1
+    work, solves, stored, binding, key, leaving, entering = 0, 0, 0, np.int64(0), 1, -1, -1
     while work < effort and not raised(arena.stop):
         floor = value + heat * (1 - work / effort) * np.log(1 - _random(state))
         for site in (leaving, entering):
@@ -112,7 +140,7 @@ def anneal(
                     break
             work += 8 * customers
         if not exact[slot] and worth[slot] > floor:
-            found, _, binding, spent = plan_value(arena, plan, replies, binding, floor, budget)
+            found, _, binding, spent = plan_value(arena, scratch, plan, replies, binding, floor, budget)
             worth[slot], exact[slot] = min(worth[slot], found) if centroid else found, found > floor
             work, solves = work + spent, solves + 1
             if centroid:
@@ -147,10 +175,6 @@ def anneal(
 @helper
 def _kept(demand: np.ndarray, mine: np.ndarray, theirs: np.ndarray) -> float:
     lanes = floats(0)
-    whole = len(demand) // LANES * LANES
-    for j in range(0, whole, LANES):
+    for j in range(0, len(demand), LANES):
         lanes = plus(lanes, where_above(plus(load(theirs, j), ints(1)), load(mine, j), load(demand, j)))
-    kept = float(total(lanes))
-    for j in range(whole, len(demand)):
-        kept += demand[j] if mine[j] <= theirs[j] else 0.0
-    return kept
+    return float(total(lanes))

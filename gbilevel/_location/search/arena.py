@@ -9,6 +9,9 @@ import numpy as np
 from gbilevel._location.game import Game
 
 UNLIMITED = 2**62
+# The rows of `Scratch.reals` and `Scratch.wholes`.
+COST, BASE, BEST, SECOND, LOSS, SAVED, PRICE, TOP, SURPLUS, SPENT, MARK, SLOPE, DRIFT, TRIAL = range(14)
+OWNER, CHOSEN, WHEN, LOST, SIZES = range(5)
 
 
 class Arena(NamedTuple):
@@ -33,8 +36,8 @@ class Arena(NamedTuple):
 
 def make_arena(game: Game, income: np.ndarray, stop: np.ndarray) -> Arena:
     return Arena(
-        game.order,
-        game.rank,
+        game.order.view(np.uint16),  # unsigned indices spare numba's test for negative ones
+        game.rank.view(np.uint16),
         np.ascontiguousarray(income),
         np.ascontiguousarray(game.follower_income),
         game.start.astype(np.int64),
@@ -50,4 +53,35 @@ def make_arena(game: Game, income: np.ndarray, stop: np.ndarray) -> Arena:
         float(game.tie),
         float(game.follower_step),
         float(game.follower_total),
+    )
+
+
+class Scratch(NamedTuple):
+    """Working memory for one thread's follower solves. Pages that are never touched cost nothing."""
+
+    start: np.ndarray  # by option: where its entries begin
+    customer: np.ndarray  # by entry
+    income: np.ndarray  # by entry
+    reals: np.ndarray  # rows as long as the options or the customers
+    wholes: np.ndarray
+    frees: np.ndarray  # by depth: the options still open to choice
+    earned: np.ndarray  # by depth: what each customer pays the follower
+    kept: np.ndarray  # the mark of the one reply that a plan's value needs
+
+
+def make_scratch(game: Game) -> Scratch:
+    span = len(game.blocks[0])
+    options = span * game.sites
+    customers = max(game.rows(block).stop - game.rows(block).start for block in game.blocks)
+    longest = max(options, customers) + 2
+    levels = 2 + (game.follower_count if game.centroid else game.sites)
+    return Scratch(
+        np.empty(options + 2, np.uint32),
+        np.empty(options * customers, np.uint32),
+        np.empty(options * customers),
+        np.empty((TRIAL + 1, longest)),
+        np.empty((SIZES + 1, longest), np.uint32),
+        np.empty((levels, options), np.uint32),
+        np.empty((levels, customers)),
+        np.empty((1, 1)),
     )

@@ -1,4 +1,11 @@
-"""The reply-pool search for the centroid game."""
+"""The reply-pool search for the centroid game.
+
+A node has some sites open and `left` more to choose. To beat the record, those must collect a share
+of at least 1 against every stored reply (`centroid_pool`), and against every mixture (`mixing`). So
+the node is pruned if the `left` largest shares fall short, and a candidate is dropped if it falls
+short even with the best others. Otherwise the search asks for a reply made for this node, and
+then branches on the site that the leader's fractional choice favours: open, then closed.
+"""
 
 from __future__ import annotations
 
@@ -6,162 +13,175 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbilevel._location.game import CLOSED, FREE, OPEN
-from gbilevel._location.search.arena import UNLIMITED, Arena
-from gbilevel._location.search.jit import helper, kernel
+from gbilevel._location.game import CLOSED, FREE, OPEN, Game
+from gbilevel._location.search.arena import UNLIMITED, Arena, Scratch
+from gbilevel._location.search.centroid_pool import Replies, measure, store_reply
+from gbilevel._location.search.jit import helper, inlined, kernel
+from gbilevel._location.search.mixing import ONE, mix
+from gbilevel._location.search.options import answer_guess
 from gbilevel._location.search.reply import plan_value
-from gbilevel._location.search.vectors import *
+from gbilevel._location.search.vectors import LANES, floats, lanes_above, load, lowest_bit, padded, raised
 
-_SCANNED = 100
+_SCANNED, _ROWS = 32, 48  # replies taken from the pool at a node, and room for those made there
+_ASK_FROM, _ASK_BELOW = (
+    4,
+    1.26,
+)  # a new reply pays with this many sites left, if the mixture is this near to pruning
 
 
-class Replies(NamedTuple):
-    keeps: np.ndarray  # int32: slots, words, sites; a bit for each customer that the site keeps
-    when: np.ndarray
-    queue: np.ndarray
-    size: np.ndarray
-    customers: np.ndarray  # by bit
-    demand: np.ndarray  # by bit
-    word: np.ndarray
-    mask: np.ndarray
-    weight: np.ndarray
-    unit: float
-    exact: bool
+class Path(NamedTuple):
+    """What each node on the way down keeps for when the search comes back to it."""
+
+    shares: np.ndarray  # depth, rows, sites
+    slots: np.ndarray  # depth, rows
+    weights: np.ndarray  # depth, rows
+    guess: np.ndarray  # depth, sites
+    rows: np.ndarray  # by depth; -1 before the first visit
+    opened: np.ndarray  # working memory, as are the next two
+    live: np.ndarray
+    spare: np.ndarray
+
+
+def make_path(game: Game) -> Path:
+    depth, width = game.leader_count + 2, padded(game.sites)
+    return Path(
+        np.empty((depth, _ROWS, width), np.float32),
+        np.zeros((depth, _ROWS), np.uint32),
+        np.zeros((depth, _ROWS), np.float32),
+        np.zeros((depth, width), np.float32),
+        np.zeros(depth, np.int64),
+        np.empty(game.sites, np.uint32),
+        np.zeros(width, np.float32),
+        np.zeros((4, max(width, _ROWS)), np.float32),
+    )
 
 
 @helper
-def store_reply(arena: Arena, pool: Replies, when: np.ndarray) -> None:
-    queue, keeps = pool.queue, pool.keeps
-    last = min(pool.size[0], len(queue) - 1)
-    pool.size[0], slot = last + 1, queue[last]
-    for place in range(last, 0, -1):
-        queue[place] = queue[place - 1]
-    queue[0] = slot
-    for word in range(keeps.shape[1]):
-        for site in range(keeps.shape[2]):
-            keeps[slot, word, site] = 0
-    for site in range(len(when)):
-        pool.when[slot, site] = when[site]
-    for bit in range(len(pool.customers)):
-        j, limit = pool.customers[bit], len(when)
-        for place in range(len(when)):
-            site = arena.order[j, place]
-            if arena.rank[j, site] > limit:
-                break
-            keeps[slot, bit >> 5, site] |= np.int32(1 << (bit & 31))
-            if when[site] == 0:
-                limit = arena.rank[j, site]
+def _drop(shares: np.ndarray, least: float, live: np.ndarray, state: np.ndarray) -> int:
+    dropped = 0
+    for i in range(0, len(live), LANES):
+        bits = lanes_above(floats(least), load(shares, i)) & lanes_above(load(live, i), floats(0))
+        while bits:
+            site = i + lowest_bit(bits)
+            state[site], live[site], dropped, bits = CLOSED, 0, dropped + 1, bits & (bits - 1)
+    return dropped
+
+
+@inlined
+def _scan(
+    pool: Replies,
+    path: Path,
+    depth: int,
+    state: np.ndarray,
+    opened: np.ndarray,
+    left: int,
+    alive: int,
+    floor: float,
+) -> tuple[int, int]:
+    """Try stored replies one by one. Returns the candidates left (-1 if pruned) and the places scanned."""
+    queue, rows, scanned = pool.queue, 0, pool.size[0] if left <= 1 else min(pool.size[0], _SCANNED)
+    for place in range(scanned):
+        slot, shares = np.int64(queue[place]), path.shares[depth, rows]
+        need, top = measure(pool, slot, opened, floor, path.live, shares)
+        if need > 0:
+            if (left - 1) * top < ONE:
+                alive -= _drop(shares, ONE - (left - 1) * top, path.live, state)
+            if alive < left or left * top < ONE:
+                queue[place], queue[place // 2] = queue[place // 2], slot
+                return -1, place + 1
+            if left > 1:
+                path.slots[depth, rows], path.weights[depth, rows], rows = slot, pool.weight[slot], rows + 1
+    path.rows[depth] = rows if left > 1 else -1
+    return alive, scanned
+
+
+@inlined
+def _promote(pool: Replies, slots: np.ndarray, weights: np.ndarray, rows: int) -> None:
+    """Replies that count in the mixture move halfway to the front."""
+    queue = pool.queue
+    for r in range(rows):
+        pool.weight[slots[r]] = weights[r]
+    for place in range(min(pool.size[0], _SCANNED + 8)):
+        if pool.weight[queue[place]] > 0.02:
+            queue[place], queue[place // 2] = queue[place // 2], queue[place]
 
 
 @kernel
-def explore_centroid(arena, pool, replies, states, bounds, plan, count, floor, budget):
-    keeps, queue = pool.keeps, pool.queue
-    words, width, every = keeps.shape[1], keeps.shape[2], len(plan)
-    sites, lost, live, gain = (
-        np.empty(every, np.int64),
-        np.empty(words, np.int32),
-        np.zeros(width, np.int32),
-        np.empty(width, np.int32),
-    )
-    depth, nodes, solves, work = 0, 0, 0, 0
+def explore_centroid(
+    arena: Arena,
+    scratch: Scratch,
+    pool: Replies,
+    path: Path,
+    replies: np.ndarray,
+    states: np.ndarray,
+    plan: np.ndarray,
+    count: int,
+    floor: float,
+    budget: int,
+) -> tuple[int, bool, int, int]:
+    """Search below `states[0]`. Returns how many states are left (-1 if stopped), whether `plan`
+    beat `floor`, and the numbers of nodes and follower solves."""
+    live, mixed, when, sites = path.live, path.spare[0], replies[0], len(plan)
+    row_work = (pool.keeps.shape[1] + len(pool.planes)) * len(live) // LANES + 20
+    depth, nodes, solves, work, path.rows[0] = 0, 0, 0, 0, -1
     while depth >= 0:
-        state, opened, alive = states[depth], 0, 0
-        for site in range(every):
-            live[site] = -(state[site] == FREE)
+        state, left, alive, nodes = states[depth], count, 0, nodes + 1
+        for site in range(sites):
+            live[site], plan[site] = state[site] == FREE, state[site] == OPEN
             alive += state[site] == FREE
-            if state[site] == OPEN:
-                sites[opened], opened = site, opened + 1
-        left, nodes = count - opened, nodes + 1
-        pick, fewest, dead, weakest, start = -1, 1 << 30, alive < left, -1 << 30, -1
-        for place in range(0 if dead else pool.size[0] if left <= 1 else min(pool.size[0], _SCANNED)):
-            slot = queue[place]
-            origin = slot * words * width
-            for word in range(words):
-                bits = 0
-                for k in range(opened):
-                    bits |= keeps[slot, word, sites[k]]
-                lost[word] = ~bits
-            held = 0
-            for term in range(len(pool.word)):
-                held += pool.weight[term] * popcount(
-                    np.int64(np.uint32(pool.mask[term] & ~lost[pool.word[term]]))
-                )
-            need = int(np.floor(floor / pool.unit)) + 1 - held
-            work += 50
-            if need > weakest:
-                weakest, start = need, slot
-            if need <= 0:
-                continue
-            for i in range(0, width, LANES):
-                lanes = ints(0)
-                for term in range(len(pool.word)):
-                    word = pool.word[term]
-                    lanes = plus(
-                        lanes,
-                        times(
-                            ints(pool.weight[term]),
-                            shared_bits(
-                                load(keeps, origin + word * width + i), ints(lost[word] & pool.mask[term])
-                            ),
-                        ),
-                    )
-                store(gain, i, both(lanes, load(live, i)))
-            most, taken, least, first = 0, 0, 1 << 30, 0
-            while taken < left:
-                lanes = ints(0)
-                for i in range(0, width, LANES):
-                    lanes = larger(lanes, where_above(ints(least), load(gain, i), load(gain, i)))
-                least = largest(lanes)
-                first = max(first, least)
-                above = 0
-                for i in range(0, width, LANES):
-                    above += popcount(lanes_above(load(gain, i), ints(least - 1)))
-                above = min(above, left)
-                most, taken = most + (above - taken) * least, above
-            dead = most < need
-            if not dead and need - most + least > 0:
-                for i in range(0, width, LANES):
-                    bits = lanes_above(ints(need - most + least), load(gain, i)) & lanes_above(
-                        ints(0), load(live, i)
-                    )
-                    while bits:
-                        site = i + lowest_bit(bits)
-                        state[site], live[site], alive, bits = CLOSED, 0, alive - 1, bits & (bits - 1)
-                dead = alive < left
-            if dead:
-                queue[place], queue[place // 2] = queue[place // 2], slot
+            if plan[site]:
+                path.opened[count - left], left = site, left - 1
+        opened = path.opened[: count - left]
+        if path.rows[depth] < 0 and alive >= left:
+            alive, scanned = _scan(pool, path, depth, state, opened, left, alive, floor)
+            work += scanned * row_work
+        shares, slots, weights, guess = (
+            path.shares[depth],
+            path.slots[depth],
+            path.weights[depth],
+            path.guess[depth],
+        )
+        rows, most = path.rows[depth], np.inf
+        for turn in range(2 if alive >= left and rows > 0 else 0):
+            most, least = mix(shares, rows, live, left, guess, weights, path.spare)
+            work += 20 * len(live)
+            if most < np.inf:
+                alive = -1 if most < ONE else alive - _drop(mixed, ONE - most + least, live, state)
+            if turn or alive < left or left < _ASK_FROM or most > _ASK_BELOW or rows == _ROWS:
+                _promote(pool, slots, weights, rows)
                 break
-            above = 0
-            for i in range(0, width, LANES):
-                above += popcount(lanes_above(load(gain, i), ints((need - 1) // left)))
-            if above < fewest:
-                fewest = above
-                for i in range(0, width, LANES):
-                    bits = lanes_above(load(gain, i), ints(first - 1))
-                    if bits:
-                        pick = i + lowest_bit(bits)
+            heaviest = 0
+            for r in range(rows):
+                heaviest = r if weights[r] > weights[heaviest] else heaviest
+            for site in range(sites):
+                when[site] = pool.when[slots[heaviest], site]
+            taken, effort = answer_guess(arena, scratch, plan, guess, when)
+            work += effort
+            if arena.follower_total - taken <= floor:
+                slot = np.int64(store_reply(arena, pool, when))
+                if measure(pool, slot, opened, floor, live, shares[rows])[0] > 0:
+                    slots[rows], weights[rows], rows = slot, 0.1, rows + 1
+                    path.rows[depth] = rows
         beats = False
-        if not dead and left == 0:
-            for site in range(every):
-                plan[site] = state[site] == OPEN
-                if start >= 0:
-                    replies[0, site] = pool.when[start, site]
-            value, sure, _, effort = plan_value(arena, plan, replies, np.int64(0), floor, UNLIMITED)
+        if alive >= left and left == 0:
+            value, sure, _, effort = plan_value(
+                arena, scratch, plan, replies, np.int64(0), floor, np.int64(UNLIMITED)
+            )
             if not sure:
                 return -1, False, nodes, solves
-            store_reply(arena, pool, replies[0])
-            dead, beats, solves, work = True, value > floor, solves + 1, work + effort
-        if dead:
+            store_reply(arena, pool, when)
+            beats, solves, work = value > floor, solves + 1, work + effort
+        if alive < left or left == 0:
             depth -= 1
         else:
-            if pick < 0 or state[pick] != FREE:
-                pick = 0
-                while state[pick] != FREE:
-                    pick += 1
-            for site in range(every):
-                states[depth + 1, site] = state[site]
+            pick, merit = 0, -1.0
+            for site in range(sites):
+                states[depth + 1, site], path.guess[depth + 1, site] = state[site], guess[site]
+                score = guess[site] + 2 * mixed[site] if most < np.inf else 0.0
+                if live[site] and score > merit:
+                    pick, merit = site, score
             state[pick], states[depth + 1, pick] = CLOSED, OPEN
-            bounds[depth + 1], depth = bounds[depth], depth + 1
+            path.rows[depth + 1], depth = -1, depth + 1
         if beats or work > budget or raised(arena.stop):
             return depth + 1, beats, nodes, solves
     return 0, False, nodes, solves

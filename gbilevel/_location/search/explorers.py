@@ -11,14 +11,16 @@ from gbilevel._engine.clock import Stopped
 from gbilevel._engine.run import Run
 from gbilevel._location.cuts import estimating
 from gbilevel._location.game import FREE, Game
-from gbilevel._location.search.arena import make_arena
-from gbilevel._location.search.centroid_search import Replies, explore_centroid
+from gbilevel._location.search.arena import make_arena, make_scratch
+from gbilevel._location.search.centroid_pool import make_replies
+from gbilevel._location.search.centroid_search import explore_centroid, make_path
 from gbilevel._location.search.profit_bounds import Tables
 from gbilevel._location.search.profit_search import explore_profit
 from gbilevel._location.search.tree import Explorer, Task
 from gbilevel._location.search.vectors import padded
 
 _POOL_BYTES = 100_000_000
+PT = np.array([8, 24, 0, 0])
 
 
 def explorer_factory(game: Game, run: Run) -> Callable[[], Explorer]:
@@ -33,6 +35,7 @@ class _Stack:
     def __init__(self, game: Game, run: Run, depth: int) -> None:
         self.game, self.run = game, run
         self.arena = make_arena(game, game.net, run.clock.flag)
+        self.scratch = make_scratch(game)
         self.replies = np.full((len(game.blocks), game.sites), len(game.blocks[0]), np.int32)
         self.states, self.bounds = np.empty((depth + 2, game.sites), np.int8), np.empty(depth + 2)
         self.plan = np.zeros(game.sites, bool)
@@ -61,7 +64,7 @@ class ProfitExplorer(_Stack):
     def __init__(self, game: Game, run: Run, holdable: np.ndarray) -> None:
         super().__init__(game, run, int((game.fixed == FREE).sum()))
         width = padded(max(game.rows(block).stop - game.rows(block).start for block in game.blocks))
-        slots = int(np.clip(_POOL_BYTES // (4 * game.sites * width), 2, 24))
+        slots = int(np.clip(_POOL_BYTES // (4 * game.sites * width), 2, PT[1]))
         symmetric = (
             game.variant != "dynamic"
             and not game.rivals.any()
@@ -70,49 +73,36 @@ class ProfitExplorer(_Stack):
         )
         values = np.empty((slots, game.sites, width), np.float32)
         numbers = np.zeros((3, slots))
-        self.tables = Tables(values, *numbers, np.arange(slots), np.zeros(1, np.int64), holdable, symmetric)
+        self.tables = Tables(
+            values,
+            *numbers,
+            np.arange(slots),
+            np.zeros(1, np.int64),
+            holdable,
+            np.empty(game.sites, np.uint32),
+            np.empty((2, max(width, game.sites))),
+            np.empty(width, np.float32),
+            PT,
+            symmetric,
+        )
 
     def explore(self, task: Task, floor: float, budget: int) -> tuple[list[Task], np.ndarray | None]:
         game = self.game
         limits = float(floor), game.ceiling, float(game.spare), budget
-        return self.end(*explore_profit(self.arena, self.tables, *self.begin(task), task.fresh, *limits))
+        return self.end(
+            *explore_profit(self.arena, self.scratch, self.tables, *self.begin(task), task.fresh, *limits)
+        )
 
 
 class CentroidExplorer(_Stack):
     def __init__(self, game: Game, run: Run) -> None:
         super().__init__(game, run, game.leader_count)
-        demand = game.income[:, 0]
-        customers = np.argsort(-demand, kind="stable")
-        step = game.scale.step
-        unit = step if step and demand.sum() <= 60 * step * len(demand) else demand.mean() / 30
-        units = np.ceil(demand[customers] / unit).astype(np.int64)
-        words = max(1, -(-len(demand) // 32))
-        units = np.r_[units, np.zeros(32 * words - len(units), np.int64)].reshape(words, 32)
-        terms = [
-            (w, int((((units[w] >> b) & 1) << np.arange(32)).sum()), 1 << b)
-            for w in range(words)
-            for b in range(30)
-        ]
-        word, mask, weight = np.array([t for t in terms if t[1]], np.int64).reshape(-1, 3).T.copy()
-        width = padded(game.sites)
-        slots = int(np.clip(_POOL_BYTES // (4 * words * width), 2, 2000))
-        self.pool = Replies(
-            np.empty((slots, words, width), np.int32),
-            np.empty((slots, game.sites), np.int32),
-            np.arange(slots),
-            np.zeros(1, np.int64),
-            customers,
-            demand[customers],
-            word,
-            mask.astype(np.int32),
-            weight,
-            float(unit),
-            unit == step,
-        )
+        self.pool, self.path = make_replies(game, _POOL_BYTES), make_path(game)
 
     def explore(self, task: Task, floor: float, budget: int) -> tuple[list[Task], np.ndarray | None]:
+        replies, states, _, plan = self.begin(task)
+        self.bounds[:] = task.bound
+        limits = self.game.leader_count, float(max(floor, -1.0)), budget
         return self.end(
-            *explore_centroid(
-                self.arena, self.pool, *self.begin(task), self.game.leader_count, float(floor), budget
-            )
+            *explore_centroid(self.arena, self.scratch, self.pool, self.path, replies, states, plan, *limits)
         )

@@ -8,7 +8,7 @@ from gbilevel._engine.clock import Stopped
 from gbilevel._engine.run import Run
 from gbilevel._location.follower.base import Follower, Ties
 from gbilevel._location.game import Game
-from gbilevel._location.search.arena import UNLIMITED, make_arena
+from gbilevel._location.search.arena import UNLIMITED, make_arena, make_scratch
 from gbilevel._location.search.reply import best_replies
 
 
@@ -16,6 +16,7 @@ class CompiledFollower(Follower):
     def __init__(self, game: Game, run: Run) -> None:
         super().__init__(game, run)
         self.arena = make_arena(game, game.income, run.clock.flag)
+        self.scratch = make_scratch(game)
 
     def _solve(self, plan: np.ndarray, block: range) -> Ties:
         game, rows = self.game, self.game.rows(block)
@@ -25,7 +26,7 @@ class CompiledFollower(Follower):
             whens = np.full((room, game.sites), len(block), np.int32)
             marks = np.empty((room, 1 + (rows.stop - rows.start) * game.sized))
             count, profit, proven, _ = best_replies(
-                self.arena, block.start, plan, whens, marks, np.inf, UNLIMITED
+                self.arena, self.scratch, block.start, plan, whens, marks, np.inf, UNLIMITED
             )
             if not proven and count <= room:
                 raise Stopped

@@ -8,8 +8,8 @@ import numpy as np
 
 from gbilevel._engine.run import Run
 from gbilevel._location.game import FREE, Game
-from gbilevel._location.search.annealing import anneal
-from gbilevel._location.search.arena import make_arena
+from gbilevel._location.search.annealing import anneal, make_memory
+from gbilevel._location.search.arena import make_arena, make_scratch
 from gbilevel._location.search.follower import CompiledFollower
 from gbilevel._location.starts import spread
 
@@ -64,7 +64,17 @@ class Heuristic:
         heat = (game.ceiling - game.bonus.min()) / max(plan.sum(), 3) * (0.04 if game.centroid else 0.1)
         heat *= min(1.0, (100 * game.markets / max(game.customers, 1)) ** 0.5)
         budget = 200_000 if self.pairs < 100_000 else 0
-        _, solves = anneal(self.arena, game.fixed, plan.copy(), plan, seed, float(heat), effort, budget)
+        _, solves = anneal(
+            self.arena,
+            make_scratch(game),
+            make_memory(game, seed),
+            game.fixed,
+            plan.copy(),
+            plan,
+            float(heat),
+            effort,
+            budget,
+        )
         self.run.tracker.count(follower_solves=solves)
 
     def _verify(self, plans: list[np.ndarray]) -> None:

@@ -6,79 +6,89 @@ and entries (customer, income) for the customers that it would win from the lead
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
-from gbilevel._location.search.arena import Arena
+from gbilevel._location.search.arena import (
+    BASE,
+    BEST,
+    CHOSEN,
+    COST,
+    LOSS,
+    OWNER,
+    SAVED,
+    SECOND,
+    Arena,
+    Scratch,
+)
 from gbilevel._location.search.jit import helper
 
 
-class Options(NamedTuple):
-    start: np.ndarray
-    customer: np.ndarray
-    income: np.ndarray
-    cost: np.ndarray  # infinite where the option does not exist
-    base: np.ndarray  # by customer: what the existing stores earn
-
-
 @helper
-def list_options(arena: Arena, first: int, plan: np.ndarray) -> Options:
+def list_options(arena: Arena, scratch: Scratch, first: int, plan: np.ndarray) -> None:
+    """Fill in the entries, the costs (infinite where there is no option), and what existing stores earn."""
     order, rank, offer, rivals = arena.order, arena.rank, arena.follower_income, arena.rivals
+    start, customer, income = scratch.start, scratch.customer, scratch.income
+    cost, base, depth = scratch.reals[COST], scratch.reals[BASE], scratch.wholes[OWNER]
     sites, span, low = len(plan), arena.span, arena.start[first]
-    customers = arena.start[first + span] - low
-    wide = -1 if offer.shape[1] > 1 else 0
-    cost = np.empty(span * sites)
+    wide = 0xFFFF if offer.shape[1] > 1 else 0
+    start[0] = start[1] = 0
     for period in range(span):
         for site in range(sites):
             taken = plan[site] or rivals[site]
             cost[period * sites + site] = np.inf if taken else arena.follower_cost[first + period, site]
-    start = np.zeros(span * sites + 2, np.int64)
-    depth = np.empty(customers, np.int64)
-    base = np.zeros(customers)
-    for period in range(span):
+            start[period * sites + site + 2] = 0
+    for period in range(span - 1, -1, -1):
+        for site in range(
+            sites if period < span - 1 else 0
+        ):  # an option has all entries of the next period's
+            start[period * sites + site + 2] = start[(period + 1) * sites + site + 2]
         for j in range(arena.start[first + period], arena.start[first + period + 1]):
-            place = 0
-            while place < sites and not plan[order[j, place]]:
+            ranking, place, earned = order[j], 0, 0.0
+            while place < sites and not plan[ranking[place]]:
                 place += 1
-            depth[j - low] = place if place == sites else rank[j, order[j, place]]
+            depth[j - low] = place if place == sites else rank[j, ranking[place]]
             for place in range(depth[j - low]):
-                site = order[j, place]
-                if rivals[site]:
-                    base[j - low] = max(base[j - low], offer[j, site & wide])
-                for option in range(site, (period + 1) * sites, sites):
-                    start[option + 2] += 1
+                start[period * sites + ranking[place] + 2] += 1
+                if rivals[ranking[place]]:
+                    earned = max(earned, offer[j, ranking[place] & wide])
+            base[j - low] = earned
     for option in range(span * sites):
         start[option + 2] += start[option + 1]
-    customer = np.empty(start[-1], np.uint32)
-    income = np.empty(start[-1])
     for period in range(span):
-        for j in range(arena.start[first + period], arena.start[first + period + 1]):
+        ends = start[period * sites + 1 :]
+        for j in range(arena.start[first + period], arena.start[first + span]):
+            ranking, pays = order[j], offer[j]
             for place in range(depth[j - low]):
-                site = order[j, place]
-                for option in range(site, (period + 1) * sites, sites):
-                    entry = start[option + 1]
-                    customer[entry], income[entry] = j - low, offer[j, site & wide]
-                    start[option + 1] += 1
-    return Options(start, customer, income, cost, base)
+                site = ranking[place]
+                customer[ends[site]], income[ends[site]] = j - low, pays[site & wide]
+                ends[site] += 1
 
 
 @helper
 def local_search(
-    options: Options, chosen: np.ndarray, count: int, room: int, tie: float
+    scratch: Scratch, options: int, customers: int, count: int, room: int, tie: float
 ) -> tuple[int, float, int]:
-    """Improve `chosen[:count]` by adding, dropping and swapping. Returns the count, profit and work.
+    """Improve the first `count` chosen options by adding, dropping and swapping. Returns the count, profit and work.
 
     With each customer's best and second-best income at hand, one pass over an option's entries
     prices all its swaps (Whitaker's fast interchange).
     """
-    start, customer, income, cost, base = options
-    best, second = np.empty(len(base)), np.empty(len(base))
-    owner = np.empty(len(base), np.int64)  # a place in `chosen`; `room` stands for nobody
-    loss, saved = np.empty(room + 1), np.empty(room + 1)
+    start, customer, income, reals = scratch.start, scratch.customer, scratch.income, scratch.reals
+    cost, base, best, second, loss, saved = (
+        reals[COST],
+        reals[BASE],
+        reals[BEST],
+        reals[SECOND],
+        reals[LOSS],
+        reals[SAVED],
+    )
+    chosen, owner = (
+        scratch.wholes[CHOSEN],
+        scratch.wholes[OWNER],
+    )  # an owner is a place in `chosen`, or `room`
     option, idle, work = 0, 0, 0
     while True:
-        for j in range(len(base)):
+        for j in range(customers):
             best[j], second[j], owner[j] = base[j], base[j], room
         profit = 0.0
         for slot in range(count):
@@ -89,10 +99,10 @@ def local_search(
                 second[j] = max(second[j], min(best[j], income[entry]))
                 if income[entry] > best[j]:
                     best[j], owner[j] = income[entry], slot
-        for j in range(len(base)):
+        for j in range(customers):
             profit += best[j]
             loss[owner[j]] += best[j] - second[j]
-        work += 4 * len(base)
+        work += 4 * customers
         leaving = -1
         for slot in range(count):
             if loss[slot] < 0 and (leaving < 0 or loss[slot] < loss[leaving]):
@@ -101,8 +111,8 @@ def local_search(
             count -= 1
             chosen[leaving], idle = chosen[count], 0
             continue
-        while idle < len(cost) and leaving < 0:
-            option, idle = option + 1 if option + 1 < len(cost) else 0, idle + 1
+        while idle < options and leaving < 0:
+            option, idle = option + 1 if option + 1 < options else 0, idle + 1
             if cost[option] == np.inf:
                 continue
             for slot in range(count):
@@ -122,3 +132,50 @@ def local_search(
         if leaving < 0:
             return count, profit, work
         chosen[leaving], count, idle = option, max(count, leaving + 1), 0
+
+
+@helper
+def answer_guess(
+    arena: Arena, scratch: Scratch, plan: np.ndarray, guess: np.ndarray, when: np.ndarray
+) -> tuple[float, int]:
+    """Centroid: improve the reply `when` against `plan` and fractions of further sites. Returns its take and the work.
+
+    A site wins the part of a customer that the fractions at better sites leave. Most of the
+    fraction at the site itself does not count, as a substitute would win that back.
+    """
+    start, customer, income, order = scratch.start, scratch.customer, scratch.income, arena.order
+    cost, base, depth, chosen = (
+        scratch.reals[COST],
+        scratch.reals[BASE],
+        scratch.wholes[OWNER],
+        scratch.wholes[CHOSEN],
+    )
+    sites, count = len(plan), np.int64(0)
+    start[0] = start[1] = 0
+    for site in range(sites):
+        cost[site], start[site + 2] = np.inf if plan[site] or arena.rivals[site] else 0.0, 0
+        if when[site] == 0 and cost[site] == 0:
+            chosen[count], count = site, count + 1
+        when[site] = not arena.rivals[site]
+    for j in range(len(order)):
+        ranking, place, rest = order[j], 0, 1.0
+        while place < sites and not plan[ranking[place]] and rest > guess[ranking[place]] + 0.02:
+            start[ranking[place] + 2] += 1
+            rest, place = rest - guess[ranking[place]], place + 1
+        depth[j] = place
+    for site in range(sites):
+        start[site + 2] += start[site + 1]
+    for j in range(len(order)):
+        ranking, rest, base[j] = order[j], 1.0, 0.0
+        for place in range(depth[j]):
+            site = ranking[place]
+            worth = (rest - 0.4 * guess[site]) * arena.income[j, 0]
+            customer[start[site + 1]], income[start[site + 1]] = j, worth
+            start[site + 1] += 1
+            rest, base[j] = rest - guess[site], max(base[j], worth * arena.rivals[site])
+    count, taken, work = local_search(
+        scratch, sites, len(order), count, arena.quota, 1e-4 * arena.follower_total
+    )
+    for slot in range(count):
+        when[chosen[slot]] = 0
+    return taken, work + 2 * start[sites]

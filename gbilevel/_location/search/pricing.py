@@ -9,16 +9,17 @@ from __future__ import annotations
 
 import numpy as np
 
+from gbilevel._location.search.arena import COST, DRIFT, PRICE, SLOPE, SURPLUS, TOP, TRIAL, Scratch
 from gbilevel._location.search.jit import helper
-from gbilevel._location.search.options import Options
 
 
 @helper
 def price_options(
-    options: Options, free: np.ndarray, size: int, room: int, price: np.ndarray, surplus: np.ndarray
+    scratch: Scratch, free: np.ndarray, size: int, room: int, price: np.ndarray
 ) -> tuple[float, float]:
     """Fill in the surpluses. Returns the bound, and the least surplus that it counts."""
-    start, customer, income, cost, _ = options
+    start, customer, income = scratch.start, scratch.customer, scratch.income
+    cost, surplus = scratch.reals[COST], scratch.reals[SURPLUS]
     bound, positive = 0.0, 0
     for j in range(len(price)):
         bound += price[j]
@@ -46,25 +47,18 @@ def price_options(
 
 @helper
 def descend(
-    options: Options,
-    free: np.ndarray,
-    size: int,
-    room: int,
-    low: np.ndarray,
-    high: np.ndarray,
-    price: np.ndarray,
-    surplus: np.ndarray,
-    goal: float,
-    rounds: int,
+    scratch: Scratch, free: np.ndarray, size: int, room: int, low: np.ndarray, goal: float, rounds: int
 ) -> tuple[float, float]:
-    """Subgradient steps on `price`, between `low` and `high`, until the bound is below `goal`."""
-    start, customer, income, _, _ = options
-    trial, slope, drift = np.empty(len(price)), np.empty(len(price)), np.zeros(len(price))
+    """Subgradient steps on the prices, between `low` and the top incomes, until the bound is below `goal`."""
+    start, customer, income, reals = scratch.start, scratch.customer, scratch.income, scratch.reals
+    price, trial, high = reals[PRICE][: len(low)], reals[TRIAL][: len(low)], reals[TOP]
+    slope, drift, surplus = reals[SLOPE], reals[DRIFT], reals[SURPLUS]
     for j in range(len(price)):
         trial[j] = price[j] = min(max(price[j], low[j]), high[j])
+        drift[j] = 0.0
     best, pace, stalls = np.inf, 1.0, 0
     for _ in range(rounds):
-        bound, least = price_options(options, free, size, room, trial, surplus)
+        bound, least = price_options(scratch, free, size, room, trial)
         stalls = 0 if bound < best else stalls + 1
         if bound < best:
             best = bound
@@ -91,4 +85,4 @@ def descend(
         length = pace * (1.5 * (bound - goal) + 0.001 * abs(goal)) / norm
         for j in range(len(price)):
             trial[j] = min(max(trial[j] + length * drift[j] * (high[j] - low[j]), low[j]), high[j])
-    return price_options(options, free, size, room, price, surplus)
+    return price_options(scratch, free, size, room, price)

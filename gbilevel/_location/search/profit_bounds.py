@@ -32,6 +32,10 @@ class Tables(NamedTuple):
     queue: np.ndarray  # slots, most useful first
     size: np.ndarray  # how many are in use
     holdable: np.ndarray  # customers by sites: the most that a customer held there can pay; else 0
+    sites: np.ndarray  # working memory, as are the next two
+    sums: np.ndarray
+    now: np.ndarray
+    tune: np.ndarray
     symmetric: bool  # the swap bound applies
 
 
@@ -56,11 +60,12 @@ def _weight(
 ) -> float:
     """Of a few weights, the one that gives the lowest bound at `plan`."""
     low, high = arena.start[first], arena.start[first + arena.span]
-    wide = -1 if arena.follower_income.shape[1] > 1 else 0
-    ours, theirs = np.zeros(high - low), np.zeros(high - low)
+    wide = 0xFFFF if arena.follower_income.shape[1] > 1 else 0
+    ours, theirs = tables.sums[0], tables.sums[1]
     all_ours, all_theirs = 0.0, 0.0
     for period in range(arena.span):
         for j in range(arena.start[first + period], arena.start[first + period + 1]):
+            ours[j - low] = theirs[j - low] = 0.0
             for place in range(len(plan)):
                 site = arena.order[j, place]
                 if plan[site]:
@@ -88,7 +93,7 @@ def store_reply(
     """Add the bounds of the reply `when`, which answered `plan` in `block`."""
     first, span, sites = block * arena.span, arena.span, len(plan)
     low = arena.start[first]
-    wide = -1 if arena.follower_income.shape[1] > 1 else 0
+    wide = 0xFFFF if arena.follower_income.shape[1] > 1 else 0
     cost, allowance, cheapest = 0.0, 0.0, np.inf
     for site in range(sites):
         cheapest = min(cheapest, arena.follower_cost[first, site])

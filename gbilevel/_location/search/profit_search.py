@@ -12,13 +12,11 @@ from __future__ import annotations
 import numpy as np
 
 from gbilevel._location.game import CLOSED, FREE, OPEN
-from gbilevel._location.search.arena import UNLIMITED, Arena
+from gbilevel._location.search.arena import UNLIMITED, Arena, Scratch
 from gbilevel._location.search.jit import helper, kernel
 from gbilevel._location.search.profit_bounds import Tables, store_reply
 from gbilevel._location.search.reply import plan_value
 from gbilevel._location.search.vectors import LANES, floats, larger, load, minus, plus, raised, store, total
-
-_SCANNED = 24
 
 
 @helper
@@ -57,6 +55,7 @@ def _gains(
 @kernel
 def explore_profit(
     arena: Arena,
+    scratch: Scratch,
     tables: Tables,
     replies: np.ndarray,
     states: np.ndarray,
@@ -72,11 +71,11 @@ def explore_profit(
     beat `floor`, and the numbers of nodes and follower solves."""
     cost, queue, values = arena.leader_cost, tables.queue, tables.values
     every, width = len(plan), values.shape[2]
-    sites, gain, now = np.empty(every, np.int64), np.empty(every), np.empty(width, np.float32)
+    sites, gain, now = tables.sites, tables.sums[0], tables.now
     rounding = 1 + 1.3e-7 * (width // LANES + 8)  # single-precision sums may fall short by this factor
-    depth, nodes, solves, work, block = 0, 0, 0, 0, 0
+    depth, nodes, solves, work, block = 0, 0, 0, 0, np.int64(0)
     while depth >= 0:
-        state, opened, spent = states[depth], 0, 0.0
+        state, opened, spent = states[depth], np.int64(0), 0.0
         for site in range(every):
             if state[site] == OPEN:
                 sites[opened], opened, spent = site, opened + 1, spent + cost[site]
@@ -89,7 +88,7 @@ def explore_profit(
                     state[site] = CLOSED
         nodes, pending = nodes + 1, pending and ceiling - spent > floor
         pick, fewest = -1, np.inf
-        for place in range(min(tables.size[0], _SCANNED)):
+        for place in range(tables.size[0]):
             if count == opened and not pending:
                 break
             slot = queue[place]
@@ -132,15 +131,18 @@ def explore_profit(
         if pending:
             for site in range(every):
                 plan[site] = state[site] == OPEN
-            value, sure, block, effort = plan_value(arena, plan, replies, block, floor, UNLIMITED)
+            value, sure, block, effort = plan_value(
+                arena, scratch, plan, replies, block, floor, np.int64(UNLIMITED)
+            )
             if not sure:
                 return -1, False, nodes, solves
-            if solves % 8 == 0:
+            if solves % tables.tune[0] == 0:
                 store_reply(arena, tables, block, plan, replies[block], spare)
             pending, beats, solves, work = False, value > floor, solves + 1, work + effort
         if count == opened:
             depth -= 1
-        if beats or work > budget or raised(arena.stop):
+        # Stopping here leaves no plan pending, and the first node has been split, so there is progress.
+        if beats or (nodes > 1 and work > budget) or raised(arena.stop):
             return depth + 1, beats, nodes, solves
         if count > opened:
             pick = pick if pick >= 0 and state[pick] == FREE else sites[opened]

@@ -10,8 +10,22 @@ from __future__ import annotations
 
 import numpy as np
 
-from gbilevel._location.search.arena import Arena
-from gbilevel._location.search.jit import helper, kernel
+from gbilevel._location.search.arena import (
+    BASE,
+    CHOSEN,
+    COST,
+    LOST,
+    MARK,
+    PRICE,
+    SIZES,
+    SPENT,
+    SURPLUS,
+    TOP,
+    WHEN,
+    Arena,
+    Scratch,
+)
+from gbilevel._location.search.jit import helper, inlined, kernel
 from gbilevel._location.search.options import list_options, local_search
 from gbilevel._location.search.pricing import descend, price_options
 from gbilevel._location.search.vectors import raised
@@ -25,7 +39,7 @@ def _mark(
 ) -> None:
     """`when` is each site's opening period, and `lost` flags customers that are surely taken."""
     order, income, low = arena.order, arena.income, arena.start[first]
-    wide = -1 if income.shape[1] > 1 else 0
+    wide = 0xFFFF if income.shape[1] > 1 else 0
     worst = np.inf
     for period in range(arena.span):
         earned = arena.bonus[first + period]
@@ -85,12 +99,14 @@ def _schedule(arena: Arena, chosen: np.ndarray, count: int, when: np.ndarray, re
     for site in range(sites if reset else 0):
         when[site] = 0 if arena.rivals[site] else arena.span
     for slot in range(count):
-        when[chosen[slot] % sites] = min(when[chosen[slot] % sites], chosen[slot] // sites)
+        period = chosen[slot] // sites if arena.span > 1 else 0
+        when[chosen[slot] - period * sites] = min(when[chosen[slot] - period * sites], period)
 
 
 @kernel
 def best_replies(
     arena: Arena,
+    scratch: Scratch,
     first: int,
     plan: np.ndarray,
     whens: np.ndarray,
@@ -104,19 +120,27 @@ def best_replies(
     (more than there is room for, if it ran out), the profit, whether that is proven, and the work
     done. It gives up at the budget, at the stop flag, or on reaching a profit of `enough`.
     """
-    options = list_options(arena, first, plan)
-    start, customer, income, cost, base = options
-    sites, customers, tie = len(plan), len(base), arena.tie
-    zero_sum = arena.quota >= 0
+    list_options(arena, scratch, first, plan)
+    start, customer, income, reals, wholes, frees, earned, _ = scratch
+    sites, customers, tie = len(plan), arena.start[first + arena.span] - arena.start[first], arena.tie
+    cost, price, top, surplus = (
+        reals[COST][: sites * arena.span],
+        reals[PRICE][:customers],
+        reals[TOP],
+        reals[SURPLUS],
+    )
+    chosen, when, lost, sizes = wholes[CHOSEN], wholes[WHEN][:sites], wholes[LOST], wholes[SIZES]
+    spent, mark, zero_sum = reals[SPENT], reals[MARK][: marks.shape[1]], arena.quota >= 0
     room = arena.quota if zero_sum else len(cost)
-    chosen = np.empty(room + 1, np.int32)
-    depth = 0
+    mark[0] = spent[0] = sizes[0] = 0
+    for j in range(customers):
+        earned[0, j], lost[j] = reals[BASE, j], False
+    depth = np.int64(0)
     for site in range(sites):
         if whens[0, site] < arena.span and cost[whens[0, site] * sites + site] < np.inf and depth < room:
             chosen[depth], depth = whens[0, site] * sites + site, depth + 1
-    depth, best, work = local_search(options, chosen, depth, room, tie)
-    work += 2 * len(customer) + 100
-    when, mark, lost = np.empty(sites, np.int32), np.zeros(marks.shape[1]), np.zeros(customers, np.bool_)
+    depth, best, work = local_search(scratch, len(cost), customers, depth, room, tie)
+    work += 2 * start[len(cost)] + 100
     _schedule(arena, chosen, depth, when, np.bool_(True))
     if not zero_sum:
         _mark(arena, first, plan, when, lost, mark)
@@ -124,23 +148,17 @@ def best_replies(
     if best >= enough or work >= budget:
         return count, best, False, work
 
-    levels = min(room, sites) + 1
-    frees, sizes = np.empty((levels, len(cost)), np.int32), np.zeros(levels, np.int64)
-    earned, spent = np.empty((levels, customers)), np.zeros(levels)
-    price, top, surplus = np.empty(customers), np.empty(customers), np.empty(len(cost))
     for option in range(len(cost)):
         if cost[option] < np.inf:
             frees[0, sizes[0]] = option
             sizes[0] += 1
-    for j in range(customers):
-        earned[0, j] = base[j]
     slop = 1e-13 * arena.follower_total  # rounding in sums of prices
     better = max(arena.step - slop, tie)  # the least improvement that is not a tie
     depth, entering, rooted = 0, True, False
     while depth >= 0:
         if best >= enough or work >= budget or raised(arena.stop):
             return count, best, False, work
-        free, now = frees[depth], earned[depth]
+        free, now = frees[depth], earned[depth][:customers]
         profit = -spent[depth]
         for j in range(customers):
             profit += now[j]
@@ -159,9 +177,7 @@ def best_replies(
 
         # An option that loses money now loses more later; one that breaks even only hurts the leader.
         size, entries, cheapest = 0, 0, np.inf
-        bound, least = price_options(
-            options, free, sizes[depth] if depth < room else 0, room - depth, now, surplus
-        )
+        bound, least = price_options(scratch, free, sizes[depth] if depth < room else 0, room - depth, now)
         for slot in range(sizes[depth] if depth < room else 0):
             option = free[slot]
             if surplus[slot] > tie or (surplus[slot] >= -tie and arena.pessimistic and not zero_sum):
@@ -179,7 +195,7 @@ def best_replies(
             rounds = min(size, 30) if rooted else min(3 * size, 400)
             for j in range(0 if rooted else customers):
                 price[j] = 0.5 * top[j]
-            bound, least = descend(options, free, size, room - depth, now, top, price, surplus, goal, rounds)
+            bound, least = descend(scratch, free, size, room - depth, now, goal, rounds)
             work, prices, rooted = work + rounds * (entries + 3 * customers), price, True
         if min(bound, everything) < goal:
             size = 0
@@ -206,7 +222,7 @@ def best_replies(
         option = chosen[depth] = free[pick]
         free[pick], sizes[depth], sizes[depth + 1] = free[size - 1], size - 1, 0
         for slot in range(size - 1):
-            if arena.span == 1 or (free[slot] - option) % sites:
+            if arena.span == 1 or free[slot] % sites != option % sites:
                 frees[depth + 1, sizes[depth + 1]] = free[slot]
                 sizes[depth + 1] += 1
         depth, entering = depth + 1, True
@@ -218,16 +234,22 @@ def best_replies(
     return count, best, True, work
 
 
-@helper
+@inlined
 def plan_value(
-    arena: Arena, plan: np.ndarray, replies: np.ndarray, first: int, floor: float, budget: int
+    arena: Arena,
+    scratch: Scratch,
+    plan: np.ndarray,
+    replies: np.ndarray,
+    first: int,
+    floor: float,
+    budget: int,
 ) -> tuple[float, bool, int, int]:
     """A plan's value, or a bound once that is at most `floor`; blocks are tried from `first` on.
 
     `replies` holds a schedule for each block: a starting point on entry, the answer on return.
     Returns the value, whether it can be trusted, the block that binds, and the work.
     """
-    blocks, marks = len(replies), np.empty((1, 1))
+    blocks, marks = len(replies), scratch.kept
     cost = 0.0
     for site in range(len(plan)):
         cost += arena.leader_cost[site] if plan[site] else 0.0
@@ -236,7 +258,7 @@ def plan_value(
         block = (first + turn) % blocks
         enough = arena.follower_total - floor if arena.quota >= 0 else np.inf
         _, profit, proven, spent = best_replies(
-            arena, block * arena.span, plan, replies[block : block + 1], marks, enough, budget
+            arena, scratch, block * arena.span, plan, replies[block : block + 1], marks, enough, budget
         )
         work, sure = work + spent, sure and (proven or profit >= enough)
         worth = arena.follower_total - profit if arena.quota >= 0 else marks[0, 0] - cost

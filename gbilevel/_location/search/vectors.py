@@ -15,6 +15,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 LANES = 16
+_FUSED = ("contract",)
 
 
 def padded(count: int) -> int:
@@ -96,14 +97,22 @@ def _lanewise(operation: Callable[[Any, Any, Any, bool], Any]) -> Any:
 
 
 ints, floats = _splat(types.int32), _splat(types.float32)
-plus = _lanewise(lambda builder, a, b, real: (builder.fadd if real else builder.add)(a, b))
+plus = _lanewise(lambda builder, a, b, real: builder.fadd(a, b, flags=_FUSED) if real else builder.add(a, b))
 minus = _lanewise(lambda builder, a, b, real: (builder.fsub if real else builder.sub)(a, b))
-times = _lanewise(lambda builder, a, b, real: (builder.fmul if real else builder.mul)(a, b))
+times = _lanewise(lambda builder, a, b, real: builder.fmul(a, b, flags=_FUSED) if real else builder.mul(a, b))
 larger = _lanewise(lambda builder, a, b, real: builder.select(_compare(builder, ">", a, b), a, b))
 smaller = _lanewise(lambda builder, a, b, real: builder.select(_compare(builder, "<", a, b), a, b))
 both = _lanewise(lambda builder, a, b, real: builder.and_(a, b))
 either = _lanewise(lambda builder, a, b, real: builder.or_(a, b))
 shared_bits = _lanewise(lambda builder, a, b, real: _call(builder, "ctpop", a.type, builder.and_(a, b)))
+
+
+@intrinsic
+def as_floats(typing: Any, vector: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.sitofp(args[0], context.get_value_type(signature.return_type))
+
+    return _Vector(types.float32)(vector), build
 
 
 @intrinsic

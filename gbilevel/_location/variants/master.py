@@ -67,7 +67,8 @@ class Master(Program):
 
     def _add_assignment(self, mask: np.ndarray, name: str, by_leader: bool) -> np.ndarray:
         game, columns = self.game, self.columns
-        table = self.add_masked(mask, name)
+        # Both are integral once the sites are. But branching on `held` settles a whole neighbourhood at once.
+        table = self.add_masked(mask, name, kind=GRB.BINARY if by_leader else GRB.CONTINUOUS)
         available = np.isfinite(game.follower_cost).any(axis=0) & (columns.rival[0] >= 0)
         if by_leader:
             available = available | (game.fixed != CLOSED)
