@@ -38,6 +38,7 @@ class Tracker:
         self.scale = scale
         self.value = -math.inf
         self.best: Any = None
+        self.improved = 0.0  # when the record last changed
         self.counts: Counter[str] = Counter()
         self.cuts: Counter[str] = Counter()
         self.notes: list[str] = []
@@ -67,6 +68,7 @@ class Tracker:
             if value <= self.value:
                 return False
             self.value, self.best, self._plan = value, best, plan
+            self.improved = self._clock.elapsed
             self.trace.append(self.snapshot())
             return True
 

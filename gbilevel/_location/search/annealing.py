@@ -9,7 +9,7 @@ import numpy as np
 from gbilevel._location.game import FREE, Game
 from gbilevel._location.search.arena import Arena, Scratch
 from gbilevel._location.search.jit import helper, kernel
-from gbilevel._location.search.reply import plan_value
+from gbilevel._location.search.value import plan_value
 from gbilevel._location.search.vectors import (
     LANES,
     floats,
@@ -107,6 +107,7 @@ def _favourites(arena: Arena, chosen: np.ndarray, ranks: np.ndarray) -> None:
 def anneal(
     arena: Arena,
     scratch: Scratch,
+    solver: int,
     memory: Memory,
     fixed: np.ndarray,
     plan: np.ndarray,
@@ -122,7 +123,7 @@ def anneal(
     sites, customers, centroid = len(plan), len(arena.rank), arena.quota >= 0
     state, keys, seen, worth, exact, replies, recent, mine, rival, demand = memory
     value = record = -np.inf
-    work, solves, stored, binding, key, leaving, entering = 0, 0, 0, np.int64(0), 1, -1, -1
+    work, solves, stored, binding, key, leaving, entering = 0, 0, 0, 0, 1, -1, -1
     while work < effort and not raised(arena.stop):
         floor = value + heat * (1 - work / effort) * np.log(1 - _random(state))
         for site in (leaving, entering):
@@ -140,7 +141,7 @@ def anneal(
                     break
             work += 8 * customers
         if not exact[slot] and worth[slot] > floor:
-            found, _, binding, spent = plan_value(arena, scratch, plan, replies, binding, floor, budget)
+            found, _, binding, spent = plan_value(arena, scratch, solver, plan, replies, binding, floor, budget)
             worth[slot], exact[slot] = min(worth[slot], found) if centroid else found, found > floor
             work, solves = work + spent, solves + 1
             if centroid:
@@ -159,12 +160,12 @@ def anneal(
                 if site >= 0:
                     plan[site], key = not plan[site], key ^ keys[site]
         kind = 0.5 if centroid else _random(state)
-        leaving = _pick(fixed, plan, np.bool_(True), state) if kind > 0.15 else -1
+        leaving = _pick(fixed, plan, True, state) if kind > 0.15 else -1
         entering = (
             _nearby(arena, fixed, plan, leaving, state) if leaving >= 0 and _random(state) < 0.7 else -1
         )
         if entering < 0:
-            entering = _pick(fixed, plan, np.bool_(False), state)
+            entering = _pick(fixed, plan, False, state)
         if kind > 0.85 and leaving >= 0:
             entering = -1
         if centroid and min(leaving, entering) < 0:

@@ -24,7 +24,9 @@ class Arena(NamedTuple):
     leader_cost: np.ndarray
     follower_cost: np.ndarray
     rivals: np.ndarray
+    totals: np.ndarray  # by market: all its income
     stop: np.ndarray
+    symmetric: bool  # both firms earn the same from a customer at any site, and markets are apart
     span: int  # markets in a block
     quota: int  # sites that the follower opens; -1 in the games with costs
     strict: bool
@@ -45,7 +47,9 @@ def make_arena(game: Game, income: np.ndarray, stop: np.ndarray) -> Arena:
         game.leader_cost,
         game.follower_cost,
         game.rivals,
+        np.bincount(game.market_of, income.max(axis=1, initial=0), game.markets).astype(float),
         stop,
+        len(game.blocks[0]) == 1 and income.shape[1] == 1 and np.array_equal(income, game.follower_income),
         len(game.blocks[0]),
         int(game.follower_count),
         bool(game.strict),

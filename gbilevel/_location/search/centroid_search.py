@@ -19,7 +19,7 @@ from gbilevel._location.search.centroid_pool import Replies, measure, store_repl
 from gbilevel._location.search.jit import helper, inlined, kernel
 from gbilevel._location.search.mixing import ONE, mix
 from gbilevel._location.search.options import answer_guess
-from gbilevel._location.search.reply import plan_value
+from gbilevel._location.search.value import plan_value
 from gbilevel._location.search.vectors import LANES, floats, lanes_above, load, lowest_bit, padded, raised
 
 _SCANNED, _ROWS = 32, 48  # replies taken from the pool at a node, and room for those made there
@@ -110,6 +110,7 @@ def _promote(pool: Replies, slots: np.ndarray, weights: np.ndarray, rows: int) -
 def explore_centroid(
     arena: Arena,
     scratch: Scratch,
+    solver: int,
     pool: Replies,
     path: Path,
     replies: np.ndarray,
@@ -164,9 +165,7 @@ def explore_centroid(
                     path.rows[depth] = rows
         beats = False
         if alive >= left and left == 0:
-            value, sure, _, effort = plan_value(
-                arena, scratch, plan, replies, np.int64(0), floor, np.int64(UNLIMITED)
-            )
+            value, sure, _, effort = plan_value(arena, scratch, solver, plan, replies, 0, floor, UNLIMITED)
             if not sure:
                 return -1, False, nodes, solves
             store_reply(arena, pool, when)

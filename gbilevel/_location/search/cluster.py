@@ -51,9 +51,8 @@ def _explore(game: Game, token: str, tasks: list[Task], record: float, seconds: 
     return search.pile, tracker.best, dict(tracker.counts)
 
 
-def search_on_cluster(game: Game, run: Run, address: str) -> None:
+def search_on_cluster(game: Game, run: Run, address: str, pile: list[Task]) -> None:
     tracker, token = run.tracker, uuid.uuid4().hex
-    pile = [Task(game.fixed, math.inf, fresh=True)]
     out: dict[Any, list[Task]] = {}
     with connect(address) as cluster:
         shared = cluster.submit(

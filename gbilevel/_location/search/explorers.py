@@ -14,13 +14,13 @@ from gbilevel._location.game import FREE, Game
 from gbilevel._location.search.arena import make_arena, make_scratch
 from gbilevel._location.search.centroid_pool import make_replies
 from gbilevel._location.search.centroid_search import explore_centroid, make_path
+from gbilevel._location.search.follower import solver_address
 from gbilevel._location.search.profit_bounds import Tables
 from gbilevel._location.search.profit_search import explore_profit
 from gbilevel._location.search.tree import Explorer, Task
 from gbilevel._location.search.vectors import padded
 
 _POOL_BYTES = 100_000_000
-PT = np.array([8, 24, 0, 0])
 
 
 def explorer_factory(game: Game, run: Run) -> Callable[[], Explorer]:
@@ -36,6 +36,7 @@ class _Stack:
         self.game, self.run = game, run
         self.arena = make_arena(game, game.net, run.clock.flag)
         self.scratch = make_scratch(game)
+        self.solver = solver_address(self.arena, self.scratch)
         self.replies = np.full((len(game.blocks), game.sites), len(game.blocks[0]), np.int32)
         self.states, self.bounds = np.empty((depth + 2, game.sites), np.int8), np.empty(depth + 2)
         self.plan = np.zeros(game.sites, bool)
@@ -64,13 +65,8 @@ class ProfitExplorer(_Stack):
     def __init__(self, game: Game, run: Run, holdable: np.ndarray) -> None:
         super().__init__(game, run, int((game.fixed == FREE).sum()))
         width = padded(max(game.rows(block).stop - game.rows(block).start for block in game.blocks))
-        slots = int(np.clip(_POOL_BYTES // (4 * game.sites * width), 2, PT[1]))
-        symmetric = (
-            game.variant != "dynamic"
-            and not game.rivals.any()
-            and game.net.shape[1] == 1
-            and np.array_equal(game.net, game.follower_income)
-        )
+        slots = int(np.clip(_POOL_BYTES // (4 * game.sites * width), 2, 16))
+        symmetric = self.arena.symmetric and not game.rivals.any()
         values = np.empty((slots, game.sites, width), np.float32)
         numbers = np.zeros((3, slots))
         self.tables = Tables(
@@ -82,7 +78,6 @@ class ProfitExplorer(_Stack):
             np.empty(game.sites, np.uint32),
             np.empty((2, max(width, game.sites))),
             np.empty(width, np.float32),
-            PT,
             symmetric,
         )
 
@@ -90,7 +85,7 @@ class ProfitExplorer(_Stack):
         game = self.game
         limits = float(floor), game.ceiling, float(game.spare), budget
         return self.end(
-            *explore_profit(self.arena, self.scratch, self.tables, *self.begin(task), task.fresh, *limits)
+            *explore_profit(self.arena, self.scratch, self.solver, self.tables, *self.begin(task), task.fresh, *limits)
         )
 
 
@@ -104,5 +99,5 @@ class CentroidExplorer(_Stack):
         self.bounds[:] = task.bound
         limits = self.game.leader_count, float(max(floor, -1.0)), budget
         return self.end(
-            *explore_centroid(self.arena, self.scratch, self.pool, self.path, replies, states, plan, *limits)
+            *explore_centroid(self.arena, self.scratch, self.solver, self.pool, self.path, replies, states, plan, *limits)
         )

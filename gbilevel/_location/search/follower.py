@@ -8,8 +8,16 @@ from gbilevel._engine.clock import Stopped
 from gbilevel._engine.run import Run
 from gbilevel._location.follower.base import Follower, Ties
 from gbilevel._location.game import Game
-from gbilevel._location.search.arena import UNLIMITED, make_arena, make_scratch
+from gbilevel._location.search.arena import UNLIMITED, Arena, Scratch, make_arena, make_scratch
+from gbilevel._location.search.jit import address_of
 from gbilevel._location.search.reply import best_replies
+
+
+def solver_address(arena: Arena, scratch: Scratch) -> int:
+    if not best_replies.overloads:  # type: ignore[attr-defined]
+        sites = len(arena.rivals)
+        best_replies(arena, scratch, 0, np.ones(sites, bool), np.zeros((1, sites), np.int32), np.empty((1, 1)), 0.0, 0)
+    return address_of(best_replies)
 
 
 class CompiledFollower(Follower):
@@ -26,13 +34,13 @@ class CompiledFollower(Follower):
             whens = np.full((room, game.sites), len(block), np.int32)
             marks = np.empty((room, 1 + (rows.stop - rows.start) * game.sized))
             count, profit, proven, _ = best_replies(
-                self.arena, self.scratch, block.start, plan, whens, marks, np.inf, UNLIMITED
+                self.arena, self.scratch, block.start, plan, whens, marks, -np.inf, UNLIMITED
             )
             if not proven and count <= room:
                 raise Stopped
-        return Ties([self.reply_from(plan, when, len(block)) for when in whens[:count]], profit)
+        return Ties([self._reply(plan, when, len(block)) for when in whens[:count]], profit)
 
-    def reply_from(self, plan: np.ndarray, when: np.ndarray, periods: int) -> np.ndarray:
+    def _reply(self, plan: np.ndarray, when: np.ndarray, periods: int) -> np.ndarray:
         reply = when <= np.arange(periods)[:, None]
         if self.game.centroid:  # the kernel leaves out sites that would win nothing
             missing = self.game.follower_count - (reply[0] & ~self.game.rivals).sum()

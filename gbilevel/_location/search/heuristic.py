@@ -10,30 +10,35 @@ from gbilevel._engine.run import Run
 from gbilevel._location.game import FREE, Game
 from gbilevel._location.search.annealing import anneal, make_memory
 from gbilevel._location.search.arena import make_arena, make_scratch
-from gbilevel._location.search.follower import CompiledFollower
+from gbilevel._location.search.follower import CompiledFollower, solver_address
 from gbilevel._location.starts import spread
 
 # Rounds come in pairs whatever the number of threads, so that a seed always gives the same plan.
 _PAIR = 2
+_LONGEST = 2**30  # units of work, each about two nanoseconds
 
 
 class Heuristic:
     def __init__(self, game: Game, run: Run, follower: CompiledFollower) -> None:
         self.game, self.run, self.follower = game, run, follower
         self.arena = make_arena(game, game.net, run.clock.flag)
+        self.solver = solver_address(follower.arena, follower.scratch)
         self.random = np.random.default_rng(run.settings.seed)
         self.pairs = max(1, game.customers * game.sites)
         self.free = int((game.fixed == FREE).sum())
         self.rounds = 0
 
-    def improve(self, patience: int, moves: int) -> None:
-        """Anneal, about `moves` moves a site at first, until `patience` pairs of rounds bring nothing."""
+    def improve(self, patience: int, moves: int, most: int = 1_000_000) -> None:
+        """Anneal until `patience` pairs of rounds bring nothing, or for `most` pairs.
+
+        The first rounds try about `moves` moves a site, and later ones ever more.
+        """
         tracker, idle = self.run.tracker, 0
-        while idle < patience and not tracker.proven and self.free:
+        for _ in range(most):
+            if idle >= patience or tracker.proven or not self.free:
+                return
             before = tracker.value
-            effort = min(
-                moves * self.free * (1000 + 2 * self.pairs), 2**30, 2**self.free * 50 * (1000 + self.pairs)
-            )
+            effort = min(min(moves * self.free, 25 << min(self.free, 30)) * (1000 + 2 * self.pairs), _LONGEST)
             plans = [self._start(restart=bool(turn) and self.rounds > 0) for turn in range(_PAIR)]
             jobs = [partial(self._round, plan, int(self.random.integers(2**62)), effort) for plan in plans]
             if self.run.threads > 1:
@@ -44,7 +49,7 @@ class Heuristic:
             self._verify(plans)
             self.rounds += 1
             idle = 0 if tracker.value > before else idle + 1
-            moves += moves // 2
+            moves = min(moves + moves // 2, 10**6)
 
     def _start(self, restart: bool) -> np.ndarray:
         game, plan = self.game, self.run.tracker.best.plan.copy()
@@ -66,7 +71,7 @@ class Heuristic:
         budget = 200_000 if self.pairs < 100_000 else 0
         _, solves = anneal(
             self.arena,
-            make_scratch(game),
+            make_scratch(game), self.solver,
             make_memory(game, seed),
             game.fixed,
             plan.copy(),

@@ -127,7 +127,7 @@ def mix(
                 lanes = plus(lanes, times(load(ahead, i), load(shares, r * width + i)))
             worst = min(worst, total(lanes))
             weights[r] -= down * total(lanes)
-        other = _project(weights, len(weights), caps, np.float64(1), other)
+        other = _project(weights, len(weights), caps, 1.0, other)
         if step > 1 and worst > 1:  # the guess satisfies every row, so no mixture will prune
             break
     return lowest, cut

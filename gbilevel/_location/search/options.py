@@ -150,7 +150,7 @@ def answer_guess(
         scratch.wholes[OWNER],
         scratch.wholes[CHOSEN],
     )
-    sites, count = len(plan), np.int64(0)
+    sites, count = len(plan), 0
     start[0] = start[1] = 0
     for site in range(sites):
         cost[site], start[site + 2] = np.inf if plan[site] or arena.rivals[site] else 0.0, 0

@@ -35,7 +35,6 @@ class Tables(NamedTuple):
     sites: np.ndarray  # working memory, as are the next two
     sums: np.ndarray
     now: np.ndarray
-    tune: np.ndarray
     symmetric: bool  # the swap bound applies
 
 

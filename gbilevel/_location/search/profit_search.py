@@ -15,7 +15,7 @@ from gbilevel._location.game import CLOSED, FREE, OPEN
 from gbilevel._location.search.arena import UNLIMITED, Arena, Scratch
 from gbilevel._location.search.jit import helper, kernel
 from gbilevel._location.search.profit_bounds import Tables, store_reply
-from gbilevel._location.search.reply import plan_value
+from gbilevel._location.search.value import plan_value
 from gbilevel._location.search.vectors import LANES, floats, larger, load, minus, plus, raised, store, total
 
 
@@ -56,6 +56,7 @@ def _gains(
 def explore_profit(
     arena: Arena,
     scratch: Scratch,
+    solver: int,
     tables: Tables,
     replies: np.ndarray,
     states: np.ndarray,
@@ -73,9 +74,9 @@ def explore_profit(
     every, width = len(plan), values.shape[2]
     sites, gain, now = tables.sites, tables.sums[0], tables.now
     rounding = 1 + 1.3e-7 * (width // LANES + 8)  # single-precision sums may fall short by this factor
-    depth, nodes, solves, work, block = 0, 0, 0, 0, np.int64(0)
+    depth, nodes, solves, work, block = 0, 0, 0, 0, 0
     while depth >= 0:
-        state, opened, spent = states[depth], np.int64(0), 0.0
+        state, opened, spent = states[depth], 0, 0.0
         for site in range(every):
             if state[site] == OPEN:
                 sites[opened], opened, spent = site, opened + 1, spent + cost[site]
@@ -131,12 +132,10 @@ def explore_profit(
         if pending:
             for site in range(every):
                 plan[site] = state[site] == OPEN
-            value, sure, block, effort = plan_value(
-                arena, scratch, plan, replies, block, floor, np.int64(UNLIMITED)
-            )
+            value, sure, block, effort = plan_value(arena, scratch, solver, plan, replies, block, floor, UNLIMITED)
             if not sure:
                 return -1, False, nodes, solves
-            if solves % tables.tune[0] == 0:
+            if solves % 4 == 0:
                 store_reply(arena, tables, block, plan, replies[block], spare)
             pending, beats, solves, work = False, value > floor, solves + 1, work + effort
         if count == opened:

@@ -25,12 +25,12 @@ from gbilevel._location.search.arena import (
     Arena,
     Scratch,
 )
-from gbilevel._location.search.jit import helper, inlined, kernel
+from gbilevel._location.search.jit import helper, kernel
 from gbilevel._location.search.options import list_options, local_search
 from gbilevel._location.search.pricing import descend, price_options
 from gbilevel._location.search.vectors import raised
 
-_FEW = 9  # with no more options than this, branching is cheaper than better prices
+_FEW = 7  # with no more options than this, branching is cheaper than better prices
 
 
 @helper
@@ -45,11 +45,14 @@ def _mark(
         earned = arena.bonus[first + period]
         for j in range(arena.start[first + period], arena.start[first + period + 1]):
             most, useful = 0.0, 0
-            for place in range(0 if lost[j - low] else len(plan)):
+            limit = -1 if lost[j - low] else len(plan)
+            for place in range(len(plan)):
                 site = order[j, place]
-                if when[site] <= period:
+                if place > limit and (limit < 0 or arena.rank[j, site] > limit):
                     break
-                if plan[site]:
+                if when[site] <= period:  # a site of the leader's at the same rank still wins
+                    limit = arena.rank[j, site]
+                elif plan[site]:
                     most, useful = max(most, income[j, site & wide]), useful + (income[j, site & wide] > 0)
                     if arena.strict:
                         break
@@ -111,14 +114,17 @@ def best_replies(
     plan: np.ndarray,
     whens: np.ndarray,
     marks: np.ndarray,
-    enough: float,
+    low: float,
     budget: int,
 ) -> tuple[int, float, bool, int]:
     """Solve the block that starts at market `first`, starting from the reply `whens[0]`.
 
     Fills `whens` and `marks` with the optimal replies that the stance may need. Returns their count
     (more than there is room for, if it ran out), the profit, whether that is proven, and the work
-    done. It gives up at the budget, at the stop flag, or on reaching a profit of `enough`.
+    done. It gives up at the budget or the stop flag.
+
+    A mark of at most `low` refutes the plan. While the best reply so far does that, only a better
+    one that does not is of interest. If there is none, the mark returned is `low`, as a bound.
     """
     list_options(arena, scratch, first, plan)
     start, customer, income, reals, wholes, frees, earned, _ = scratch
@@ -132,53 +138,74 @@ def best_replies(
     chosen, when, lost, sizes = wholes[CHOSEN], wholes[WHEN][:sites], wholes[LOST], wholes[SIZES]
     spent, mark, zero_sum = reals[SPENT], reals[MARK][: marks.shape[1]], arena.quota >= 0
     room = arena.quota if zero_sum else len(cost)
-    mark[0] = spent[0] = sizes[0] = 0
+    spent[0] = 0
     for j in range(customers):
         earned[0, j], lost[j] = reals[BASE, j], False
-    depth = np.int64(0)
+    depth = 0
     for site in range(sites):
         if whens[0, site] < arena.span and cost[whens[0, site] * sites + site] < np.inf and depth < room:
             chosen[depth], depth = whens[0, site] * sites + site, depth + 1
     depth, best, work = local_search(scratch, len(cost), customers, depth, room, tie)
     work += 2 * start[len(cost)] + 100
-    _schedule(arena, chosen, depth, when, np.bool_(True))
-    if not zero_sum:
-        _mark(arena, first, plan, when, lost, mark)
-    count = _keep(marks, whens, np.int64(0), mark, when, arena.pessimistic)
-    if best >= enough or work >= budget:
+    _schedule(arena, chosen, depth, when, True)
+    _mark(arena, first, plan, when, lost, mark)
+    count = _keep(marks, whens, 0, mark, when, arena.pessimistic)
+    if work >= budget:
         return count, best, False, work
 
-    for option in range(len(cost)):
-        if cost[option] < np.inf:
-            frees[0, sizes[0]] = option
-            sizes[0] += 1
+    # Where both firms earn alike, the leader has what the follower does not: this much refutes it.
+    enough = arena.bonus[first] + arena.totals[first] - low if arena.symmetric else np.inf
     slop = 1e-13 * arena.follower_total  # rounding in sums of prices
     better = max(arena.step - slop, tie)  # the least improvement that is not a tie
-    depth, entering, rooted = 0, True, False
+    depth, entering, rooted, skipping = 0, True, False, False
     while depth >= 0:
-        if best >= enough or work >= budget or raised(arena.stop):
+        if work >= budget or raised(arena.stop):
             return count, best, False, work
+        if skipping and marks[0, 0] > low:  # a skipped reply may be better still, so start again in full
+            depth, entering, low, enough = 0, True, -np.inf, np.inf
+        skipping = marks[0, 0] <= low
+        if entering and depth == 0:
+            sizes[0] = 0
+            for option in range(len(cost)):
+                if cost[option] < np.inf:
+                    frees[0, sizes[0]] = option
+                    sizes[0] += 1
         free, now = frees[depth], earned[depth][:customers]
         profit = -spent[depth]
         for j in range(customers):
             profit += now[j]
             top[j], lost[j] = now[j], False
+        allowed = room - depth
+        if entering and (profit >= best - tie or (skipping and not arena.symmetric)):
+            _schedule(arena, chosen, depth, when, True)
+            _mark(arena, first, plan, when, lost, mark)
+            allowed, work = allowed * (not skipping or mark[0] > low), work + 4 * customers
         if entering and profit >= best - tie:
-            _schedule(arena, chosen, depth, when, np.bool_(True))
-            if not zero_sum:
-                _mark(arena, first, plan, when, lost, mark)
             count = 0 if profit > best + tie else count
             best = max(best, profit)
             if not _matched(marks, count, mark, arena.pessimistic):
                 count = _keep(marks, whens, count, mark, when, arena.pessimistic)
                 if count > len(marks):
                     return count, best, False, work
+            if skipping and marks[0, 0] > low:
+                entering = False
+                continue
         entering = False
+        # A reply as profitable as the best that spends this much more earns enough.
+        purse = enough - best - spent[depth] + tie if skipping else np.inf
+        if zero_sum and skipping:
+            break
 
         # An option that loses money now loses more later; one that breaks even only hurts the leader.
         size, entries, cheapest = 0, 0, np.inf
-        bound, least = price_options(scratch, free, sizes[depth] if depth < room else 0, room - depth, now)
-        for slot in range(sizes[depth] if depth < room else 0):
+        for slot in range(sizes[depth] if allowed else 0):
+            if cost[free[slot]] < purse:
+                free[size], size, cheapest = free[slot], size + 1, min(cheapest, cost[free[slot]])
+        if purse < allowed * cheapest:
+            allowed = int(max(purse, 0) / cheapest)
+        bound, least = price_options(scratch, free, size, allowed, now)
+        sizes[depth], size = size, 0
+        for slot in range(sizes[depth]):
             option = free[slot]
             if surplus[slot] > tie or (surplus[slot] >= -tie and arena.pessimistic and not zero_sum):
                 free[size], surplus[size], size = option, surplus[slot], size + 1
@@ -189,13 +216,15 @@ def best_replies(
         everything = -cheapest
         for j in range(customers):
             everything += top[j]
-        goal = spent[depth] + (best + better if zero_sum else best - tie - slop)
+        goal = spent[depth] + (
+            best + better if zero_sum or (skipping and arena.pessimistic) else best - tie - slop
+        )
         prices = now
         if size > _FEW and min(bound, everything) >= goal:
-            rounds = min(size, 30) if rooted else min(3 * size, 400)
+            rounds = min(size, 30) if rooted else min(size * size // 25, 400)
             for j in range(0 if rooted else customers):
                 price[j] = 0.5 * top[j]
-            bound, least = descend(scratch, free, size, room - depth, now, goal, rounds)
+            bound, least = descend(scratch, free, size, allowed, now, goal, rounds)
             work, prices, rooted = work + rounds * (entries + 3 * customers), price, True
         if min(bound, everything) < goal:
             size = 0
@@ -206,9 +235,9 @@ def best_replies(
                 pick, kept = kept if surplus[kept] > surplus[pick] else pick, kept + 1
         size = kept
         if size and min(bound, everything) - spent[depth] < best + better:
-            _schedule(arena, chosen, depth, when, np.bool_(True))
+            _schedule(arena, chosen, depth, when, True)
             if arena.pessimistic:
-                _schedule(arena, free, size, when, np.bool_(False))
+                _schedule(arena, free, size, when, False)
             else:  # a customer is taken in every tie if the bounds fall short without it
                 for j in range(customers):
                     lost[j] = min(bound - prices[j], everything - top[j]) + now[j] < goal
@@ -231,39 +260,6 @@ def best_replies(
             earned[depth, j] = now[j]
         for entry in range(start[option], start[option + 1]):
             earned[depth, customer[entry]] = max(now[customer[entry]], income[entry])
+    if skipping and not zero_sum:
+        marks[0, 0] = low
     return count, best, True, work
-
-
-@inlined
-def plan_value(
-    arena: Arena,
-    scratch: Scratch,
-    plan: np.ndarray,
-    replies: np.ndarray,
-    first: int,
-    floor: float,
-    budget: int,
-) -> tuple[float, bool, int, int]:
-    """A plan's value, or a bound once that is at most `floor`; blocks are tried from `first` on.
-
-    `replies` holds a schedule for each block: a starting point on entry, the answer on return.
-    Returns the value, whether it can be trusted, the block that binds, and the work.
-    """
-    blocks, marks = len(replies), scratch.kept
-    cost = 0.0
-    for site in range(len(plan)):
-        cost += arena.leader_cost[site] if plan[site] else 0.0
-    value, binding, work, sure = np.inf, first, 0, True
-    for turn in range(blocks):
-        block = (first + turn) % blocks
-        enough = arena.follower_total - floor if arena.quota >= 0 else np.inf
-        _, profit, proven, spent = best_replies(
-            arena, scratch, block * arena.span, plan, replies[block : block + 1], marks, enough, budget
-        )
-        work, sure = work + spent, sure and (proven or profit >= enough)
-        worth = arena.follower_total - profit if arena.quota >= 0 else marks[0, 0] - cost
-        if worth < value:
-            value, binding = worth, block
-        if value <= floor:
-            break
-    return value, sure, binding, work

@@ -1,9 +1,8 @@
-"""How the compiled methods, and `auto`, spend their time."""
+"""How the compiled methods, and `auto`, spend their time. docs/benchmarks.md has the measurements."""
 
 from __future__ import annotations
 
 import math
-from functools import partial
 
 from gbilevel._engine.run import Run
 from gbilevel._errors import LicenceError
@@ -16,19 +15,92 @@ from gbilevel._location.search.heuristic import Heuristic
 from gbilevel._location.search.tree import Search
 from gbilevel._location.variants import select_families
 
+# In decimal digits of the number of plans no larger than the best one: from where branch-and-cut
+# beats the search, and from where no proof is in sight, so that the time goes to plan and bound.
+_GUROBI_FROM = 6.6
+_HOPELESS = {"centroid": 26.0, "costs": 11.0}
+_MOST_MASTER_PAIRS = 200_000
+
+
+def _started(game: Game, run: Run, follower: CompiledFollower) -> Heuristic:
+    annealer = Heuristic(game, run, follower)
+    if not game.centroid:
+        annealer.construct()
+    return annealer
+
 
 def heuristic(game: Game, run: Run, follower: CompiledFollower) -> None:
-    annealer = Heuristic(game, run, follower)
-    if not game.centroid:
-        annealer.construct()
-    annealer.improve(patience=6, moves=50)
+    _started(game, run, follower).improve(patience=6, moves=40)
 
 
-def search(
-    game: Game, run: Run, follower: CompiledFollower, scheduler: str | None, gurobi: bool = False
-) -> None:
-    annealer = Heuristic(game, run, follower)
-    if not game.centroid:
-        annealer.construct()
-    annealer.improve(patience=1, moves=3)
-    Search(game, run, follower, explorer_factory(game, run)).work(run.threads)
+def search(game: Game, run: Run, follower: CompiledFollower, scheduler: str | None, gurobi: bool = False) -> None:
+    """Search in ever longer slices. Between them, improve the plan and the bound, and perhaps hand over to Gurobi."""
+    tracker, clock = run.tracker, run.clock
+    annealer = _started(game, run, follower)
+    with clock.phase(2.0):
+        annealer.improve(patience=1, moves=2, most=2)
+    explorer = explorer_factory(game, run)
+    tree, probe = (Search(game, run, follower, explorer) for _ in range(2))
+    gurobi = gurobi and not game.centroid and game.customers * game.sites <= _MOST_MASTER_PAIRS
+    seconds = 0.1
+    while not tracker.proven:
+        digits = _digits(game, int((tracker.best.plan & (game.fixed == FREE)).sum()))
+        hopeless = digits > _HOPELESS["centroid" if game.centroid else "costs"]
+        with clock.phase(seconds * (0.1 if hopeless else 1)):
+            tree.work(run.threads)
+        if tracker.proven:
+            return
+        if scheduler is not None:
+            from gbilevel._location.search.cluster import search_on_cluster
+
+            with clock.phase(1.0):
+                annealer.improve(patience=2, moves=20)
+            return search_on_cluster(game, run, scheduler, tree.pile)
+        # A good record saves much of a proof, but once it has stood for long it is likely the optimum.
+        stale = clock.elapsed > 10 * tracker.improved + 1
+        with clock.phase(seconds * (2 if hopeless else 0.03 if stale else 0.3)):
+            annealer.improve(patience=1_000 if hopeless else 2, moves=20, most=1_000)
+        if gurobi and (digits > _GUROBI_FROM + _harder_for_gurobi(game) or seconds > 20):
+            gurobi = False
+            if _branch_and_cut(game, run, follower):
+                return
+        if seconds > 1 or hopeless:
+            _lower_bound(run, probe, seconds * (0.4 if hopeless else 0.1))
+        seconds = min(2 * seconds, max(0.2, clock.remaining / 5))
+
+
+def _digits(game: Game, size: int) -> float:
+    free = int((game.fixed == FREE).sum())
+    size = size if game.centroid else min(size + 1, free // 2)
+    return (math.lgamma(free + 1) - math.lgamma(size + 1) - math.lgamma(free - size + 1)) / math.log(10)
+
+
+def _harder_for_gurobi(game: Game) -> float:
+    """Each further market, and free choice, adds to the master far more than to the search."""
+    return 1.5 * (game.markets > 1) + 0.5 * (not game.strict)
+
+
+def _branch_and_cut(game: Game, run: Run, follower: CompiledFollower) -> bool:
+    """Whether Gurobi took the game. It starts from the record, and asks the compiled follower."""
+    try:
+        with Formulation(game, select_families(game.variant, None), "greedy", run.env) as formulation:
+            solve_master(run, formulation, follower)
+    except LicenceError as error:
+        run.tracker.note(f"The compiled search went on without branch-and-cut, as {error}")
+        return False
+    return True
+
+
+def _lower_bound(run: Run, probe: Search, seconds: float) -> None:
+    """A depth-first search keeps its first bound almost to the end. Searches for much better plans end sooner."""
+    tracker, failed = run.tracker, run.tracker.value
+    for _ in range(8):
+        target = tracker.scale.round_down((failed + 2 * tracker.bound) / 3)
+        if not failed < target < tracker.bound - tracker.margin:
+            return
+        started = run.clock.elapsed
+        probe.restart(target)
+        with run.clock.phase(seconds / 2):
+            probe.work(run.threads)
+        failed = target if probe.pile else failed
+        seconds -= run.clock.elapsed - started

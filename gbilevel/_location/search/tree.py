@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -30,23 +31,30 @@ class Explorer(Protocol):
 
 
 class Search:
-    def __init__(
-        self, game: Game, run: Run, follower: CompiledFollower, explorer: Callable[[], Explorer]
-    ) -> None:
+    """Restarted with `above`, it looks only for plans worth more than that, and so proves a bound instead of an optimum."""
+
+    def __init__(self, game: Game, run: Run, follower: CompiledFollower, explorer: Callable[[], Explorer]) -> None:
         self.game, self.run, self.follower = game, run, follower
-        self.pile = [Task(game.fixed, math.inf, fresh=True)]
         self._make_explorer = explorer
         self._explorers: list[Explorer] = []
         self._busy: dict[int, Task] = {}
         self._change = threading.Condition()
         self._judging = threading.Lock()
         self._turns = 0
+        self.restart()
+
+    def restart(self, above: float = -math.inf) -> None:
+        self.pile, self.above = [Task(self.game.fixed, math.inf, fresh=True)], above
+
+    @property
+    def floor(self) -> float:
+        return max(self.run.tracker.floor, self.above + self.run.tracker.margin)
 
     def work(self, threads: int) -> None:
         """Until the pile is empty or the clock stops. It can be called again."""
         self._explorers += [self._make_explorer() for _ in range(len(self._explorers), threads)]
         try:
-            self.run.clock.together([lambda worker=worker: self._serve(worker) for worker in range(threads)])  # type: ignore[misc]
+            self.run.clock.together([partial(self._serve, worker) for worker in range(threads)])
         finally:
             self.pile += self._busy.values()
             self._busy.clear()
@@ -54,7 +62,7 @@ class Search:
 
     def _publish(self) -> None:
         bounds = [task.bound for task in (*self.pile, *self._busy.values())]
-        self.run.tracker.tighten(max(bounds, default=-math.inf))
+        self.run.tracker.tighten(max([*bounds, self.above + self.run.tracker.margin]))
 
     def _take(self, worker: int) -> Task | None:
         with self._change:
@@ -62,7 +70,7 @@ class Search:
                 self.run.clock.check()
                 while self.pile:
                     task = self.pile.pop()
-                    if task.bound > self.run.tracker.floor:
+                    if task.bound > self.floor:
                         self._busy[worker] = task
                         return task
                 if not self._busy:
@@ -72,7 +80,7 @@ class Search:
     def _serve(self, worker: int) -> None:
         tracker, budget = self.run.tracker, 100_000
         while task := self._take(worker):
-            rest, plan = self._explorers[worker].explore(task, tracker.floor, budget)
+            rest, plan = self._explorers[worker].explore(task, self.floor, budget)
             if plan is not None:
                 with self._judging:
                     self.follower.submit(self.follower.answer(plan, tracker.value))
