@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -16,15 +17,14 @@ from gbilevel._location.branch_and_cut import solve_master
 from gbilevel._location.follower.base import Follower
 from gbilevel._location.follower.pool import PoolFollower, TwoStepFollower
 from gbilevel._location.formulation import Formulation
-from gbilevel._location.game import OPEN, Game
+from gbilevel._location.game import CLOSED, OPEN, Game
 from gbilevel._location.payoff import follower_profit
 from gbilevel._location.published.tree import branch_and_bound
 from gbilevel._location.result import LocationResult
-from gbilevel._location.starts import first_plan
+from gbilevel._location.starts import first_plan, growing
 
 METHODS = ("auto", "branch-and-cut", "search", "heuristic", "published")
-# Seconds past a limit that may go into having a plan at all, and into confirming its reply.
-_GRACE = 1.5
+_GRACE = 2.0  # seconds past a limit that may go into having a plan at all
 
 
 def solve_game(
@@ -66,8 +66,15 @@ def solve_formulation(formulation: Formulation, settings: Settings) -> LocationR
 
 
 def _begin(game: Game, run: Run, follower: Follower) -> None:
+    """Have some plan evaluated. The more sites the leader has, the easier the follower's problem."""
     with run.clock.grace(_GRACE):
-        follower.submit(follower.answer(first_plan(game)))
+        for plan in [first_plan(game)] if game.centroid else growing(game, 3):
+            with run.clock.phase(math.inf if game.centroid else 1.0):
+                follower.submit(follower.answer(plan))
+            if run.tracker.best is not None:
+                break
+        else:
+            follower.submit(follower.answer(game.fixed != CLOSED))
     run.clock.check()
 
 
@@ -105,7 +112,8 @@ def _confirm(game: Game, run: Run) -> None:
         return
     unconfirmed = "The reply comes from the compiled follower alone"
     try:
-        with run.clock.grace(_GRACE):
+        with run.clock.grace(0.3 * (game.customers * game.sites < 1e6)):  # a large model takes long to build
+            run.clock.check()
             theirs = PoolFollower(game, run).answer(ours.plan)
     except Stopped:
         return run.tracker.note(f"{unconfirmed}: there was no time left for Gurobi to confirm it.")

@@ -26,5 +26,14 @@ def spread(game: Game) -> Iterator[np.ndarray]:
         yield plan.copy()
 
 
+def growing(game: Game, factor: float) -> Iterator[np.ndarray]:
+    """Of the `spread` plans, each first one that is `factor` times as large as the last."""
+    size = -1.0
+    for plan in spread(game):
+        if plan.sum() > factor * size:
+            size = plan.sum()
+            yield plan
+
+
 def first_plan(game: Game) -> np.ndarray:
     return next(plan for plan in spread(game) if plan.sum() >= game.leader_count)

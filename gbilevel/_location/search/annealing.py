@@ -37,9 +37,10 @@ class Memory(NamedTuple):
     mine: np.ndarray
     rival: np.ndarray
     demand: np.ndarray
+    ranks: np.ndarray  # centroid: sites by customers
 
 
-def make_memory(game: Game, seed: int) -> Memory:
+def make_memory(game: Game, ranks: np.ndarray, seed: int) -> Memory:
     keys = np.random.default_rng(seed).integers(2**62, size=game.sites)
     width = padded(game.customers * game.centroid)
     return Memory(
@@ -53,6 +54,7 @@ def make_memory(game: Game, seed: int) -> Memory:
         np.zeros(width, np.int32),
         np.zeros(game.sites, bool),
         np.pad(game.income[:, 0], (0, width))[:width].astype(np.float32),
+        ranks,
     )
 
 
@@ -94,13 +96,12 @@ def _nearby(arena: Arena, fixed: np.ndarray, plan: np.ndarray, site: int, state:
 
 
 @helper
-def _favourites(arena: Arena, chosen: np.ndarray, ranks: np.ndarray) -> None:
-    for j in range(len(arena.rank)):
-        ranks[j] = len(chosen)
-        for place in range(len(chosen)):
-            if chosen[arena.order[j, place]]:
-                ranks[j] = arena.rank[j, arena.order[j, place]]
-                break
+def _favourites(ranks: np.ndarray, chosen: np.ndarray, best: np.ndarray) -> None:
+    for j in range(ranks.shape[1]):
+        best[j] = len(chosen)
+    for site in range(len(chosen)):
+        for j in range(ranks.shape[1] if chosen[site] else 0):
+            best[j] = min(best[j], ranks[site, j])
 
 
 @kernel
@@ -121,7 +122,7 @@ def anneal(
     A follower solve that passes `budget` is cut short, so on large instances values are estimates.
     """
     sites, customers, centroid = len(plan), len(arena.rank), arena.quota >= 0
-    state, keys, seen, worth, exact, replies, recent, mine, rival, demand = memory
+    state, keys, seen, worth, exact, replies, recent, mine, rival, demand, ranks = memory
     value = record = -np.inf
     work, solves, stored, binding, key, leaving, entering = 0, 0, 0, 0, 1, -1, -1
     while work < effort and not raised(arena.stop):
@@ -133,21 +134,23 @@ def anneal(
         if seen[slot] != key:
             seen[slot], worth[slot], exact[slot] = key, np.inf, False
         if centroid and not exact[slot] and worth[slot] > floor:
-            _favourites(arena, plan, mine)
+            _favourites(ranks, plan, mine)
             for turn in range(min(stored, _RECENT)):
                 worth[slot] = min(worth[slot], _kept(demand, mine, recent[(stored - 1 - turn) % _RECENT]))
-                work += customers // 8
+                work += customers // 16
                 if worth[slot] <= floor:
                     break
-            work += 8 * customers
+            work += 2 * customers
         if not exact[slot] and worth[slot] > floor:
-            found, _, binding, spent = plan_value(arena, scratch, solver, plan, replies, binding, floor, budget)
+            found, _, binding, spent = plan_value(
+                arena, scratch, solver, plan, replies, binding, floor, budget
+            )
             worth[slot], exact[slot] = min(worth[slot], found) if centroid else found, found > floor
             work, solves = work + spent, solves + 1
             if centroid:
                 for site in range(sites):
                     rival[site] = replies[0, site] == 0
-                _favourites(arena, rival, recent[stored % _RECENT])
+                _favourites(ranks, rival, recent[stored % _RECENT])
                 stored += 1
         if worth[slot] > floor:
             value = worth[slot]

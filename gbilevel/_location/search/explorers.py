@@ -85,7 +85,9 @@ class ProfitExplorer(_Stack):
         game = self.game
         limits = float(floor), game.ceiling, float(game.spare), budget
         return self.end(
-            *explore_profit(self.arena, self.scratch, self.solver, self.tables, *self.begin(task), task.fresh, *limits)
+            *explore_profit(
+                self.arena, self.scratch, self.solver, self.tables, *self.begin(task), task.fresh, *limits
+            )
         )
 
 
@@ -99,5 +101,7 @@ class CentroidExplorer(_Stack):
         self.bounds[:] = task.bound
         limits = self.game.leader_count, float(max(floor, -1.0)), budget
         return self.end(
-            *explore_centroid(self.arena, self.scratch, self.solver, self.pool, self.path, replies, states, plan, *limits)
+            *explore_centroid(
+                self.arena, self.scratch, self.solver, self.pool, self.path, replies, states, plan, *limits
+            )
         )

@@ -11,11 +11,12 @@ from gbilevel._location.game import FREE, Game
 from gbilevel._location.search.annealing import anneal, make_memory
 from gbilevel._location.search.arena import make_arena, make_scratch
 from gbilevel._location.search.follower import CompiledFollower, solver_address
-from gbilevel._location.starts import spread
+from gbilevel._location.starts import growing
 
 # Rounds come in pairs whatever the number of threads, so that a seed always gives the same plan.
 _PAIR = 2
-_LONGEST = 2**30  # units of work, each about two nanoseconds
+_LONGEST = 2**31  # units of work, each of a few nanoseconds
+_LARGE = 100_000  # pairs of a site and a customer, from which exact replies are too dear for every move
 
 
 class Heuristic:
@@ -24,79 +25,103 @@ class Heuristic:
         self.arena = make_arena(game, game.net, run.clock.flag)
         self.solver = solver_address(follower.arena, follower.scratch)
         self.random = np.random.default_rng(run.settings.seed)
+        self.ranks = np.ascontiguousarray(game.rank[: game.customers * game.centroid].T)
         self.pairs = max(1, game.customers * game.sites)
         self.free = int((game.fixed == FREE).sum())
+        self.speed = 3e8  # units of work a second, until measured
         self.rounds = 0
+        self.other = run.tracker.best.plan  # where the second round of a pair starts
+
+    def construct(self) -> None:
+        """Try evenly spread plans of growing size, as a start for the games with costs."""
+        game, best, scratch = self.game, -np.inf, make_scratch(self.game)
+        for plan in growing(game, 1.15):
+            self.run.clock.check()
+            if game.ceiling - game.cost(plan) <= max(best, self.run.tracker.value):
+                break
+            value, _ = anneal(
+                self.arena,
+                scratch,
+                self.solver,
+                make_memory(game, self.ranks, 0),
+                game.fixed,
+                plan.copy(),
+                plan,
+                0.0,
+                1,
+                self._budget,
+            )
+            if value > best and (plan & (game.fixed == FREE)).any():
+                best, self.other = value, plan
+        self._verify([self.other])
+
+    @property
+    def _budget(self) -> int:
+        return 300_000 if self.pairs < _LARGE else 0 if self.game.centroid else self.pairs
 
     def improve(self, patience: int, moves: int, most: int = 1_000_000) -> None:
         """Anneal until `patience` pairs of rounds bring nothing, or for `most` pairs.
 
         The first rounds try about `moves` moves a site, and later ones ever more.
         """
-        tracker, idle = self.run.tracker, 0
+        tracker, clock, idle = self.run.tracker, self.run.clock, 0
         for _ in range(most):
             if idle >= patience or tracker.proven or not self.free:
                 return
-            before = tracker.value
-            effort = min(min(moves * self.free, 25 << min(self.free, 30)) * (1000 + 2 * self.pairs), _LONGEST)
-            plans = [self._start(restart=bool(turn) and self.rounds > 0) for turn in range(_PAIR)]
+            before, started = tracker.value, clock.elapsed
+            turns = 1 if self.run.threads > 1 else _PAIR
+            effort = min(moves * self.free, 25 << min(self.free, 30)) * (1000 + 2 * self.pairs)
+            # A round that is cut short never cools, so it must fit the time left.
+            effort = int(min(effort, _LONGEST, 0.7 * max(clock.remaining, 0.01) * self.speed / turns))
+            plans = [tracker.best.plan.copy(), self._second_start()]
             jobs = [partial(self._round, plan, int(self.random.integers(2**62)), effort) for plan in plans]
-            if self.run.threads > 1:
-                self.run.clock.together(jobs)
-            else:
-                for job in jobs:
-                    job()
+            for turn in range(turns):
+                clock.together(jobs[turn::turns])
+            if not clock.expired:
+                self.speed = turns * effort / max(clock.elapsed - started, 1e-4)
+            self.other = plans[1]
             self._verify(plans)
             self.rounds += 1
             idle = 0 if tracker.value > before else idle + 1
             moves = min(moves + moves // 2, 10**6)
 
-    def _start(self, restart: bool) -> np.ndarray:
-        game, plan = self.game, self.run.tracker.best.plan.copy()
-        if restart:
-            movable = game.fixed == FREE
-            count = int((plan & movable).sum())
-            count = (
-                count if game.centroid else min(self.free, max(1, count + int(self.random.integers(-1, 3))))
-            )
-            plan[movable] = self.random.permutation(self.free) < count
+    def _second_start(self) -> np.ndarray:
+        """A random plan of about the record's size; but a large instance has no time for fresh starts."""
+        if not self.rounds or self.pairs >= _LARGE:
+            return self.other.copy()
+        plan, movable = self.run.tracker.best.plan.copy(), self.game.fixed == FREE
+        count = int((plan & movable).sum())
+        if not self.game.centroid:
+            count = min(self.free, max(1, count + int(self.random.integers(-1, 4))))
+        plan[movable] = self.random.permutation(self.free) < count
         return plan
 
     def _round(self, plan: np.ndarray, seed: int, effort: int) -> None:
         """Replace `plan` by the best one that the round meets."""
         game = self.game
-        # A move shifts a few customers, so the temperature follows a small share of one site's income.
+        # A move shifts a few customers, so the temperature is a small share of one site's income.
         heat = (game.ceiling - game.bonus.min()) / max(plan.sum(), 3) * (0.04 if game.centroid else 0.1)
         heat *= min(1.0, (100 * game.markets / max(game.customers, 1)) ** 0.5)
-        budget = 200_000 if self.pairs < 100_000 else 0
+        memory = make_memory(game, self.ranks, seed)
         _, solves = anneal(
             self.arena,
-            make_scratch(game), self.solver,
-            make_memory(game, seed),
+            make_scratch(game),
+            self.solver,
+            memory,
             game.fixed,
             plan.copy(),
             plan,
             float(heat),
             effort,
-            budget,
+            self._budget,
         )
         self.run.tracker.count(follower_solves=solves)
 
     def _verify(self, plans: list[np.ndarray]) -> None:
-        with self.run.clock.grace(1.0):  # a round that the limit cut short may hold the best plan
+        clock = self.run.clock
+        with clock.grace(0.5):  # a round that the limit cut short may hold the best plan
             for plan in plans:
-                self.follower.submit(self.follower.answer(plan, self.run.tracker.value))
-        self.run.clock.check()
-
-    def construct(self) -> None:
-        """Try evenly spread plans of growing size, as a start for the games with costs."""
-        game, tracker = self.game, self.run.tracker
-        tried, misses = 0, 0
-        for plan in spread(game):
-            self.run.clock.check()
-            if game.ceiling - game.cost(plan) <= tracker.value or misses > 6:
-                break
-            if plan.sum() > 1.15 * tried:
-                tried = int(plan.sum())
-                kept = self.follower.submit(self.follower.answer(plan, tracker.value))
-                misses = 0 if kept else misses + (tracker.best.plan.sum() > (game.fixed > 0).sum())
+                # One plan's follower may be far harder than the others'.
+                with clock.phase(max(2.0, clock.elapsed / 4)):
+                    self.follower.submit(self.follower.answer(plan, self.run.tracker.value))
+        clock.check()

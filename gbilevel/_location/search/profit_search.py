@@ -132,7 +132,9 @@ def explore_profit(
         if pending:
             for site in range(every):
                 plan[site] = state[site] == OPEN
-            value, sure, block, effort = plan_value(arena, scratch, solver, plan, replies, block, floor, UNLIMITED)
+            value, sure, block, effort = plan_value(
+                arena, scratch, solver, plan, replies, block, floor, UNLIMITED
+            )
             if not sure:
                 return -1, False, nodes, solves
             if solves % 4 == 0:

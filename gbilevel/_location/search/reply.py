@@ -31,6 +31,7 @@ from gbilevel._location.search.pricing import descend, price_options
 from gbilevel._location.search.vectors import raised
 
 _FEW = 7  # with no more options than this, branching is cheaper than better prices
+_MANY = 60
 
 
 @helper
@@ -225,7 +226,25 @@ def best_replies(
             for j in range(0 if rooted else customers):
                 price[j] = 0.5 * top[j]
             bound, least = descend(scratch, free, size, allowed, now, goal, rounds)
-            work, prices, rooted = work + rounds * (entries + 3 * customers), price, True
+            work, prices = work + rounds * (entries + 3 * customers), price
+            if (
+                depth == 0 and not rooted and size > _MANY and bound >= goal
+            ):  # the prices suggest a better start
+                rooted, found = True, 0
+                for slot in range(size):
+                    if surplus[slot] > 0 and surplus[slot] >= least and found < room:
+                        chosen[found], found = free[slot], found + 1
+                found, profit, _ = local_search(scratch, len(cost), customers, found, room, tie)
+                if profit > best + tie:
+                    _schedule(arena, chosen, found, when, True)
+                    _mark(arena, first, plan, when, lost, mark)
+                    best, count, sizes[0] = (
+                        profit,
+                        _keep(marks, whens, 0, mark, when, arena.pessimistic),
+                        size,
+                    )
+                    continue
+            rooted = True
         if min(bound, everything) < goal:
             size = 0
         kept, pick = 0, 0

@@ -34,7 +34,19 @@ def plan_value(
     value, binding, work, sure = np.inf, first, 0, True
     for turn in range(blocks):
         block = (first + turn) % blocks
-        _, _, proven, spent = _best_replies(solver, (arena, scratch, block * arena.span, plan, replies[block : block + 1], marks, floor + cost, budget))
+        _, _, proven, spent = _best_replies(
+            solver,
+            (
+                arena,
+                scratch,
+                block * arena.span,
+                plan,
+                replies[block : block + 1],
+                marks,
+                floor + cost,
+                budget,
+            ),
+        )
         work, sure = work + spent, sure and proven
         worth = marks[0, 0] - cost if marks[0, 0] > floor + cost else min(marks[0, 0] - cost, floor)
         if worth < value:
