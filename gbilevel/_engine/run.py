@@ -12,7 +12,7 @@ import gurobipy as gp
 from gurobipy import GRB
 
 from gbilevel._engine.clock import Clock, Stopped
-from gbilevel._engine.environment import explained, start_env
+from gbilevel._engine.environment import explained, start_env, with_params
 from gbilevel._engine.tracker import Scale, Tracker
 from gbilevel._errors import LicenceError, SolverError
 from gbilevel._result import Progress, Status
@@ -88,12 +88,16 @@ class Run:
     def solve(self, model: gp.Model) -> int:
         """Solve a subproblem to its end: OPTIMAL, INFEASIBLE or UNBOUNDED."""
         if self.optimize(model) in (GRB.INF_OR_UNBD, GRB.UNBOUNDED):
-            # Neither status shows that there is a solution, and the first may stem from an earlier cutoff.
+            # Gurobi says either on thin grounds. Unbounded means a solution, and a ray of the relaxation.
             if not self.is_feasible(model):
                 return GRB.INFEASIBLE
+            model.update()
+            with model.relax() as relaxed, with_params(relaxed, {"DualReductions": 0}):
+                if self.optimize(relaxed) == GRB.UNBOUNDED:
+                    return GRB.UNBOUNDED
             model.reset()
-            if self.optimize(model) in (GRB.INF_OR_UNBD, GRB.UNBOUNDED):
-                return GRB.UNBOUNDED
+            with with_params(model, {"DualReductions": 0, "Presolve": 0}):
+                self.optimize(model)
         return self.settled(model)
 
     def settled(self, model: gp.Model) -> int:

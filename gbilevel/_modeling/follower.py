@@ -54,12 +54,12 @@ class Evaluator:
     # These two get a looser tolerance than the follower, so that its optimum stays feasible in them.
     @cached_property
     def _ties(self) -> tuple[Program, gp.Constr]:
-        program = self._program("tie-breaking", self.form.own, 1e-8)
+        program = self._program("tie-breaking", self.form.own, 1e-7)
         return program, program.add(self.form.dense(self.form.cost))
 
     @cached_property
     def _completion(self) -> tuple[Program, gp.Constr]:
-        program = self._program("completion", ~self.form.own if self.form.pessimistic else None, 1e-8)
+        program = self._program("completion", ~self.form.own if self.form.pessimistic else None, 1e-7)
         program.model.setObjective(program.expression(self.form.dense(self.form.gain)), GRB.MAXIMIZE)
         if self.run.settings.hooked:
             program.add_columns(1, kind=GRB.BINARY)  # a pure LP never reaches MIPSOL
@@ -115,7 +115,7 @@ class Evaluator:
             raise SolverError(
                 "Gurobi lost the follower's optimal replies to rounding; try rescaling the model"
             )
-        return self.form.rounded(program.solution()) if status == GRB.OPTIMAL else None
+        return self._sharpened(program, optimal, cost) if status == GRB.OPTIMAL else None
 
     def settle(self, plan: np.ndarray) -> Answer:
         """Offer the best point with these linking values as the record. After that, the plan is done with."""
@@ -153,19 +153,35 @@ class Evaluator:
             status = self.run.optimize(model)
         if status in (GRB.UNBOUNDED, GRB.INF_OR_UNBD):
             model.Params.Cutoff = -GRB.INFINITY
-            if self.run.solve(model) == GRB.UNBOUNDED:
+            status = self.run.solve(model)
+            if status == GRB.UNBOUNDED:
                 tracker.offer(math.inf, None, ())
-        elif status != GRB.CUTOFF and self.run.settled(model) == GRB.OPTIMAL:
-            point = form.rounded(program.solution())
-            if form.cost @ point > answer.cost and not form.pessimistic and not self.run.settings.hooked:
-                # The leader has used the leeway. Without it, the same point comes out in clean figures.
-                optimal.RHS, model.Params.Cutoff = answer.cost, -GRB.INFINITY
-                if (
-                    self.run.optimize(model) == GRB.OPTIMAL
-                    and model.ObjVal >= form.gain @ point - form.scale.tolerance / 2
-                ):
-                    point = form.rounded(program.solution())
+                return
+        if status != GRB.CUTOFF and self.run.settled(model) == GRB.OPTIMAL:
+            point = self._sharpened(program, optimal, math.inf if form.pessimistic else answer.cost)
             tracker.offer(float(form.gain @ point), point, ())
+
+    def _sharpened(self, program: Program, optimal: gp.Constr, cost: float) -> np.ndarray:
+        """The solution, without its use of the leeway.
+
+        A MIP whose feasible set is razor-thin is easily declared infeasible, hence the leeway. With
+        the integers fixed, what is left is an LP, which can do without it.
+        """
+        form, model = self.form, program.model
+        point = form.rounded(program.solution())
+        if not form.integer.all():
+            optimal.RHS, model.Params.Cutoff = cost, -GRB.INFINITY
+            model.update()
+            with model.relax() as relaxed:
+                relaxed.Params.FeasibilityTol = 1e-9
+                variables = relaxed.getVars()[: form.size]
+                for k in np.flatnonzero(form.integer):
+                    variables[k].LB = variables[k].UB = point[k]
+                if self.run.optimize(relaxed) == GRB.OPTIMAL:
+                    sharp = form.rounded(np.array(relaxed.getAttr("X", variables)))
+                    # A user's lazy cuts are not in the LP, so then it may only touch up the point.
+                    return point if self.run.settings.hooked and abs(sharp - point).max() > 1e-4 else sharp
+        return point
 
     def separate(self, point: Point) -> None:
         """Show a point to the user's separators."""

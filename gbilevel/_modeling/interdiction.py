@@ -9,8 +9,11 @@ switches off, is feasible, and the follower's cost is at most
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from gbilevel._engine.rows import Row, row
 from gbilevel._modeling.standard import Standard
 
 
@@ -31,6 +34,27 @@ class Interdiction:
                 slack = slack - use
         lost = np.maximum(-form.cost * reply, 0)[self.items]
         return np.bincount(self.switches, lost, form.size), float(form.cost @ reply)
+
+    def dominance(self) -> Iterator[Row]:
+        """In a zero-sum game: x[worse] <= x[better], where the better item is no dearer to switch off.
+
+        If it also earns the follower as much and uses no more of any row, then switching it off
+        instead of the other leaves the follower no better reply.
+        """
+        form, items, switches = self.form, self.items, self.switches
+        alone = (np.bincount(items)[items] == 1) & (np.bincount(switches)[switches] == 1)
+        usable = alone & (form.lower < form.upper)[switches] & form.integer[items] & (form.cost[items] < 0)
+        items, switches = items[usable], switches[usable]
+        ours = form.matrix[~form.own][:, switches].toarray()
+        equal = ours[form.equal[~form.own]]
+        flaws = np.vstack(
+            [form.cost[items], -form.upper[items], self.rows[:, items], ours, -equal, -form.gain[switches]]
+        ).T
+        beats = np.array([(own <= flaws).all(axis=1) for own in flaws], bool).reshape(len(items), len(items))
+        beats &= ~beats.T | np.triu(np.ones_like(beats), 1)  # of equal items, the first
+        implied = beats.astype(np.float32) @ beats.astype(np.float32) > 0
+        for better, worse in np.argwhere(beats & ~implied):
+            yield row((1, switches[worse]), (-1, switches[better]), upper=0)
 
 
 def recognise(form: Standard) -> Interdiction | None:

@@ -12,6 +12,8 @@ from gbilevel._engine.run import Run
 from gbilevel._errors import InputError, shown
 from gbilevel._modeling.standard import Standard
 
+_WIDEST = 10**8  # beyond this, Gurobi's tolerances cannot tell neighbouring values apart
+
 
 class Ranges:
     """Extremes over the linear relaxation of all rows."""
@@ -35,12 +37,12 @@ class Ranges:
 
     def bound_linking(self) -> None:
         form = self.form
-        for k in form.linking[form.upper[form.linking] - form.lower[form.linking] > 1]:
+        for k in form.linking[(form.upper - form.lower)[form.linking] > 15]:
             unit = (np.arange(form.size) == k).astype(float)
             form.upper[k] = min(form.upper[k], np.floor(self.highest(unit)))
             form.lower[k] = max(form.lower[k], -np.floor(self.highest(-unit)))
-            if not np.isfinite(form.upper[k] - form.lower[k]):
+            if form.upper[k] - form.lower[k] > _WIDEST:
                 raise InputError(
                     f"the leader's variable {shown(form.problem.columns[k])} appears in the follower's rows, "
-                    "and neither its bounds nor the rows limit it; give it finite bounds"
+                    f"and neither its bounds nor the rows limit it to {_WIDEST:,} values; give it finite bounds that do"
                 )

@@ -46,13 +46,16 @@ class Samples:
         self.dearest = ranges.highest(form.cost)
         self.kept: list[Answer] = []
 
+    def _levels(self, reply: np.ndarray) -> np.ndarray:
+        room = (self.sides - self.rows @ (reply * self.form.theirs)) / self.units
+        return np.where(self.gridded, np.floor(room + 1e-7) + 1, room)
+
     def thresholds(self, reply: np.ndarray) -> np.ndarray:
         """By row: the least linking part that makes `reply` infeasible; infinite if no plan gets there.
 
         Off the grid the reply's own limit stands in, which is weaker and still valid.
         """
-        room = (self.sides - self.rows @ (reply * self.form.theirs)) / self.units
-        levels = np.where(self.gridded, np.floor(room + 1e-9) + 1, room)
+        levels = self._levels(reply)
         for r in np.flatnonzero((levels <= self.most) & ~self._tightened):
             part = np.zeros(self.form.size)
             part[self.form.linking] = self.links[r]
@@ -79,6 +82,26 @@ class Samples:
                 watched[k] = direction[k]
         big = max(self.dearest - answer.cost, 0.0)
         return row((1, cost), (-big * watched, form.linking), upper=answer.cost - big * watched @ plan)
+
+    def covering(self, seen: list[tuple[np.ndarray, Answer]]) -> list[Answer]:
+        """A few of the answers whose samples remove most of the points `seen`; none if there are no such."""
+        form, points = self.form, np.array([point for point, _ in seen])
+        activity, costs = points[:, form.linking] @ self.links.T, points @ form.cost
+        removes = np.zeros((len(seen), len(seen)), bool)
+        for removed, (_, answer) in zip(removes, seen):
+            for r, reply in self._replies(answer):
+                if r is None or r < 0:
+                    better = (
+                        costs > answer.cost + 1e-6
+                        if r is None
+                        else (costs >= answer.cost) & ((points - reply) @ (form.gain * form.theirs) > 1e-6)
+                    )
+                    removed |= better & (activity < self._levels(reply)).all(axis=1)
+        chosen, left = [], np.ones(len(seen), bool)
+        while (counts := removes[:, left].sum(axis=1)).max() >= max(3, 0.1 * len(seen)):
+            chosen.append(seen[counts.argmax()][1])
+            left &= ~removes[counts.argmax()]
+        return chosen if (~left).mean() >= 0.5 else []
 
     def add_to(self, program: Program, cost: int) -> None:
         """State every kept sample. A binary marks each row and threshold, shared by all samples."""
@@ -110,7 +133,7 @@ class Samples:
                 self._add_tie(program, cost, answer, r, reply, ways)
 
     def _allowance(self, answer: Answer) -> float:
-        return 0.0 if self.form.cost_gridded else self.form.leeway(answer.cost)
+        return 0.0 if self.form.cost_gridded else 1e-9 * (1 + abs(answer.cost))
 
     def _replies(self, answer: Answer) -> list[tuple[int | None, np.ndarray]]:
         assert answer.reply is not None

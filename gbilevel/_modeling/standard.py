@@ -14,6 +14,8 @@ from gbilevel._engine.rows import Program, Row, row
 from gbilevel._engine.tracker import Scale
 from gbilevel._modeling.problem import Problem
 
+_SMALL = 500  # columns; up to here, plain branching beats Gurobi's cuts and heuristics several times over
+
 
 class Standard:
     def __init__(self, problem: Problem, pessimistic: bool) -> None:
@@ -87,13 +89,15 @@ class Standard:
 
     def leeway(self, cost: float) -> float:
         """How far a reply's cost may exceed the optimum `cost` and still count as optimal."""
-        return 0.25 if self.cost_gridded else 1e-9 * (1 + abs(cost))
+        return 0.25 if self.cost_gridded else 1e-6 + 1e-9 * abs(cost)
 
     def build(
         self, model: gp.Model, rows: np.ndarray | None = None, integer: np.ndarray | None = None
     ) -> Program:
         """All columns, under all rows or those flagged in `rows`. It has no objective yet."""
         program = Program(model)
+        if self.size <= _SMALL:
+            model.Params.Cuts = model.Params.Heuristics = 0
         kinds = np.where(self.integer if integer is None else integer, "I", "C")
         program.add_columns(self.size, lower=self.lower, upper=self.upper, kind=kinds)
         for r in range(len(self.side)) if rows is None else np.flatnonzero(rows):
