@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from gbilevel._errors import InputError, shown
 from gbilevel._formats import json_files, sheets
 from gbilevel._formats.files import FilePath, check_writable, suffix, write_text
+from gbilevel._location.game import Game
 from gbilevel._location.instance import Instance
 from gbilevel._optional import require
 from gbilevel._result import Result
@@ -73,9 +74,9 @@ def write(thing: Any, path: FilePath) -> None:
     if isinstance(thing, Instance):
         if check_output(path, (".json", ".mps")) == ".json":
             return write_text(path, json_files.instance_text(thing))
-        from gbilevel._api import to_model
+        from gbilevel._conversion import convert
 
-        with to_model(thing, stance="optimistic") as model:
+        with convert(Game(thing, "optimistic"), None) as model:
             return write(model, path)
     if hasattr(thing, "_problem"):
         from gbilevel._formats.mps_writer import write_pair

@@ -103,3 +103,17 @@ def test_shared_capacity_couples_the_choice_among_ties():
         )
         assert (worst.follower["two"], worst.objective) == (("rb",), close(10 - 2 - 2 * 10 / 11))
         assert (best.follower["two"], best.objective) == (("ra",), close(8))
+
+
+@pytest.mark.parametrize("family", ["static", "centroid"])
+def test_compiled_follower_agrees_with_the_pool_on_many_options(family, seeds):
+    for seed in seeds(8):
+        counts = {"leader_count": 4, "follower_count": 9} if family == "centroid" else {}
+        game = Game(
+            gbilevel.generate(family, sites=90, customers=120, seed=seed, **counts), STANCES[seed % 2]
+        )
+        plan = np.arange(game.sites) < 4
+        ours, theirs = (
+            kind(game, Run(Settings(), game.scale)).answer(plan) for kind in (CompiledFollower, PoolFollower)
+        )
+        assert ours.value == theirs.value

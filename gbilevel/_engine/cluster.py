@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import logging
+import time
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 from gbilevel._errors import InputError, SolverError, shown
@@ -12,8 +13,8 @@ from gbilevel._optional import require
 
 
 class Cluster:
-    def __init__(self, distributed: Any, client: Any) -> None:
-        self._distributed, self._client = distributed, client
+    def __init__(self, client: Any) -> None:
+        self._client = client
         self._warned = False
 
     def slots(self) -> int:
@@ -28,9 +29,8 @@ class Cluster:
         return self._client.submit(function, *args, pure=False)
 
     def finished(self, futures: Collection[Any]) -> list[Any]:
-        """Those of `futures` that have ended, after waiting a moment for one."""
-        with suppress(TimeoutError, self._distributed.CancelledError):
-            self._distributed.wait(list(futures), timeout=0.1, return_when="FIRST_COMPLETED")
+        """Those of `futures` that have ended, after a moment."""
+        time.sleep(0.01)  # Dask's own `wait` needs a default client, which is the user's to set
         if self._client.status != "running" or any(future.status == "cancelled" for future in futures):
             raise SolverError("the connection to the Dask scheduler was lost")
         return [future for future in futures if future.status in ("finished", "error")]
@@ -47,6 +47,6 @@ def connect(address: str) -> Iterator[Cluster]:
         raise InputError(f"scheduler: no Dask scheduler answers at {shown(address)}: {error}") from None
     with client:
         try:
-            yield Cluster(distributed, client)
+            yield Cluster(client)
         except OSError as error:
             raise SolverError(f"the connection to the Dask scheduler failed: {error}") from None

@@ -115,7 +115,7 @@ class Formulation:
         if changed or model.NumObj > 1 or any(variable.Obj for variable in model.getVars()[len(ours) :]):
             raise InputError(f"formulation: its {(changed or ['objective'])[0]} changed; {advice}")
         for site, variable, fixed in zip(self.instance.sites, ours, self._game.fixed):
-            if fixed >= 0 and (variable.LB < fixed or variable.UB > fixed):
+            if fixed >= 0 and (fixed > variable.LB or fixed < variable.UB):
                 raise InputError(f"formulation: site {shown(site)} is fixed, but its bounds were widened")
         for variable in _variables_in(self._additions()):
             if self._game.sites <= variable.index < len(ours):

@@ -27,9 +27,9 @@ def plot_map(
     _check(instance, result)
     names = [part.name for part in instance.markets]
     number = names.index(one_of(market or result.binding_market or names[0], names, "market"))
-    ax = ax or new_axes((7.5, 6.5))[0]
+    ax = ax or new_axes((7.5, 5.8))[0]
     _draw(ax, instance, result, number, layout(instance))
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.01), ncols=3, frameon=False, fontsize=9)
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.01), ncols=4, frameon=False, fontsize=9)
     return ax
 
 
@@ -52,7 +52,7 @@ def plot_markets(instance: Instance, result: LocationResult, axes: Any = None) -
     figure = axes[0].figure
     place = "outside lower center" if figure.get_layout_engine() else "lower center"
     figure.legend(
-        entries.values(), entries, loc=place, ncols=3 if len(axes) == 1 else 6, frameon=False, fontsize=9
+        entries.values(), entries, loc=place, ncols=4 if len(axes) == 1 else 6, frameon=False, fontsize=9
     )
     return axes
 
@@ -61,7 +61,7 @@ def panels(count: int, detached: bool = False) -> Any:
     columns = count if count <= 3 else int(np.ceil(count**0.5))
     rows, side = -(-count // columns), min(5.0, 40 / columns)
     return new_axes(
-        (7.5, 6.5) if count == 1 else (side * columns, side * rows), rows, columns, detached=detached
+        (7.5, 5.8) if count == 1 else (side * columns, side * rows), rows, columns, detached=detached
     )
 
 
@@ -89,7 +89,7 @@ def _draw(
         {name: k for k, name in enumerate(names)} for names in (instance.sites, market.customers)
     )
     worth = market.income.max(axis=1) if market.income.ndim == 2 else market.income
-    sizes = np.clip(3000 / max(len(homes), 1), 4, 45) * (
+    sizes = np.clip(3000 / max(len(homes), 1), 4, 60) * (
         0.3 + np.minimum(0.7 * worth / (worth.mean() if worth.any() else 1), 5)
     )
     stores = {"leader": result.leader, "follower": result.follower.get(market.name, ())}
@@ -127,16 +127,19 @@ def _draw(
         )
     opened = [site for group in stores.values() for site in group]
     unused = np.delete(sites, [site_at[site] for site in opened], axis=0)
-    ax.scatter(
-        *unused.T,
-        45 if len(sites) < 150 else 10,
-        facecolors="none",
-        edgecolors=NEUTRAL,
-        marker="D",
-        linewidths=0.7,
-        zorder=3,
-        label="Unused site",
-    )
+    # Where every customer's place is a candidate, marking the unused ones only hides the customers.
+    if len(unused) and not set(instance.sites) <= set(market.customers):
+        size = 45 if len(sites) < 150 else 10
+        ax.scatter(
+            *unused.T,
+            size,
+            "none",
+            marker="D",
+            edgecolors=NEUTRAL,
+            linewidths=0.7,
+            zorder=3,
+            label="Unused site",
+        )
     if unserved.any():
         ax.scatter(
             *homes[unserved].T,

@@ -18,8 +18,8 @@ import pandas as pd
 
 from gbilevel._errors import InputError, hint, shown
 from gbilevel._formats.files import MOST_BYTES, FilePath, as_utf8, read_bytes
-from gbilevel._optional import require
 from gbilevel._location.rules import MOST_PAIRS
+from gbilevel._optional import require
 
 _SAMPLED = 60
 Known = Callable[[str], bool]  # whether a cell is a column name that we recognise

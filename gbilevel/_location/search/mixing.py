@@ -18,6 +18,7 @@ from gbilevel._location.search.vectors import (
     larger,
     largest,
     load,
+    lowest_bit,
     minus,
     plus,
     popcount,
@@ -26,7 +27,6 @@ from gbilevel._location.search.vectors import (
     times,
     total,
     where_above,
-    lowest_bit,
 )
 
 ONE = 0.9999  # 1, less the rounding of single precision

@@ -1,0 +1,49 @@
+"""Figures."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from cases import ROOT, VARIANTS, case
+from matplotlib import pyplot
+from scipy.spatial.distance import cdist
+
+import gbilevel
+from gbilevel import plots
+from gbilevel.plots._layout import layout
+
+
+@pytest.fixture(autouse=True)
+def closing():
+    yield
+    pyplot.close("all")
+
+
+def test_the_map_puts_each_firms_sites_where_they_are():
+    instance = gbilevel.read(ROOT / "instances/island.json")
+    result, (_, ax) = gbilevel.solve(instance), pyplot.subplots()
+    assert plots.plot_map(instance, result, ax=ax) is ax
+    drawn = {part.get_label(): part.get_offsets().tolist() for part in ax.collections}
+    for label, sites in (("Leader's site", result.leader), ("Rival's site", result.follower["all"])):
+        assert drawn[label] == [instance.coordinates[instance.sites.index(site)].tolist() for site in sites]
+    assert len(drawn["Leader's customer"]) + len(drawn["Rival's customer"]) == 40
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_a_panel_for_each_market_without_coordinates(variant, seeds):
+    for seed in seeds(3):
+        instance = case(variant, seed)[0]
+        axes = plots.plot_markets(instance, gbilevel.solve(instance))
+        axes[0].figure.canvas.draw()
+        assert [ax.get_title().count("laid out") for ax in axes] == [1] * len(instance.markets)
+
+
+def test_the_layout_recovers_plane_distances():
+    instance = dataclasses.replace(gbilevel.generate("static", sites=15, customers=40), coordinates=None)
+    sites, (customers,) = layout(instance)
+    assert np.corrcoef(cdist(customers, sites).ravel(), instance.markets[0].distances.ravel())[0, 1] > 0.98
+
+
+def test_progress_ends_where_plan_and_bound_meet():
+    result = gbilevel.solve(gbilevel.read(ROOT / "instances/static.json"), method="branch-and-cut")
+    assert [line.get_ydata()[-1] for line in plots.plot_progress(result).lines] == [result.objective] * 2
