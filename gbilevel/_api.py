@@ -80,7 +80,7 @@ def solve(
         )
     if not isinstance(problem, Formulation | BilevelModel):
         raise InputError(
-            f"expected an Instance, a Formulation or a BilevelModel, not {type(problem).__name__}; gbilevel.read loads a file"
+            f"expected a game, a formulation or a model, not {type(problem).__name__}; gbilevel.read loads a file"
         )
     given = {
         "open": list(open or ()),
@@ -90,9 +90,7 @@ def solve(
         "scheduler": scheduler,
     }
     for key in [key for key, value in given.items() if value is not None and (value != [] or key == "cuts")]:
-        where = (
-            "gbilevel.formulate, or not at all" if isinstance(problem, Formulation) else "location games only"
-        )
+        where = "gbilevel.formulate, or not at all" if isinstance(problem, Formulation) else "location games only"
         raise InputError(f"{key}: this is an argument for {where}")
     _only_branch_and_cut(method, "a formulation or a general model")
     settings = dataclasses.replace(settings, env=env or problem._env)
@@ -113,9 +111,7 @@ def _only_branch_and_cut(method: str, what: str) -> None:
 def _model_stance(model: BilevelModel, stance: str | None) -> str:
     stance = one_of(stance or model._stance or "optimistic", STANCES, "stance")
     if model._stance not in (None, stance):
-        raise InputError(
-            f"stance: this model is its game in the {model._stance} stance; pass the stance to to_model"
-        )
+        raise InputError(f"stance: this model is its game in the {model._stance} stance; pass the stance to to_model")
     return stance
 
 
@@ -144,12 +140,7 @@ def evaluate(
     env: gp.Env | None = ...,
 ) -> ModelResult: ...
 def evaluate(
-    problem: Any,
-    leader: Any,
-    *,
-    stance: str | None = None,
-    time_limit: float | None = None,
-    env: gp.Env | None = None,
+    problem: Any, leader: Any, *, stance: str | None = None, time_limit: float | None = None, env: gp.Env | None = None
 ) -> Result:
     """The follower's reply to one plan, and the plan's true value.
 
@@ -164,9 +155,7 @@ def evaluate(
     if not isinstance(leader, Mapping):
         raise InputError("evaluate: for a model, give a dict from the leader's variables to their values")
     settings = make_settings(time_limit=time_limit, env=env or problem._env)
-    result = solve_model(
-        with_leader(problem._problem(), leader), _model_stance(problem, stance), settings, None
-    )
+    result = solve_model(with_leader(problem._problem(), leader), _model_stance(problem, stance), settings, None)
     status = Status.FEASIBLE if result.status == Status.OPTIMAL else result.status
     return dataclasses.replace(result, method="evaluate", status=status, bound=None)
 
@@ -198,9 +187,7 @@ def bound(
     """
     game = Game(_instance(problem, "bound"), stance, open, closed)
     iterations = None if iterations is None else whole(iterations, "iterations", 1)
-    return compute_bound(
-        game, make_settings(time_limit=time_limit, threads=threads, env=env), procedure, iterations
-    )
+    return compute_bound(game, make_settings(time_limit=time_limit, threads=threads, env=env), procedure, iterations)
 
 
 def check(
@@ -214,9 +201,7 @@ def check(
     if isinstance(problem, BilevelModel) and isinstance(stored, ModelResult):
         from gbilevel._modeling.methods import check_model
 
-        return (
-            check_model(problem._problem(), stored, make_settings(env=env or problem._env)) + stored._faults()
-        )
+        return check_model(problem._problem(), stored, make_settings(env=env or problem._env)) + stored._faults()
     if isinstance(problem, BilevelModel) or isinstance(stored, ModelResult):
         return ["kind: one of the two is a location game, and the other a general model"]
     assert isinstance(stored, LocationResult)

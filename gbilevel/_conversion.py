@@ -31,9 +31,7 @@ def convert(game: Game, env: gp.Env | None) -> GameModel:
     builder = _Builder(game, model)
     builder.add_follower()
     income = builder.worst_case() if game.pessimistic else builder.best_case()
-    costs = quicksum(
-        cost * builder.unit * x for cost, x in zip(game.leader_cost, builder.x) if np.isfinite(cost)
-    )
+    costs = quicksum(cost * builder.unit * x for cost, x in zip(game.leader_cost, builder.x) if np.isfinite(cost))
     if game.variant == "dynamic":
         model.leader.setObjective(costs - income, GRB.MINIMIZE)
     else:
@@ -51,9 +49,7 @@ class _Builder:
         self.bonus = game.full_bonus * self.unit
         self.sites = [site[:60] for site in instance.sites]
         self.markets = [market.name[:60] for market in instance.markets]
-        self.customers = [
-            f"{market.name[:60]},{c[:60]}" for market in instance.markets for c in market.customers
-        ]
+        self.customers = [f"{market.name[:60]},{c[:60]}" for market in instance.markets for c in market.customers]
         self.x = [
             self.leader.addVar(int(state == OPEN), int(state != CLOSED), 0, GRB.BINARY, f"open[{site}]")
             for site, state in zip(self.sites, game.fixed)
@@ -76,12 +72,10 @@ class _Builder:
                 profit -= game.follower_cost[s, k] * game.follower_unit * z
                 for later in block[period:]:
                     self.rival[later][k] += z
-            for x, rival, site in zip(self.x, self.rival[block[-1]], self.sites):
-                follower.addConstr(x + rival <= 1, f"one_firm[{self.markets[block[-1]]},{site}]")
+            for x, theirs, site in zip(self.x, self.rival[block[-1]], self.sites):
+                follower.addConstr(x + theirs <= 1, f"one_firm[{self.markets[block[-1]]},{site}]")
         if game.centroid:
-            follower.addConstr(
-                quicksum(self.rival[0]) == game.follower_count + game.rivals.sum(), "follower_count"
-            )
+            follower.addConstr(quicksum(self.rival[0]) == game.follower_count + game.rivals.sum(), "follower_count")
         income = game.wide(game.follower_income) * game.follower_unit
         for j, customer in enumerate(self.customers):
             rank, rival = game.rank[j], self.rival[game.market_of[j]]
@@ -95,9 +89,7 @@ class _Builder:
                 profit += income[j, k] * part
             for i, site in enumerate(self.sites):
                 if below := [part for k, part in take.items() if rank[k] >= rank[i]]:
-                    follower.addConstr(
-                        self.x[i] + quicksum(below) <= 1, f"take_if_preferred[{customer},{site}]"
-                    )
+                    follower.addConstr(self.x[i] + quicksum(below) <= 1, f"take_if_preferred[{customer},{site}]")
         follower.setObjective(profit, GRB.MAXIMIZE)
 
     def _blocker(self, j: int, k: int) -> gp.LinExpr:
@@ -145,21 +137,17 @@ class _Builder:
         follower.addConstr(quicksum(weight) == 1, "weights")
         price: dict[tuple[int, int], gp.Var] = {}
         for i, site in enumerate(self.sites if game.sized else ()):
-            price |= {
-                (s, i): follower.addVar(name=f"price[{market},{site}]")
-                for s, market in enumerate(self.markets)
-            }
+            price |= {(s, i): follower.addVar(name=f"price[{market},{site}]") for s, market in enumerate(self.markets)}
             follower.addConstr(
-                quicksum(price[s, i] for s in range(game.markets)) <= game.instance.capacity_cost[i],
-                f"prices[{site}]",
+                quicksum(price[s, i] for s in range(game.markets)) <= game.instance.capacity_cost[i], f"prices[{site}]"
             )
         income = quicksum(bonus * part for bonus, part in zip(self.bonus, weight))
         for j, customer in enumerate(self.customers):
             s, rank = int(game.market_of[j]), game.rank[j]
             worth = follower.addVar(ub=self.income[j].max(), name=f"worth[{customer}]")
             income += worth
-            for i in np.flatnonzero(self.income[j]):
-                barred = 1 - self.x[i] + quicksum(self._blocker(j, k) for k in np.flatnonzero(rank < rank[i]))
+            for i in np.flatnonzero(self.income[j]).tolist():
+                barred = 1 - self.x[i] + quicksum(self._blocker(j, k) for k in np.flatnonzero(rank < rank[i]).tolist())
                 margin = self.income[j, i] * (weight[s] - barred) - self.volume[j, i] * price.get((s, i), 0.0)
                 follower.addConstr(worth >= margin, f"worth[{customer},{self.sites[i]}]")
         return income

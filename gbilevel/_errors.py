@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 
 class GbilevelError(Exception):
@@ -23,9 +24,9 @@ class LicenceError(SolverError):
     """Gurobi's licence is missing, expired or too small for the model."""
 
 
-def shown(value: object) -> str:
+def shown(value: Any) -> str:
     """A value as a message quotes it: escaped, and cut short."""
-    text = repr(value.item() if type(value).__module__ == "numpy" and hasattr(value, "is_integer") else value)
+    text = repr(value.item() if type(value).__module__ == "numpy" and getattr(value, "ndim", 1) == 0 else value)
     return text if len(text) <= 60 else text[:57] + "..."
 
 

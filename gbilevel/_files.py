@@ -27,9 +27,7 @@ def _path(path: Any) -> FilePath:
     return path
 
 
-def read(
-    path: FilePath, *, aux: FilePath | None = None, env: gp.Env | None = None
-) -> Instance | BilevelModel:
+def read(path: FilePath, *, aux: FilePath | None = None, env: gp.Env | None = None) -> Instance | BilevelModel:
     """A location game from JSON, or a general model from MPS + AUX. Either may be gzipped.
 
     The AUX file is by default the one beside the MPS file. `env` is for a general model to live in.

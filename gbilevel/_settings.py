@@ -39,16 +39,8 @@ def make_settings(
         raise InputError(f"threads: at most 1024, not {threads}")
     if env is not None and not isinstance(env, gp.Env):
         raise InputError(f"env: expected a gurobipy.Env, not {shown(env)}")
-    separators = (
-        tuple(separators)
-        if isinstance(separators, list | tuple)
-        else (separators,) * (separators is not None)
-    )
-    for name, function in (
-        ("callback", callback),
-        ("progress", progress),
-        *(("separators", s) for s in separators),
-    ):
+    separators = tuple(separators) if isinstance(separators, list | tuple) else (separators,) * (separators is not None)
+    for name, function in (("callback", callback), ("progress", progress), *(("separators", s) for s in separators)):
         if not callable(function) and (function is not None or name == "separators"):
             raise InputError(f"{name}: expected a function, not {shown(function)}")
     limit = min(limits, default=math.inf)

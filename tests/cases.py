@@ -28,9 +28,7 @@ def close(value):
 
 def instance_of(data):
     fields = {key: value for key, value in data.items() if key != "format"}
-    return gbilevel.Instance(
-        **fields | {"markets": [gbilevel.Market(**market) for market in data["markets"]]}
-    )
+    return gbilevel.Instance(**fields | {"markets": [gbilevel.Market(**market) for market in data["markets"]]})
 
 
 def random_data(variant, seed, sites=None, customers=None):
@@ -69,10 +67,7 @@ def random_data(variant, seed, sites=None, customers=None):
             market |= {"target": money(0, 10), "follower_cost": costs(top + 4)}
         data["markets"].append(market)
     if m > 3 and rng.random() < 0.2:
-        data |= {
-            "leader_existing": names[: rng.randint(0, 1)],
-            "follower_existing": names[1 : rng.randint(1, 2)],
-        }
+        data |= {"leader_existing": names[: rng.randint(0, 1)], "follower_existing": names[1 : rng.randint(1, 2)]}
     if variant == "centroid":
         free = m - len(data.get("leader_existing", ())) - len(data.get("follower_existing", ()))
         count = rng.randint(1, min(4, free - 1))

@@ -41,9 +41,7 @@ class Oracle:
             rank = {site: place for place, site in enumerate(market["preferences"][j])}
         else:
             shared = self.variant == "centroid" and self.data.get("ties", "leader") == "leader"
-            rank = {
-                site: (market["distances"][j][k], 0 if shared else k) for k, site in enumerate(self.sites)
-            }
+            rank = {site: (market["distances"][j][k], 0 if shared else k) for k, site in enumerate(self.sites)}
         return rank, row("income", 0), row("follower_income", market["income"][j]), row("volume", 1)
 
     def price(self, costs, site, owned):
@@ -52,9 +50,7 @@ class Oracle:
 
     def plans(self, open=(), closed=()):
         costs = self.data.get("leader_cost")
-        free = [
-            s for s in self.sites if s not in self.ours | self.theirs and self.price(costs, s, ()) is not None
-        ]
+        free = [s for s in self.sites if s not in self.ours | self.theirs and self.price(costs, s, ()) is not None]
         count = self.data.get("leader_count")
         plans = [part | self.ours for part in subsets(free) if count in (None, len(part))]
         return [plan for plan in plans if plan >= set(open) and not plan & set(closed)]
@@ -74,15 +70,9 @@ class Oracle:
             taken = cache(lambda s, rival: self.taken(s, plan, rival))
             profits = {}
             for times in product(range(count + 1), repeat=len(free)):
-                costs = [
-                    self.price(self.markets[t]["follower_cost"], k, ())
-                    for k, t in zip(free, times)
-                    if t < count
-                ]
+                costs = [self.price(self.markets[t]["follower_cost"], k, ()) for k, t in zip(free, times) if t < count]
                 if None not in costs:
-                    reply = tuple(
-                        self.theirs | {k for k, t in zip(free, times) if t <= s} for s in range(count)
-                    )
+                    reply = tuple(self.theirs | {k for k, t in zip(free, times) if t <= s} for s in range(count))
                     profits[reply] = sum(taken(s, rival) for s, rival in enumerate(reply)) - sum(costs)
             return best_keys(profits)
         ties = []
@@ -102,9 +92,7 @@ class Oracle:
             mine = [min(plan, key=rank.get)] if self.strict and plan else plan
             return frozenset(i for i in mine if all(rank[i] <= rank[k] for k in rival))
 
-        return tuple(
-            tuple(sites(c[0], rival) for c in market) for market, rival in zip(self.customers, reply)
-        )
+        return tuple(tuple(sites(c[0], rival) for c in market) for market, rival in zip(self.customers, reply))
 
     def payoff(self, allowed):
         if self.variant == "capacity":
@@ -117,9 +105,7 @@ class Oracle:
         )
 
     def sized(self, allowed):
-        shares = [
-            (s, j, i) for s, market in enumerate(allowed) for j, sites in enumerate(market) for i in sites
-        ]
+        shares = [(s, j, i) for s, market in enumerate(allowed) for j, sites in enumerate(market) for i in sites]
         rows, sides = [], []
         none = [0] * len(self.sites)
         for s, market in enumerate(self.customers):

@@ -24,12 +24,9 @@ def test_bound_lies_between_the_optimum_and_the_high_point(variant, procedure, s
         (instance, oracle), stance = case(variant, seed), STANCES[seed % 2]
         fixed = partial_solution(oracle, random.Random(seed), seed % 3 / 4)
         ours, plain = (
-            gbilevel.bound(instance, stance=stance, procedure=name, **fixed)
-            for name in (procedure, "high-point")
+            gbilevel.bound(instance, stance=stance, procedure=name, **fixed) for name in (procedure, "high-point")
         )
-        optimum, bound, high = (
-            oracle.sign * v for v in (oracle.optimum(stance, **fixed), ours.bound, plain.bound)
-        )
+        optimum, bound, high = (oracle.sign * v for v in (oracle.optimum(stance, **fixed), ours.bound, plain.bound))
         assert optimum - 1e-6 <= bound <= high + 1e-6
         history = [oracle.sign * step.bound for step in ours.history]
         assert history == sorted(history, reverse=True) and history[-1] == bound and ours.complete

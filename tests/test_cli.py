@@ -45,9 +45,7 @@ def test_a_terminal_gets_a_live_line(spawn):
     assert b"best 11   bound 11   gap 0.0%   plan: Market" in os.read(ours, 10_000)
 
 
-@pytest.mark.parametrize(
-    "family", ["static", "ring", "network", "scenarios", "capacity", "dynamic", "centroid"]
-)
+@pytest.mark.parametrize("family", ["static", "ring", "network", "scenarios", "capacity", "dynamic", "centroid"])
 def test_every_command_on_every_family(cli, tmp_path, family):
     options = ["--sites", 5, "--seed", 1] + ["--customers", 6] * (family not in ("ring", "network"))
     cli("generate", family, *options, "-o", "a.json")
@@ -58,9 +56,7 @@ def test_every_command_on_every_family(cli, tmp_path, family):
     assert pd.read_csv(tmp_path / "t.csv")["objective"].iloc[-1] == pytest.approx(best["objective"])
     assert "is right" in cli("check", "a.json", "r.json").stdout
     plan = ["--open", ",".join(best["leader"]), "--stance", "optimistic", "--json"]
-    assert json.loads(cli("evaluate", "a.json", *plan).stdout)["objective"] == pytest.approx(
-        best["objective"]
-    )
+    assert json.loads(cli("evaluate", "a.json", *plan).stdout)["objective"] == pytest.approx(best["objective"])
     sign = -1 if family == "dynamic" else 1
     assert sign * (json.loads(cli("bound", "a.json", *plan).stdout)["bound"] - best["objective"]) >= -1e-6
     cli("export", "a.json", "-o", "a.mps")
@@ -105,35 +101,16 @@ def test_bad_options_exit_with_2(cli, words, cause):
 
 def test_labels_stay_text_everywhere(cli, tmp_path):
     sites = ["=1+1", "[bold]a, b[/bold]", "$\\frac{$", "\x1b[31mred", "N", "é ü"]
-    market = gbilevel.Market(
-        name="@all", customers=[f"-{site}" for site in sites], distances=1 - np.eye(6), income=1
-    )
+    market = gbilevel.Market(name="@all", customers=[f"-{site}" for site in sites], distances=1 - np.eye(6), income=1)
     gbilevel.write(
-        gbilevel.Instance(
-            "centroid", name="$x_$", sites=sites, leader_count=5, follower_count=1, markets=[market]
-        ),
+        gbilevel.Instance("centroid", name="$x_$", sites=sites, leader_count=5, follower_count=1, markets=[market]),
         tmp_path / "a.json",
     )
     printed = cli(
-        "solve",
-        "a.json",
-        "--open",
-        sites[1],
-        "--closed",
-        "N",
-        "-o",
-        "r.csv",
-        "-o",
-        "r.xlsx",
-        "--plot",
-        "a.svg",
+        "solve", "a.json", "--open", sites[1], "--closed", "N", "-o", "r.csv", "-o", "r.xlsx", "--plot", "a.svg"
     ).stdout
     assert "=1+1, [bold]a, b[/bold], $\\frac{$, \\x1b[31mred, é ü" in printed
-    assert (
-        pd.read_csv(tmp_path / "r.csv")["site"][0]
-        == pd.read_csv(tmp_path / "r.sites.csv")["site"][0]
-        == "'=1+1"
-    )
+    assert pd.read_csv(tmp_path / "r.csv")["site"][0] == pd.read_csv(tmp_path / "r.sites.csv")["site"][0] == "'=1+1"
     cells = [cell for row in openpyxl.load_workbook(tmp_path / "r.xlsx")["customers"] for cell in row]
     assert {cell.data_type for cell in cells if cell.value == "=1+1"} == {"s"}
     cli("export", "a.json", "-o", "a.mps")

@@ -53,9 +53,7 @@ def test_dynamic_c_cut_must_count_the_site_itself():
 def test_scenario_cut_must_count_income_over_its_own_customers():
     # I' = {a, b} and J' = {c0}. Customer c1 helps pay for k, though the cut does not keep its favourite b open.
     one = market("1", ["kadb", "kbda"], [[1, 0, 0, 1], [0, 1, 1, 1]], follower_income=[1, [0, 0, 5, 1]])
-    data = game(
-        "scenarios", "abdk", [one], leader_cost=[0, 0, None, None], follower_cost=[None, None, 0.5, 2]
-    )
+    data = game("scenarios", "abdk", [one], leader_cost=[0, 0, None, None], follower_cost=[None, None, 0.5, 2])
     (rival,) = only_reply(data, "a")
     right_side = 1  # x[a] = 1 and x[k] = 0
     assert rival == {"d"} and ("k" in rival) < right_side
@@ -63,9 +61,7 @@ def test_scenario_cut_must_count_income_over_its_own_customers():
 
 def test_estimating_subsets_must_use_each_customers_own_order():
     # By c0's order, c1 seems to prefer k to a as well, so k would earn 2 and c0 could not be held at a.
-    data = game(
-        "static", "ak", [market("1", ["ka", "ak"], [1, 1])], leader_cost=[0, None], follower_cost=[None, 2]
-    )
+    data = game("static", "ak", [market("1", ["ka", "ak"], [1, 1])], leader_cost=[0, None], follower_cost=[None, 2])
     assert only_reply(data, "a") == (frozenset(),)
     printed_bound = 1
     assert gbilevel.bound(instance_of(data)).bound == 2 > printed_bound
@@ -100,9 +96,7 @@ def test_the_scenario_value_includes_the_bonuses():
 
 
 def test_the_capacity_bound_allows_the_empty_plan_and_one_share_a_customer():
-    costly = game(
-        "capacity", "a", [market("1", ["a"], [1])], leader_cost=[2], follower_cost=[None], capacity_cost=[0]
-    )
+    costly = game("capacity", "a", [market("1", ["a"], [1])], leader_cost=[2], follower_cost=[None], capacity_cost=[0])
     assert gbilevel.bound(instance_of(costly)).bound == 0  # (25) alone gives -1
     free = game(
         "capacity",

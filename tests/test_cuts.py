@@ -41,9 +41,7 @@ def needed(oracle, plan, stance):
     if stance == "optimistic":
         return chosen
     return [
-        one
-        for one in chosen
-        if not any(other != one and all(map(frozenset.issubset, one, other)) for other in replies)
+        one for one in chosen if not any(other != one and all(map(frozenset.issubset, one, other)) for other in replies)
     ]
 
 
@@ -54,9 +52,7 @@ def proposed(oracle, game, plan, rng):
         return (oracle.theirs | set(rng.sample(free, game.follower_count)),)
     rival, density = [], rng.choice([0, 0.2, 0.5])
     for costs in game.follower_cost:
-        new = {
-            site for site in free if np.isfinite(costs[oracle.sites.index(site)]) and rng.random() < density
-        }
+        new = {site for site in free if np.isfinite(costs[oracle.sites.index(site)]) and rng.random() < density}
         rival.append((rival[-1] if rival and game.variant == "dynamic" else oracle.theirs) | new)
     return tuple(rival)
 
@@ -135,7 +131,6 @@ def test_estimating_subsets_hold_every_pair_that_is_really_held(variant, seeds):
             excluded += len(outside)
             for plan in oracle.plans(**fixed):
                 assert not any(
-                    point(formulation, oracle, plan, rival)[outside].any()
-                    for rival in needed(oracle, plan, stance)
+                    point(formulation, oracle, plan, rival)[outside].any() for rival in needed(oracle, plan, stance)
                 )
     assert excluded > 0

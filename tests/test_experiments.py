@@ -46,11 +46,7 @@ def rows_in(path):
 def test_a_study_gives_a_table_and_summaries(cli, study, tmp_path):
     printed = cli("experiment", study, "--summary", "s.md", "--summary", "s.tex", "--profile", "p.png")
     table = experiments.read_table(tmp_path / "study.csv")
-    assert (
-        len(table) == 3 * 3 * 2
-        and table["run"].is_unique
-        and set(table["gbilevel"]) == {gbilevel.__version__}
-    )
+    assert len(table) == 3 * 3 * 2 and table["run"].is_unique and set(table["gbilevel"]) == {gbilevel.__version__}
     solved = table[table["status"] == "optimal"].groupby("instance")["objective"].agg(list).to_dict()
     assert solved == {"bakeries.json": [11] * 6, "smuggler.mps": [16] * 4}
     assert (
@@ -88,9 +84,7 @@ def test_a_row_cut_short_at_any_byte_is_run_again(tmp_path):
     )
     calls = []
     solvers = {
-        "count": lambda problem, seed, **_: (
-            calls.append(seed) or {"status": "optimal", "objective": seed, "seconds": 1}
-        )
+        "count": lambda problem, seed, **_: calls.append(seed) or {"status": "optimal", "objective": seed, "seconds": 1}
     }
     experiments.run(plan, path, solvers=solvers)
     whole = path.read_bytes()
@@ -110,9 +104,7 @@ def test_a_killed_study_resumes(spawn, tmp_path):
     process.wait()
     before = (tmp_path / "s.csv").read_text()
     table = experiments.run(tmp_path / "s.toml", workers=2)
-    assert before.count("\n") < 13 and (tmp_path / "s.csv").read_text().startswith(
-        before[: before.rfind("\n")]
-    )
+    assert before.count("\n") < 13 and (tmp_path / "s.csv").read_text().startswith(before[: before.rfind("\n")])
     assert rows_in(tmp_path / "s.csv") == 12 == (table["status"] == "optimal").sum()
 
 
@@ -146,7 +138,7 @@ def test_a_bad_study_is_refused_before_anything_runs(cli, study, text, cause):
 
 @pytest.fixture
 def cluster(spawn, tmp_path):
-    """A scheduler and two one-thread workers as processes, all on loopback, with a function that kills a busy worker."""
+    """A scheduler and two one-thread workers on loopback, with a function that kills a busy worker."""
     distributed = pytest.importorskip("distributed")
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     local = (
@@ -160,31 +152,15 @@ def cluster(spawn, tmp_path):
     )
     spawn("-m", "distributed.cli.dask_scheduler", "--port", 0, *local, **quiet)
     workers = {
-        name: spawn(
-            "-m",
-            "distributed.cli.dask_worker",
-            "--nthreads",
-            1,
-            "--no-nanny",
-            "--name",
-            name,
-            *local,
-            **quiet,
-        )
+        name: spawn("-m", "distributed.cli.dask_worker", "--nthreads", 1, "--no-nanny", "--name", name, *local, **quiet)
         for name in "ab"
     }
-    with distributed.Client(
-        scheduler_file=str(tmp_path / "s.json"), timeout=60, set_as_default=False
-    ) as client:
+    with distributed.Client(scheduler_file=str(tmp_path / "s.json"), timeout=60, set_as_default=False) as client:
         client.wait_for_workers(2, timeout=60)
         names = {address: worker["name"] for address, worker in client.scheduler_info()["workers"].items()}
 
         def kill_a_busy_worker(task):
-            busy = [
-                address
-                for address, keys in client.processing().items()
-                if any(task in str(key) for key in keys)
-            ]
+            busy = [address for address, keys in client.processing().items() if any(task in str(key) for key in keys)]
             if busy and len(workers) == 2:
                 workers.pop(names[busy[0]]).kill()
 

@@ -84,7 +84,7 @@ def test_a_listing_knows_when_it_is_cut_short():
 
 
 def test_shared_capacity_couples_the_choice_among_ties():
-    """In `two` the follower takes a or b. Alone, losing the richer a is worse; but only b can use the capacity built for `one`."""
+    """In `two` the follower takes a or b. Losing the richer a looks worse, but b shares the capacity of `one`."""
     order = {"a": ["ra", "A", "B", "rb"], "b": ["rb", "B", "A", "ra"]}
     one = gbilevel.Market(name="one", preferences=[order["b"]], income=[[0, 10, 0, 0]], follower_income=0)
     two = gbilevel.Market(
@@ -98,9 +98,7 @@ def test_shared_capacity_couples_the_choice_among_ties():
         capacity_cost=2, markets=[one, two],
     )  # fmt: skip
     for method in ("search", "branch-and-cut", "published"):
-        worst, best = (
-            gbilevel.solve(game, stance=stance, method=method, open=["A", "B"]) for stance in STANCES
-        )
+        worst, best = (gbilevel.solve(game, stance=stance, method=method, open=["A", "B"]) for stance in STANCES)
         assert (worst.follower["two"], worst.objective) == (("rb",), close(10 - 2 - 2 * 10 / 11))
         assert (best.follower["two"], best.objective) == (("ra",), close(8))
 
@@ -109,9 +107,7 @@ def test_shared_capacity_couples_the_choice_among_ties():
 def test_compiled_follower_agrees_with_the_pool_on_many_options(family, seeds):
     for seed in seeds(8):
         counts = {"leader_count": 4, "follower_count": 9} if family == "centroid" else {}
-        game = Game(
-            gbilevel.generate(family, sites=90, customers=120, seed=seed, **counts), STANCES[seed % 2]
-        )
+        game = Game(gbilevel.generate(family, sites=90, customers=120, seed=seed, **counts), STANCES[seed % 2])
         plan = np.arange(game.sites) < 4
         ours, theirs = (
             kind(game, Run(Settings(), game.scale)).answer(plan) for kind in (CompiledFollower, PoolFollower)

@@ -100,17 +100,13 @@ def test_no_method_runs_that_would_ignore_an_addition(town, method):
     ],
 )
 def test_a_change_that_the_follower_would_not_know_of_is_refused(town, change):
-    with (
-        gbilevel.formulate(town) as formulation,
-        pytest.raises(gbilevel.InputError, match="side constraints may use"),
-    ):
+    with gbilevel.formulate(town) as formulation, pytest.raises(gbilevel.InputError, match="side constraints may use"):
         change(formulation)
         gbilevel.solve(formulation)
 
 
 @pytest.mark.parametrize(
-    "params",
-    [{"MIPGap": 5.0}, {"NodeLimit": 1}, {"SolutionLimit": 1}, {"Cutoff": 1000}, {"LazyConstraints": 0}],
+    "params", [{"MIPGap": 5.0}, {"NodeLimit": 1}, {"SolutionLimit": 1}, {"Cutoff": 1000}, {"LazyConstraints": 0}]
 )
 def test_no_parameter_makes_a_wrong_optimal(params):
     instance = gbilevel.generate("ring", sites=16, seed=1)

@@ -57,10 +57,7 @@ BAD = [
     (changed(["markets", 0, "incme"], 3), "markets[0].incme: unknown key"),
     (changed(["markets", 0, "distances"], []), "exactly one of preferences and distances"),
     (changed(["markets", 0, "customers", 1], "centre"), "'centre' is repeated"),
-    (
-        changed(["markets", 0, "income", 1], [1, 2]),
-        "markets[0].income[1] (customer 'suburb'): expected 3 entries",
-    ),
+    (changed(["markets", 0, "income", 1], [1, 2]), "markets[0].income[1] (customer 'suburb'): expected 3 entries"),
     (changed(["markets", 0, "income", 1], None), "markets[0].income[1]"),
     (
         changed(["markets", 0, "preferences", 2, 1], "Harbour"),
@@ -100,9 +97,7 @@ def test_data_frames_are_matched_by_label():
         "static",
         leader_cost={"Harbour": None, "Station": 9, "Market": 5},
         follower_cost=pd.Series({"Station": 8, "Harbour": 4, "Market": 7}),
-        markets=[
-            gbilevel.Market(distances=distances, income=pd.Series({"docks": 4, "centre": 10, "suburb": 6}))
-        ],
+        markets=[gbilevel.Market(distances=distances, income=pd.Series({"docks": 4, "centre": 10, "suburb": 6}))],
     )
     assert [gbilevel.solve(instance, stance=stance).objective for stance in STANCES] == [11, 15]
     assert gbilevel.solve(dataclasses.replace(instance, follower_cost=np.full(3, np.inf))).objective == 15
@@ -123,10 +118,7 @@ def test_instances_and_results_survive_a_round_trip_and_pass_the_check(variant, 
 
         frames = result.to_frames()
         served = frames["customers"].query("firm == 'leader'").groupby("market")["income"].sum()
-        totals = {
-            m["name"]: served.get(m["name"], 0) + m.get("bonus", 0) - m.get("target", 0)
-            for m in oracle.markets
-        }
+        totals = {m["name"]: served.get(m["name"], 0) + m.get("bonus", 0) - m.get("target", 0) for m in oracle.markets}
         assert totals[result.binding_market] == close(min(totals.values()))
         assert oracle.sign * result.objective == close(min(totals.values()) - frames["firms"]["cost"][0])
         for site, period in result.openings.items():
@@ -135,9 +127,7 @@ def test_instances_and_results_survive_a_round_trip_and_pass_the_check(variant, 
 
 def test_a_result_is_frozen_and_reads_well():
     result = gbilevel.solve(gbilevel.read(ROOT / "instances/bakeries.json"))
-    assert "Leader's profit: 11\nLeader's sites: Market (cost 5)\nRival's sites: Harbour (cost 4)" in str(
-        result
-    )
+    assert "Leader's profit: 11\nLeader's sites: Market (cost 5)\nRival's sites: Harbour (cost 4)" in str(result)
     assert (result.status, result.gap, result.follower) == ("optimal", 0, {"town": ("Harbour",)})
     with pytest.raises(dataclasses.FrozenInstanceError):
         result.objective = 12
@@ -160,17 +150,13 @@ def test_a_result_is_frozen_and_reads_well():
 )
 def test_the_check_finds_a_mismatch(change, cause):
     instance = gbilevel.read(ROOT / "instances/bakeries.json")
-    assert cause in " ".join(
-        gbilevel.check(instance, dataclasses.replace(gbilevel.solve(instance), **change))
-    )
+    assert cause in " ".join(gbilevel.check(instance, dataclasses.replace(gbilevel.solve(instance), **change)))
 
 
 def test_the_check_finds_capacities_that_do_not_fit():
     instance = gbilevel.read(ROOT / "instances/capacity.json")
     result = gbilevel.solve(instance)
-    halved = dataclasses.replace(
-        result, capacities={site: size / 2 for site, size in result.capacities.items()}
-    )
+    halved = dataclasses.replace(result, capacities={site: size / 2 for site, size in result.capacities.items()})
     assert gbilevel.check(instance, halved) == ["capacities: the shares do not fit"]
 
 

@@ -127,9 +127,7 @@ def test_a_licence_that_is_too_small(monkeypatch):
     assert result.status == "optimal" and "licence allows" in result.notes[0]
 
 
-@pytest.mark.parametrize(
-    ("method", "count"), [("auto", 1), ("branch-and-cut", 1), ("published", 1), ("search", 0)]
-)
+@pytest.mark.parametrize(("method", "count"), [("auto", 1), ("branch-and-cut", 1), ("published", 1), ("search", 0)])
 def test_one_silent_env_a_solve_released_afterwards(method, count, monkeypatch, capfd):
     events = []
 
@@ -151,7 +149,6 @@ def test_one_silent_env_a_solve_released_afterwards(method, count, monkeypatch, 
 def test_the_users_env_stays_open():
     with gp.Env(params={"OutputFlag": 0}) as env:
         results = [
-            gbilevel.solve(gbilevel.generate("static", sites=7), method="branch-and-cut", env=env)
-            for _ in range(2)
+            gbilevel.solve(gbilevel.generate("static", sites=7), method="branch-and-cut", env=env) for _ in range(2)
         ]
     assert results[0].objective == results[1].objective

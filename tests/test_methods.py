@@ -4,17 +4,7 @@ import copy
 import random
 
 import pytest
-from cases import (
-    STANCES,
-    VARIANTS,
-    assert_right,
-    assert_true,
-    case,
-    close,
-    instance_of,
-    partial_solution,
-    random_data,
-)
+from cases import STANCES, VARIANTS, assert_right, assert_true, case, close, instance_of, partial_solution, random_data
 
 import gbilevel
 from gbilevel._location.variants import FACTORIES
@@ -23,9 +13,7 @@ every_game = pytest.mark.parametrize("variant", VARIANTS)
 
 
 @every_game
-@pytest.mark.parametrize(
-    ("method", "count"), [("auto", 80), ("search", 80), ("branch-and-cut", 80), ("published", 40)]
-)
+@pytest.mark.parametrize(("method", "count"), [("auto", 80), ("search", 80), ("branch-and-cut", 80), ("published", 40)])
 def test_exact_methods_find_the_optimum(variant, method, count, seeds):
     for seed in seeds(count):
         instance, oracle = case(variant, seed)
@@ -61,10 +49,7 @@ def test_heuristic_reports_true_values_and_repeats_itself(variant, seeds):
         assert_true(result, oracle, stance)
         assert oracle.sign * (result.bound - oracle.optimum(stance)) >= -1e-6
         assert result.status == "feasible" or result.objective == close(oracle.optimum(stance))
-        assert (
-            gbilevel.solve(instance, stance=stance, method="heuristic", seed=seed, threads=2).leader
-            == result.leader
-        )
+        assert gbilevel.solve(instance, stance=stance, method="heuristic", seed=seed, threads=2).leader == result.leader
 
 
 @pytest.mark.parametrize("variant", ["static", "scenarios", "dynamic"])
@@ -97,9 +82,7 @@ def test_free_capacity_is_the_scenario_game_without_bonuses(seeds):
         markets = [market | {"volume": None} for market in data["markets"]]
         scenarios = data | {"variant": "scenarios", "capacity_cost": None, "markets": markets}
         for stance in STANCES:
-            sized, plain = (
-                gbilevel.solve(instance_of(game), stance=stance).objective for game in (data, scenarios)
-            )
+            sized, plain = (gbilevel.solve(instance_of(game), stance=stance).objective for game in (data, scenarios))
             assert sized == close(plain)
 
 
@@ -124,14 +107,7 @@ def test_order_of_customers_and_scale_of_money_do_not_matter(variant, method, se
                 "target",
             }:
                 part[key] = scaled(part[key], factor)
-            for key in part.keys() & {
-                "customers",
-                "preferences",
-                "distances",
-                "income",
-                "follower_income",
-                "volume",
-            }:
+            for key in part.keys() & {"customers", "preferences", "distances", "income", "follower_income", "volume"}:
                 part[key] = part[key][::-1]
         for stance in STANCES:
             result = gbilevel.solve(instance_of(data), stance=stance, method=method)
@@ -146,7 +122,4 @@ def test_one_unit_in_a_hundred_million_decides(method, cost, value):
     instance = gbilevel.Instance(
         "static", sites=["ours", "rival"], leader_cost=[1, None], follower_cost=[None, cost], markets=[market]
     )
-    assert [gbilevel.solve(instance, stance=stance, method=method).objective for stance in STANCES] == [
-        value,
-        value,
-    ]
+    assert [gbilevel.solve(instance, stance=stance, method=method).objective for stance in STANCES] == [value, value]

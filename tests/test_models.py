@@ -58,10 +58,7 @@ def dot(row, point):
 
 def holds(rows, point, own):
     sides = [(sense, dot(row, point) - side) for row, sense, side, theirs in rows if theirs == own]
-    return all(
-        {"<": excess <= 1e-9, ">": excess >= -1e-9, "=": abs(excess) <= 1e-9}[sense]
-        for sense, excess in sides
-    )
+    return all({"<": excess <= 1e-9, ">": excess >= -1e-9, "=": abs(excess) <= 1e-9}[sense] for sense, excess in sides)
 
 
 def vertices(spec, plan):
@@ -69,11 +66,7 @@ def vertices(spec, plan):
     ours, planes = spec["ours"], []
     count = len(spec["bounds"]) - ours
     planes += [(np.eye(count)[k], end) for k, pair in enumerate(spec["bounds"][ours:]) for end in pair]
-    planes += [
-        (np.array(row[ours:], float), float(side - dot(row, plan)))
-        for row, _, side, own in spec["rows"]
-        if own
-    ]
+    planes += [(np.array(row[ours:], float), float(side - dot(row, plan))) for row, _, side, own in spec["rows"] if own]
     for chosen in combinations(planes, count):
         matrix, sides = map(np.array, zip(*chosen))
         if abs(np.linalg.det(matrix)) > 1e-9:
@@ -100,9 +93,7 @@ def enumerate_model(spec, stance, continuous=False):
 def built(spec, kinds="II"):
     model = gbilevel.BilevelModel()
     variables = [
-        (model.leader if k < spec["ours"] else model.follower).addVar(
-            low, high, vtype=kinds[k >= spec["ours"]]
-        )
+        (model.leader if k < spec["ours"] else model.follower).addVar(low, high, vtype=kinds[k >= spec["ours"]])
         for k, (low, high) in enumerate(spec["bounds"])
     ]
 
@@ -134,16 +125,11 @@ def test_integer_models_match_enumeration(stance, coupling, seeds):
         spec = random_model(seed, coupling)
         with built(spec) as model:
             assert_solves(
-                model,
-                stance,
-                enumerate_model(spec, stance),
-                **{"separators": lambda c: None} if seed % 5 == 0 else {},
+                model, stance, enumerate_model(spec, stance), **{"separators": lambda c: None} if seed % 5 == 0 else {}
             )
 
 
-@pytest.mark.parametrize(
-    ("stance", "coupling"), [("optimistic", False), ("pessimistic", False), ("pessimistic", True)]
-)
+@pytest.mark.parametrize(("stance", "coupling"), [("optimistic", False), ("pessimistic", False), ("pessimistic", True)])
 def test_continuous_followers_match_vertex_enumeration(stance, coupling, seeds):
     for seed in seeds(100):
         spec = random_model(seed, coupling)
@@ -155,17 +141,12 @@ def test_continuous_followers_match_vertex_enumeration(stance, coupling, seeds):
 def test_mixed_followers_match_enumeration_with_linear_programs(stance, seeds):
     for seed in seeds(25):
         rng = np.random.default_rng(seed)
-        rows, sides = (
-            rng.integers(-3, 6, (3, 5)),
-            rng.integers(6, 20, 3),
-        )  # columns: x, x, y, and two continuous
+        rows, sides = (rng.integers(-3, 6, (3, 5)), rng.integers(6, 20, 3))  # columns: x, x, y, and two continuous
         gain, cost = rng.integers(-6, 7, 5), rng.integers(-3, 2, 5)
         sign, values = 1 if stance == "optimistic" else -1, []
         for plan in product(range(3), repeat=2):
             boxes = [[(v, v) for v in (*plan, y)] + [(0, 4)] * 2 for y in range(3)]
-            solved = [
-                (box, lp.fun) for box in boxes if (lp := linprog(cost, rows, sides, bounds=box)).success
-            ]
+            solved = [(box, lp.fun) for box in boxes if (lp := linprog(cost, rows, sides, bounds=box)).success]
             least = min((value for _, value in solved), default=0)
             tied = [
                 linprog(sign * gain, [*rows, cost], [*sides, least + 1e-10], bounds=box).fun
@@ -195,8 +176,7 @@ def test_interdiction_is_recognised_and_matches_enumeration(stance, seeds):
             for _ in range(1 + seed % 3 // 2)
         ]
         rows += [
-            ([top * (i == k) for i in range(n)] + [int(i == k) for i in range(n)], "<", top, True)
-            for k in range(n)
+            ([top * (i == k) for i in range(n)] + [int(i == k) for i in range(n)], "<", top, True) for k in range(n)
         ]
         rows += [([rng.randint(1, 3) for _ in range(n)] + [0] * n, "<", 3, False)]
         gain = [rng.randint(0, seed % 4 // 3) for _ in range(n)] + (
@@ -272,8 +252,7 @@ def test_candler_and_townsleys_example():
 
 
 @pytest.mark.parametrize(
-    ("kinds", "stance"),
-    [("CC", "optimistic"), ("II", "optimistic"), ("II", "pessimistic"), ("IC", "pessimistic")],
+    ("kinds", "stance"), [("CC", "optimistic"), ("II", "optimistic"), ("II", "pessimistic"), ("IC", "pessimistic")]
 )
 def test_unbounded_and_infeasible_models(kinds, stance):
     model, x, y = pair(kinds, 3)
@@ -307,11 +286,7 @@ def test_a_model_prints_is_left_unchanged_and_can_be_changed():
     first = gbilevel.solve(model)
     assert str(model) == before
     model.leader.addConstr(x >= 3)
-    assert (first.value(x), gbilevel.solve(model).value(x), gbilevel.evaluate(model, {x: 2}).objective) == (
-        2,
-        8,
-        None,
-    )
+    assert (first.value(x), gbilevel.solve(model).value(x), gbilevel.evaluate(model, {x: 2}).objective) == (2, 8, None)
     assert gbilevel.evaluate(model, {"x": 4}).value(y) == 1
 
 
@@ -365,10 +340,7 @@ def test_what_cannot_be_solved_exactly_is_refused_by_name():
         (lambda: model.follower.addConstr(x * y <= 1, name="area"), "'area'.*quadratic"),
         (lambda: model.follower.setObjective(y * y), "quadratic objective"),
         (lambda: model.follower.addConstr(stranger + y <= 1), "this model's leader or follower"),
-        (
-            lambda: model.follower.addConstr(np.ones((2, 2)) @ other.leader.addMVar(2) <= 1),
-            "follower.addConstr",
-        ),
+        (lambda: model.follower.addConstr(np.ones((2, 2)) @ other.leader.addMVar(2) <= 1), "follower.addConstr"),
         (lambda: model.follower.setObjective(stranger), "another model"),
         (lambda: gbilevel.solve(model, method="search"), "use branch-and-cut"),
     ):

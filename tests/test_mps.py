@@ -28,7 +28,8 @@ BOUNDS
  UP BND y 9
 ENDATA
 """
-NAMED = "@NUMVARS\n1\n@NUMCONSTRS\n1\n@VARSBEGIN\ny 1\n@VARSEND\n@CONSTRSBEGIN\npush\n@CONSTRSEND\n@NAME\na N name\n@MPS\nother.mps"
+NAMED = "@NUMVARS\n1\n@NUMCONSTRS\n1\n@VARSBEGIN\ny 1\n@VARSEND\n"
+NAMED += "@CONSTRSBEGIN\npush\n@CONSTRSEND\n@NAME\na N name\n@MPS\nother.mps"
 INDEXED = "N 1\nM 1\nLC 0\nLR 1\nLO 1\nOS 1\n"
 
 
@@ -72,7 +73,8 @@ def test_sense_and_constant_are_honoured_with_a_warning(read, caplog):
 
 
 def test_the_interdiction_shorthand(read):
-    mps = "NAME k\nROWS\n N c\n L w\nCOLUMNS\n a c -5 w 1\n b c -3 w 1\nRHS\n R w 2\nBOUNDS\n UI B a 1\n UI B b 2\nENDATA\n"
+    mps = "NAME k\nROWS\n N c\n L w\nCOLUMNS\n a c -5 w 1\n b c -3 w 1\n"
+    mps += "RHS\n R w 2\nBOUNDS\n UI B a 1\n UI B b 2\nENDATA\n"
     result = gbilevel.solve(read(mps, "N 2 M 3 LC 2 LC 3 LR 1 LR 2 LR 3 LO -5 LO -3 OS 1 IC 1 IC 1 IB 1"))
     assert (result.objective, result.leader) == (5, {"interdict[a]": 0, "interdict[b]": 1})
 

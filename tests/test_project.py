@@ -44,9 +44,7 @@ def test_every_public_name_loads_and_is_documented():
 
 
 @pytest.mark.parametrize(
-    "page",
-    [page for page in PAGES if "```python" in page.read_text(encoding="utf-8")],
-    ids=lambda page: page.name,
+    "page", [page for page in PAGES if "```python" in page.read_text(encoding="utf-8")], ids=lambda page: page.name
 )
 def test_python_examples_print_what_they_say(page, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "instances", tmp_path / "instances")
@@ -64,11 +62,7 @@ def test_the_readmes_commands_run(cli, tmp_path):
     readme = PAGES[0].read_text(encoding="utf-8").replace("\\\n", "")
     commands = re.findall(r"\.venv/bin/gbilevel (.*)", readme)
     printed = "".join(cli(*shlex.split(command)).stdout for command in commands)
-    assert (
-        len(commands) >= 3
-        and "Demand held by the leader: 29760" in printed
-        and (tmp_path / "map.png").exists()
-    )
+    assert len(commands) >= 3 and "Demand held by the leader: 29760" in printed and (tmp_path / "map.png").exists()
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)

@@ -39,9 +39,7 @@ def test_medium_cases(name):
 
 
 def centroid(ours, theirs, **tables):
-    return gbilevel.solve(
-        gbilevel.build("centroid", leader_count=ours, follower_count=theirs, **tables)
-    ).objective
+    return gbilevel.solve(gbilevel.build("centroid", leader_count=ours, follower_count=theirs, **tables)).objective
 
 
 def test_sobolev():
@@ -60,10 +58,7 @@ def test_san_francisco():
 
 def test_cities_and_graphs():
     cities = DATA / "us-cities/daskin49.csv"
-    assert [centroid(3, 3, customers=cities), centroid(5, 4, customers=cities, sites=cities)] == [
-        109322443,
-        138353029,
-    ]
+    assert [centroid(3, 3, customers=cities), centroid(5, 4, customers=cities, sites=cities)] == [109322443, 138353029]
     assert centroid(5, 5, benchmark=DATA / "graphs/pmed1.txt") == 51
     assert centroid(4, 3, benchmark=DATA / "graphs/berlin52.tsp") == 29
 

@@ -41,9 +41,7 @@ def test_search_alone_matches_the_oracle(variant, sites, seeds):
 def centroid_by_enumeration(distances, demand, ours, theirs):
     sites = range(distances.shape[1])
     replies = np.array([distances[:, reply].min(axis=1) for reply in combinations(sites, theirs)])
-    return max(
-        ((distances[:, plan].min(axis=1) <= replies) @ demand).min() for plan in combinations(sites, ours)
-    )
+    return max(((distances[:, plan].min(axis=1) <= replies) @ demand).min() for plan in combinations(sites, ours))
 
 
 def test_centroid_search_matches_enumeration(seeds):

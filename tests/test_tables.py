@@ -67,10 +67,7 @@ def test_any_ordinary_saving_gives_the_clean_result(build, saving):
     "tables",
     [
         {"distances": LONG},
-        {
-            "distances": LONG.replace("site,customer,distance", "origin,destination,minutes"),
-            "sites": "name\nA\nB\nC\n",
-        },
+        {"distances": LONG.replace("site,customer,distance", "origin,destination,minutes"), "sites": "name\nA\nB\nC\n"},
         {
             "distances": LONG.replace("site,customer,distance", "a,b,c"),
             "columns": {"site": "a", "customer": "B", "distance": "c"},
@@ -102,7 +99,8 @@ def test_great_circles_and_one_way_edges(build):
 
 def test_periods_costs_and_owners(build):
     customers = "name,year,x,y,demand,target\nu,2027,0,0,9,8\nv,2027,1,0,7,8\nu,2026,0,0,5,4\n"
-    sites = "name,year,x,y,leader cost,rival cost,owner\nA,2026,0,1,3,6,\nA,2027,0,1,3,none,\nB,2026,1,1,,2,Rival\nB,2027,1,1,,1,rival\n"
+    sites = "name,year,x,y,leader cost,rival cost,owner\nA,2026,0,1,3,6,\nA,2027,0,1,3,none,\n"
+    sites += "B,2026,1,1,,2,Rival\nB,2027,1,1,,1,rival\n"
     instance = build("dynamic", customers=customers, sites=sites)
     markets = [(m.name, m.customers, m.target, m.follower_cost.tolist()) for m in instance.markets]
     assert markets == [("2026", ("u",), 4, [6, 2]), ("2027", ("u", "v"), 8, [np.inf, 1])]
@@ -111,7 +109,9 @@ def test_periods_costs_and_owners(build):
 
 
 def test_scenarios_and_capacity_from_a_long_table(build):
-    table = "scenario,site,customer,distance,income,volume\nlow,A,u,1,5,2\nlow,B,u,2,4,2\nhigh,A,u,1,9,3\nhigh,B,u,2,9,3\n"
+    table = (
+        "scenario,site,customer,distance,income,volume\nlow,A,u,1,5,2\nlow,B,u,2,4,2\nhigh,A,u,1,9,3\nhigh,B,u,2,9,3\n"
+    )
     sized = build(
         "capacity", distances=table, customers="name\nu\n", leader_cost=1, follower_cost=20, capacity_cost=0.5
     )
@@ -143,10 +143,7 @@ def test_scenarios_and_capacity_from_a_long_table(build):
         ({"distances": LONG, "sites": "name\nA\nD\n"}, "sites.csv, row 3: site 'D' has no distances"),
         ({"distances": LONG, "customers": "name\nu\n"}, "row 3: customer 'v' is not in the customer table"),
         ({"distances": LONG, "columns": {"distance": "distanse"}}, "did you mean 'distance'"),
-        (
-            {"customers": "name,lat,lon\na,1,2\nb,120,3\n"},
-            "row 3, column 'lat': 120 is outside the range -90 to 90",
-        ),
+        ({"customers": "name,lat,lon\na,1,2\nb,120,3\n"}, "row 3, column 'lat': 120 is outside the range -90 to 90"),
         ({"customers": POINTS + "007,1,1,1\n"}, "row 5: customer '007' is repeated"),
         (
             {"customers": "name;x;y;demand\na;1;2;1.200\nb;2;2;30\n"},
@@ -158,15 +155,9 @@ def test_scenarios_and_capacity_from_a_long_table(build):
         ({"customers": "name,x,y\n"}, "no rows"),
         ({"customers": ""}, "empty"),
         ({"customers": b"PK\x03\x04junk"}, "not a readable xlsx"),
-        (
-            {"edges": "from,to,length\na,b,1\nc,d,1\n"},
-            "edges.csv, row 3: site 'c' is unreachable from customer 'a'",
-        ),
+        ({"edges": "from,to,length\na,b,1\nc,d,1\n"}, "edges.csv, row 3: site 'c' is unreachable from customer 'a'"),
         ({"edges": "from,to,length\na,b,1\nb,a,2\n"}, "row 3, column 'length': this differs from row 2"),
-        (
-            {"customers": "x,y\n" + "".join(f"{k},0\n" for k in range(8000))},
-            "more than the limit of 50,000,000",
-        ),
+        ({"customers": "x,y\n" + "".join(f"{k},0\n" for k in range(8000))}, "more than the limit of 50,000,000"),
         ({"benchmark": "FILE: x\n900000 900000 0\n1 2 3\n"}, "more than the limit of 10,000"),
         ({"benchmark": "5000 2000000000 5\n1 2 3\n"}, "the file ends early"),
         ({"benchmark": "NAME: x\nDIMENSION: 1000000000\nEDGE_WEIGHT_TYPE: EUC_2D\n"}, "more than the limit"),
@@ -190,7 +181,8 @@ def test_what_is_ambiguous_or_wrong_is_refused_with_its_place(build, tables, mes
             [[0, 3], [3, 0]],
         ),
         (
-            "NAME: t\nDIMENSION: 3\nEDGE_WEIGHT_TYPE: EXPLICIT\nEDGE_WEIGHT_FORMAT: UPPER_ROW\nEDGE_WEIGHT_SECTION\n1 2\n3\n",
+            "NAME: t\nDIMENSION: 3\nEDGE_WEIGHT_TYPE: EXPLICIT\nEDGE_WEIGHT_FORMAT: UPPER_ROW\n"
+            "EDGE_WEIGHT_SECTION\n1 2\n3\n",
             [[0, 1, 2], [1, 0, 3], [2, 3, 0]],
         ),
     ],
@@ -202,10 +194,7 @@ def test_benchmark_files(build, text, distances):
 def test_the_compflp_form(build):
     instance = build("static", benchmark="2 3 1 2 2 2 1 1 5 6 7 8 9 0 40 41 25 26".replace(" ", "\n"))
     market = instance.markets[0]
-    assert (market.distances.tolist(), market.income.tolist()) == (
-        [[1, 2], [2, 1], [2, 1]],
-        [[5, 8], [6, 9], [7, 0]],
-    )
+    assert (market.distances.tolist(), market.income.tolist()) == ([[1, 2], [2, 1], [2, 1]], [[5, 8], [6, 9], [7, 0]])
     assert (instance.leader_cost.tolist(), instance.follower_cost.tolist()) == ([40, 41], [25, 26])
 
 
@@ -215,11 +204,6 @@ def test_from_a_csv_to_a_map_in_two_commands(cli, tmp_path):
         "income is column 'population'"
         in cli("build", "centroid", "--customers", ROOT / "instances/villages.csv", *words).stdout
     )
-    rival = (
-        cli("solve", "a.json", "--plot", "map.png")
-        .stdout.split("Rival's sites: ")[1]
-        .splitlines()[0]
-        .split(", ")
-    )
+    rival = cli("solve", "a.json", "--plot", "map.png").stdout.split("Rival's sites: ")[1].splitlines()[0].split(", ")
     assert len(rival) == 3 and {"Yarrow", "Foxley"} < set(rival)
     assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")

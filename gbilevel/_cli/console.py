@@ -82,7 +82,5 @@ def live_line() -> Iterator[Callable[[Progress], None] | None]:
         plan = f"   plan: {listed(state.plan)}" * bool(state.plan)
         live.update(Text(line + plan, no_wrap=True, overflow="ellipsis"), refresh=True)
 
-    with Live(
-        console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False
-    ) as live:
+    with Live(console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False) as live:
         yield show

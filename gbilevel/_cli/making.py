@@ -21,8 +21,7 @@ def _per_market(texts: list[str] | None, flag: str) -> Any:
     if texts and len(texts) == 1 and "=" not in texts[0]:
         return o.typed(texts[0])
     return {
-        name: o.typed(value)
-        for name, value in o.pairs(texts, flag, "one number, or MARKET=NUMBER", last=True).items()
+        name: o.typed(value) for name, value in o.pairs(texts, flag, "one number, or MARKET=NUMBER", last=True).items()
     } or None
 
 
@@ -39,36 +38,26 @@ def _store(instance: Any, output: Path) -> None:
 def build(
     variant: Annotated[
         str,
-        typer.Argument(
-            metavar="VARIANT", help="static, scenarios, capacity, dynamic or centroid.", show_default=False
-        ),
+        typer.Argument(metavar="VARIANT", help="static, scenarios, capacity, dynamic or centroid.", show_default=False),
     ],
-    output: Annotated[
-        Path, o.option("-o", "--output", help="The instance to write (.json).", metavar="FILE")
-    ],
+    output: Annotated[Path, o.option("-o", "--output", help="The instance to write (.json).", metavar="FILE")],
     customers: Annotated[
         Path | None, _table("Customers: name, demand, and x/y or latitude/longitude. CSV or xlsx.")
     ] = None,
     sites: Annotated[
         Path | None, _table("Candidate sites, perhaps with costs and owners. Default: the customers' places.")
     ] = None,
-    distances: Annotated[
-        Path | None, _table("Distances: a row for each pair, or a column for each site.")
-    ] = None,
+    distances: Annotated[Path | None, _table("Distances: a row for each pair, or a column for each site.")] = None,
     edges: Annotated[Path | None, _table("A network (from, to, length), for shortest paths.")] = None,
     benchmark: Annotated[
         Path | None, o.option("--from", help="A UflLib, pmed, TSPLIB or CompFLP file.", metavar="FILE")
     ] = None,
     column: Annotated[
-        list[str] | None,
-        o.option(help="Name a column, such as income=Spend. May be repeated.", metavar="ROLE=NAME"),
+        list[str] | None, o.option(help="Name a column, such as income=Spend. May be repeated.", metavar="ROLE=NAME")
     ] = None,
-    leader_cost: Annotated[
-        float | None, o.option(help="The leader's cost of any site.", metavar="COST")
-    ] = None,
+    leader_cost: Annotated[float | None, o.option(help="The leader's cost of any site.", metavar="COST")] = None,
     follower_cost: Annotated[
-        list[str] | None,
-        o.option(help="The rival's cost of any site; dynamic also takes PERIOD=COST.", metavar="COST"),
+        list[str] | None, o.option(help="The rival's cost of any site; dynamic also takes PERIOD=COST.", metavar="COST")
     ] = None,
     capacity_cost: Annotated[
         float | None, o.option(help="Capacity: the cost of a unit at any site.", metavar="COST")
@@ -80,8 +69,7 @@ def build(
         list[str] | None, o.option(help="Scenarios: a bonus, or SCENARIO=BONUS for each.", metavar="NUMBER")
     ] = None,
     target: Annotated[
-        list[str] | None,
-        o.option(help="Dynamic: a target income, or PERIOD=TARGET for each.", metavar="NUMBER"),
+        list[str] | None, o.option(help="Dynamic: a target income, or PERIOD=TARGET for each.", metavar="NUMBER")
     ] = None,
     leader_existing: Annotated[
         list[str] | None, o.option(help="Stores that the leader already has.", metavar="A,B")
@@ -91,20 +79,15 @@ def build(
     ] = None,
     leader_choice: Annotated[str | None, o.option(help="strict or free.", metavar="NAME")] = None,
     ties: Annotated[
-        str | None,
-        o.option(help="Who wins at equal distances: first-site or, in centroid, leader.", metavar="NAME"),
+        str | None, o.option(help="Who wins at equal distances: first-site or, in centroid, leader.", metavar="NAME")
     ] = None,
     name: Annotated[str | None, o.option(help="The instance's name.", metavar="TEXT")] = None,
-    directed: Annotated[
-        bool, o.option("--directed", help="Edges are one-way; customers travel to sites.")
-    ] = False,
+    directed: Annotated[bool, o.option("--directed", help="Edges are one-way; customers travel to sites.")] = False,
     decimal: Annotated[
-        str | None,
-        o.option(help="The decimal mark, '.' or ',', where the numbers leave it open.", metavar="MARK"),
+        str | None, o.option(help="The decimal mark, '.' or ',', where the numbers leave it open.", metavar="MARK")
     ] = None,
     encoding: Annotated[
-        str | None,
-        o.option(help="The tables' code page, such as cp1251, if not UTF-8 or UTF-16.", metavar="NAME"),
+        str | None, o.option(help="The tables' code page, such as cp1251, if not UTF-8 or UTF-16.", metavar="NAME")
     ] = None,
 ) -> None:
     """Make an instance from tables or a benchmark file."""
@@ -135,8 +118,7 @@ def generate(
         ),
     ],
     output: Annotated[
-        Path | None,
-        o.option("-o", "--output", help="The instance to write. Default: standard output.", metavar="FILE"),
+        Path | None, o.option("-o", "--output", help="The instance to write. Default: standard output.", metavar="FILE")
     ] = None,
     sites: Annotated[int | None, o.option(help="Number of sites.", metavar="N")] = None,
     customers: Annotated[int | None, o.option(help="Number of customers in a market.", metavar="N")] = None,
@@ -144,9 +126,7 @@ def generate(
     seed: Annotated[int, o.option(help="The same seed gives the same instance.", metavar="N")] = 0,
     leader_count: o.LeaderCount = None,
     follower_count: o.FollowerCount = None,
-    weighted: Annotated[
-        bool, o.option("--weighted", help="Centroid: demands of 1 to 200, not all 1.")
-    ] = False,
+    weighted: Annotated[bool, o.option("--weighted", help="Centroid: demands of 1 to 200, not all 1.")] = False,
     site_dependent: Annotated[bool, o.option("--site-dependent", help="Incomes fall with distance.")] = False,
 ) -> None:
     """Make a random instance after the papers' recipes."""
@@ -168,10 +148,7 @@ def generate(
 def export(
     file: o.File,
     output: Annotated[
-        Path,
-        o.option(
-            "-o", "--output", help="The MPS file to write; the AUX file goes beside it.", metavar="X.mps"
-        ),
+        Path, o.option("-o", "--output", help="The MPS file to write; the AUX file goes beside it.", metavar="X.mps")
     ],
     aux: o.Aux = None,
 ) -> None:

@@ -18,19 +18,13 @@ def option(*names: str, help: str, metavar: str | None = None) -> Any:
 
 
 File = Annotated[
-    Path,
-    typer.Argument(metavar="FILE", help="An instance (.json) or a general model (.mps).", show_default=False),
+    Path, typer.Argument(metavar="FILE", help="An instance (.json) or a general model (.mps).", show_default=False)
 ]
-Aux = Annotated[
-    Path | None, option(help="The model's AUX file, if it is not the one beside it.", metavar="FILE")
-]
+Aux = Annotated[Path | None, option(help="The model's AUX file, if it is not the one beside it.", metavar="FILE")]
 Stance = Annotated[
-    str | None,
-    option(help="Which of equally good replies the rival takes: pessimistic or optimistic.", metavar="NAME"),
+    str | None, option(help="Which of equally good replies the rival takes: pessimistic or optimistic.", metavar="NAME")
 ]
-TimeLimit = Annotated[
-    float | None, option(help="Stop after this long, with the best so far.", metavar="SECONDS")
-]
+TimeLimit = Annotated[float | None, option(help="Stop after this long, with the best so far.", metavar="SECONDS")]
 Threads = Annotated[int | None, option(help="Threads to use. Default: every core.", metavar="N")]
 Open = Annotated[list[str] | None, option("--open", help="Sites that the leader opens.", metavar="A,B")]
 Closed = Annotated[list[str] | None, option(help="Sites that the leader does not open.", metavar="A,B")]
@@ -40,9 +34,7 @@ Outputs = Annotated[
     option("-o", "--output", help="Write the result: .json, .csv or .xlsx. May be repeated.", metavar="FILE"),
 ]
 Plot = Annotated[Path | None, option(help="Draw the map: .png, .svg or .pdf.", metavar="FILE")]
-Scheduler = Annotated[
-    str | None, option(help="Work on the Dask cluster with this scheduler.", metavar="ADDRESS")
-]
+Scheduler = Annotated[str | None, option(help="Work on the Dask cluster with this scheduler.", metavar="ADDRESS")]
 LeaderCount = Annotated[int | None, option(help="Centroid: how many sites the leader opens.", metavar="N")]
 FollowerCount = Annotated[int | None, option(help="Centroid: how many sites the rival opens.", metavar="N")]
 
@@ -53,9 +45,7 @@ def site_list(texts: list[str] | None, known: Collection[str] = ()) -> list[str]
     """Labels from A,B. One that holds a comma is given whole, or in double quotes."""
     names = []
     for text in texts or ():
-        parts = (
-            [text] if text in known or "\n" in text else next(csv.reader([text], skipinitialspace=True), [])
-        )
+        parts = [text] if text in known or "\n" in text else next(csv.reader([text], skipinitialspace=True), [])
         names += [part if part in known else part.strip() for part in parts if part.strip()]
     return list(dict.fromkeys(names))
 

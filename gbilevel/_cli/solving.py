@@ -68,8 +68,7 @@ def solve(
     file: o.File,
     stance: o.Stance = None,
     method: Annotated[
-        str,
-        o.option(help="auto (the default), branch-and-cut, search, heuristic or published.", metavar="NAME"),
+        str, o.option(help="auto (the default), branch-and-cut, search, heuristic or published.", metavar="NAME")
     ] = "auto",
     time_limit: o.TimeLimit = None,
     threads: o.Threads = None,
@@ -81,14 +80,10 @@ def solve(
     ] = None,
     cuts: Annotated[
         str | None,
-        o.option(
-            help="Cut families for branch-and-cut: 'add,c', 'default,-move', 'all' or 'none'.",
-            metavar="NAMES",
-        ),
+        o.option(help="Cut families for branch-and-cut: 'add,c', 'default,-move', 'all' or 'none'.", metavar="NAMES"),
     ] = None,
     subsets: Annotated[
-        str | None,
-        o.option(help="How c-, d- and b-cuts choose customers: greedy or auxiliary.", metavar="NAME"),
+        str | None, o.option(help="How c-, d- and b-cuts choose customers: greedy or auxiliary.", metavar="NAME")
     ] = None,
     scheduler: o.Scheduler = None,
     aux: o.Aux = None,
@@ -96,8 +91,7 @@ def solve(
     output: o.Outputs = None,
     plot: o.Plot = None,
     trace: Annotated[
-        Path | None,
-        o.option(help="Write best plan and bound over time, as a table or a picture.", metavar="FILE"),
+        Path | None, o.option(help="Write best plan and bound over time, as a table or a picture.", metavar="FILE")
     ] = None,
 ) -> None:
     """Find the leader's best plan."""
@@ -118,9 +112,7 @@ def evaluate(
     file: o.File,
     open: Annotated[
         list[str] | None,
-        o.option(
-            "--open", help="The leader's sites; for a model, NAME=VALUE pairs. Default: none.", metavar="A,B"
-        ),
+        o.option("--open", help="The leader's sites; for a model, NAME=VALUE pairs. Default: none.", metavar="A,B"),
     ] = None,
     stance: o.Stance = None,
     time_limit: o.TimeLimit = None,
@@ -135,9 +127,7 @@ def evaluate(
         problem: Any = gbilevel.read(file, aux=aux)
         plan: Any = _sites(problem, open)
         if not isinstance(problem, gbilevel.Instance):
-            values = o.pairs(
-                [text if "=" in text else f"{text}=1" for text in plan], "--open", "NAME=VALUE", last=True
-            )
+            values = o.pairs([text if "=" in text else f"{text}=1" for text in plan], "--open", "NAME=VALUE", last=True)
             plan = {name: o.typed(value) for name, value in values.items()}
         with within(file):
             result = gbilevel.evaluate(problem, plan, stance=stance, time_limit=time_limit)
@@ -151,9 +141,7 @@ def bound(
     stance: o.Stance = None,
     procedure: Annotated[
         str | None,
-        o.option(
-            help="estimating, c-cuts, b-cuts or high-point. Default: the game's own paper's.", metavar="NAME"
-        ),
+        o.option(help="estimating, c-cuts, b-cuts or high-point. Default: the game's own paper's.", metavar="NAME"),
     ] = None,
     iterations: Annotated[
         int | None, o.option(help="Stop after this many solves of the relaxation.", metavar="N")
@@ -177,9 +165,7 @@ def bound(
 
 def check(
     file: o.File,
-    result: Annotated[
-        Path, typer.Argument(metavar="RESULT", help="A result stored as JSON.", show_default=False)
-    ],
+    result: Annotated[Path, typer.Argument(metavar="RESULT", help="A result stored as JSON.", show_default=False)],
     aux: o.Aux = None,
 ) -> None:
     """Recompute a stored result from the instance alone. Exits with 1 on a mismatch."""
@@ -193,6 +179,4 @@ def check(
     if stored.objective is None:
         print(f"The result is {stored.status} and holds no plan, so there is nothing to recompute.")
     else:
-        print(
-            "The result is right: plan, reply and figures agree with the instance. The bound is not proved again."
-        )
+        print("The result is right: plan, reply and figures agree with the instance. The bound is not proved again.")

@@ -23,21 +23,16 @@ def experiment(
     output: Annotated[
         Path | None,
         o.option(
-            "-o",
-            "--output",
-            help="The table. Default: the study's `output`, or its name with .csv.",
-            metavar="FILE",
+            "-o", "--output", help="The table. Default: the study's `output`, or its name with .csv.", metavar="FILE"
         ),
     ] = None,
     workers: Annotated[int, o.option(help="Local processes to use. Default: 1.", metavar="N")] = 1,
     scheduler: o.Scheduler = None,
     by: Annotated[
-        list[str] | None,
-        o.option(help="Summarise by this column too, such as variant or sites.", metavar="COLUMN"),
+        list[str] | None, o.option(help="Summarise by this column too, such as variant or sites.", metavar="COLUMN")
     ] = None,
     summary: Annotated[
-        list[Path] | None,
-        o.option(help="Write the summary: .md, .tex or .csv. May be repeated.", metavar="FILE"),
+        list[Path] | None, o.option(help="Write the summary: .md, .tex or .csv. May be repeated.", metavar="FILE")
     ] = None,
     profile: Annotated[
         Path | None, o.option(help="Draw the performance profile: .png, .svg or .pdf.", metavar="FILE")
@@ -72,9 +67,8 @@ def experiment(
         _style.save(_curves.plot_profile(table, _style.new_axes(_curves.CURVE, detached=True)[0]), profile)
     failed = table[table["status"] == "error"]
     if len(failed):
-        tell(
-            f"{len(failed)} of {len(table)} runs failed. The first: {failed['instance'].iloc[0]}: {failed['error'].iloc[0]}"
-        )
+        first = failed.iloc[0]
+        tell(f"{len(failed)} of {len(table)} runs failed. The first: {first['instance']}: {first['error']}")
     if output:
         tell(f"The table is {output}")
 
@@ -105,6 +99,5 @@ def _aligned(frame: Any) -> str:
     rows, numeric = cells(frame)
     widths = [max(map(len, column)) for column in zip(*rows)]
     return "\n".join(
-        "  ".join(cell.rjust(w) if n else cell.ljust(w) for cell, w, n in zip(row, widths, numeric))
-        for row in rows
+        "  ".join(cell.rjust(w) if n else cell.ljust(w) for cell, w, n in zip(row, widths, numeric)) for row in rows
     )

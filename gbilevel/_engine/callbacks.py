@@ -65,9 +65,7 @@ class _ModelView:
         self.__dict__.update(_program=program, _owner=owner, _theirs=variables, _point=None)
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(
-            self._program.model if name.startswith("cb") or name == "terminate" else self._owner, name
-        )
+        return getattr(self._program.model if name.startswith("cb") or name == "terminate" else self._owner, name)
 
     def __setattr__(self, name: str, value: Any) -> None:
         setattr(self._owner, name, value)
@@ -82,9 +80,7 @@ class _ModelView:
         return [self._ours(variable) for variable in variables]
 
     def _rows(self, left: Any, sense: str | None, right: Any) -> list[Row]:
-        return (
-            rows_of(left, self._theirs) if sense is None else rows_between(left, sense, right, self._theirs)
-        )
+        return rows_of(left, self._theirs) if sense is None else rows_between(left, sense, right, self._theirs)
 
     def cbGetSolution(self, vars: Any) -> Any:
         return self._program.model.cbGetSolution(self._ours(vars))

@@ -87,10 +87,7 @@ class Clock:
     @contextmanager
     def phase(self, seconds: float) -> Iterator[None]:
         """Run a block for at most so long, and then carry on."""
-        with (
-            self._until(min(self._deadline, time.perf_counter() + seconds), self._forgiven),
-            suppress(Stopped),
-        ):
+        with self._until(min(self._deadline, time.perf_counter() + seconds), self._forgiven), suppress(Stopped):
             yield
         self.check()
 

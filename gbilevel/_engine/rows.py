@@ -87,9 +87,7 @@ class Program:
     def set_bounds(self, columns: np.ndarray, lower: Any, upper: Any) -> None:
         variables = self.pick(columns)
         for attribute, values in (("LB", lower), ("UB", upper)):
-            self.model.setAttr(
-                attribute, variables, np.broadcast_to(values, len(variables)).astype(float).tolist()
-            )
+            self.model.setAttr(attribute, variables, np.broadcast_to(values, len(variables)).astype(float).tolist())
 
     def solution(self, attribute: str = "X") -> np.ndarray:
         """Values by column, and a zero at the end, so that column -1 reads as zero."""
@@ -107,11 +105,7 @@ def linear_terms(expression: Any) -> tuple[list[gp.Var], list[float], float]:
     if not isinstance(expression, gp.LinExpr):
         raise InputError(f"expected a linear expression, not {type(expression).__name__}")
     terms = range(expression.size())
-    return (
-        [expression.getVar(k) for k in terms],
-        [expression.getCoeff(k) for k in terms],
-        expression.getConstant(),
-    )
+    return ([expression.getVar(k) for k in terms], [expression.getCoeff(k) for k in terms], expression.getConstant())
 
 
 def column_of(variable: gp.Var, variables: Sequence[gp.Var]) -> int:
@@ -139,9 +133,7 @@ def rows_of(inequalities: Any, variables: Sequence[gp.Var]) -> list[Row]:
         if item is True:  # a sum over nothing that holds
             continue
         if not isinstance(item, gp.TempConstr) or getattr(item, "_sense", None) is None:
-            raise InputError(
-                f"a separator must return linear inequalities such as x + y <= 1, not {shown(item)}"
-            )
+            raise InputError(f"a separator must return linear inequalities such as x + y <= 1, not {shown(item)}")
         # gurobipy has no public way to look inside an inequality.
         parts: Any = item
         rows += rows_between(parts._lhs, parts._sense, parts._rhs, variables)

@@ -24,9 +24,7 @@ class Scale(NamedTuple):
         return value * self.unit + self.offset
 
     def round_down(self, bound: float) -> float:
-        return (
-            math.floor(bound / self.step + 0.005) * self.step if self.step and math.isfinite(bound) else bound
-        )
+        return math.floor(bound / self.step + 0.005) * self.step if self.step and math.isfinite(bound) else bound
 
 
 class Tracker:

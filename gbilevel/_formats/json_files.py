@@ -35,9 +35,7 @@ _LISTS = (
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(made := dict(pairs)) < len(pairs):
-        raise InputError(
-            f"the key {shown(Counter(key for key, _ in pairs).most_common(1)[0][0])} is given twice"
-        )
+        raise InputError(f"the key {shown(Counter(key for key, _ in pairs).most_common(1)[0][0])} is given twice")
     return made
 
 
@@ -92,18 +90,14 @@ def read_instance(path: FilePath) -> Instance:
                 raise InputError(f"{key}: missing")
         if not isinstance(top["markets"], list):
             raise InputError(f"markets: expected a list, not {shown(top['markets'])}")
-        top["markets"] = [
-            Market(**_given(part, Market, f"markets[{k}].")) for k, part in enumerate(top["markets"])
-        ]
+        top["markets"] = [Market(**_given(part, Market, f"markets[{k}].")) for k, part in enumerate(top["markets"])]
         return Instance(**top)
 
 
 def _line(value: Any) -> str:
     if isinstance(value, np.ndarray):
         whole = np.isfinite(value).all() and (value == np.rint(value)).all()
-        value = (
-            value.astype(np.int64).tolist() if whole else np.where(np.isfinite(value), value, None).tolist()
-        )  # type: ignore[call-overload]
+        value = value.astype(np.int64).tolist() if whole else np.where(np.isfinite(value), value, None).tolist()  # type: ignore[call-overload]
     return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
 
 
@@ -128,11 +122,7 @@ def instance_text(instance: Instance) -> str:
     markets = ", ".join(
         "{\n" + ",\n".join(_entries(part, instance.sites, "    ")) + "\n  }" for part in instance.markets
     )
-    entries = [
-        f'  "format": {INSTANCE_FORMAT}',
-        *_entries(instance, instance.sites, "  "),
-        f'  "markets": [{markets}]',
-    ]
+    entries = [f'  "format": {INSTANCE_FORMAT}', *_entries(instance, instance.sites, "  "), f'  "markets": [{markets}]']
     return "{\n" + ",\n".join(entries) + "\n}\n"
 
 
@@ -156,9 +146,7 @@ def _restore(value: Any, kind: Any, place: str) -> Any:
         return None if value is None else _restore(value, parts[0], place)
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
         prefix, hints = place + "." * bool(place), _hints(kind)
-        given = {
-            key: _restore(item, hints[key], prefix + key) for key, item in _keys(value, kind, prefix).items()
-        }
+        given = {key: _restore(item, hints[key], prefix + key) for key, item in _keys(value, kind, prefix).items()}
         for part in dataclasses.fields(kind):
             if part.name not in given and part.default is part.default_factory is dataclasses.MISSING:
                 raise InputError(f"{prefix}{part.name}: missing")

@@ -104,11 +104,7 @@ class _Reader:
             if name not in self.rows:
                 raise InputError(f"row {shown(name)} is not in ROWS")
         pairs = zip(words[::2], words[1::2])
-        return [
-            (self.rows[name], value)
-            for name, value in pairs
-            if self.rows[name] >= 0 or name == self.objective
-        ]
+        return [(self.rows[name], value) for name, value in pairs if self.rows[name] >= 0 or name == self.objective]
 
     def _column(self, words: list[str]) -> None:
         if len(words) == 3 and words[1].strip("'\"") == "MARKER":
@@ -170,9 +166,7 @@ class _Reader:
             elif r >= 0:
                 row_upper[r] = side[r] + abs(width)
         places = np.array(list(self.entries), int).reshape(-1, 2)
-        matrix = csr_array(
-            (list(self.entries.values()), (places[:, 0] + 1, places[:, 1])), (count + 1, size), float
-        )
+        matrix = csr_array((list(self.entries.values()), (places[:, 0] + 1, places[:, 1])), (count + 1, size), float)
         matrix.eliminate_zeros()
         return Problem(
             name=self.name,
@@ -186,8 +180,6 @@ class _Reader:
             row_lower=row_lower,
             row_upper=row_upper,
             follower_row=np.zeros(count, bool),
-            objective=Objective(
-                matrix[[0]].toarray()[0], 0.0 - self.sides["RHS"].get(-1, 0.0), self.maximise
-            ),
+            objective=Objective(matrix[[0]].toarray()[0], 0.0 - self.sides["RHS"].get(-1, 0.0), self.maximise),
             follower_objective=Objective(np.zeros(size), 0.0, False),
         )

@@ -19,9 +19,7 @@ _RESERVED = {"N", "M", "LC", "LR", "LO", "OS", "IC", "IB", "MARKER", "RHS", "BOU
 def _safe(names: Iterable[str]) -> list[str]:
     """Single ASCII tokens that no reader takes for a keyword, a comment or a number."""
     tokens = (re.sub(r"[^A-Za-z0-9_.,\[\]()~-]", "_", name)[:90] for name in names)
-    return unique(
-        token if token[:1].isalpha() and token not in _RESERVED else "_" + token for token in tokens
-    )
+    return unique(token if token[:1].isalpha() and token not in _RESERVED else "_" + token for token in tokens)
 
 
 def _number(value: float) -> str:
@@ -64,14 +62,9 @@ def write_pair(problem: Problem, path: FilePath) -> None:
     # MibS drops an objective constant, so a column fixed at 1 carries it.
     constant = problem.objective.constant * (-1 if problem.objective.maximise else 1)
     lines += [f"    {one}  {goal}  {_number(constant)}"] * bool(constant)
-    lines += [
-        "RHS",
-        *(f"    RHS  {rows[r]}  {_number(lower[r] if senses[r] == 'G' else upper[r])}" for r in used),
-    ]
+    lines += ["RHS", *(f"    RHS  {rows[r]}  {_number(lower[r] if senses[r] == 'G' else upper[r])}" for r in used)]
     ranged = [
-        f"    RANGE  {rows[r]}  {_number(upper[r] - lower[r])}"
-        for r in used
-        if senses[r] == "L" and lower[r] > -np.inf
+        f"    RANGE  {rows[r]}  {_number(upper[r] - lower[r])}" for r in used if senses[r] == "L" and lower[r] > -np.inf
     ]
     lines += ["RANGES"] * bool(ranged) + ranged + ["BOUNDS"]
     for column, low, high in zip(columns, problem.lower, problem.upper):

@@ -31,8 +31,7 @@ def write_csv(frames: Mapping[str, Any], path: FilePath) -> None:
         text = frame.map(guarded).rename(columns=guarded).to_csv(index=False, lineterminator="\r\n")
         # Excel needs the byte-order mark to read UTF-8.
         write_text(
-            main.with_suffix(f".{name}{main.suffix}") if k else main,
-            text if text.isascii() else "\ufeff" + text,
+            main.with_suffix(f".{name}{main.suffix}") if k else main, text if text.isascii() else "\ufeff" + text
         )
 
 
@@ -44,13 +43,8 @@ def write_xlsx(frames: Mapping[str, Any], path: FilePath) -> None:
         book = openpyxl.Workbook(write_only=True)
         for name, frame in frames.items():
             sheet = book.create_sheet(name)
-            for row in (
-                frame.columns,
-                *frame.astype(object).where(frame.notna(), None).itertuples(index=False),
-            ):
-                cells = [
-                    openpyxl.cell.WriteOnlyCell(sheet, printable(v) if isinstance(v, str) else v) for v in row
-                ]
+            for row in (frame.columns, *frame.astype(object).where(frame.notna(), None).itertuples(index=False)):
+                cells = [openpyxl.cell.WriteOnlyCell(sheet, printable(v) if isinstance(v, str) else v) for v in row]
                 for cell, value in zip(cells, row):
                     if isinstance(value, str):
                         cell.data_type = "s"

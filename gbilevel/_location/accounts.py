@@ -30,9 +30,7 @@ def make_result(game: Game, run: Run, method: str, **extra: Any) -> LocationResu
 
 
 def reply_labels(game: Game, reply: np.ndarray) -> FrozenDict:
-    return FrozenDict(
-        {market.name: game.labels(rival) for market, rival in zip(game.instance.markets, reply)}
-    )
+    return FrozenDict({market.name: game.labels(rival) for market, rival in zip(game.instance.markets, reply)})
 
 
 def accounts(game: Game, plan: np.ndarray, reply: np.ndarray) -> dict[str, Any]:
@@ -51,19 +49,13 @@ def accounts(game: Game, plan: np.ndarray, reply: np.ndarray) -> dict[str, Any]:
     for s, market in enumerate(instance.markets):
         served = _assignments(game, plan, reply[s], s, shares)
         assignments += served
-        incomes = [
-            tidy(sum(part.income for part in served if part.firm == firm)) for firm in ("leader", "follower")
-        ]
+        incomes = [tidy(sum(part.income for part in served if part.firm == firm)) for firm in ("leader", "follower")]
         spent = tidy(game.follower_cost[s, first[s]].sum() * game.follower_unit)
         bonus = (market.bonus or 0.0) if game.variant == "scenarios" else None
         markets.append(MarketAccount(market.name, incomes[0], incomes[1], spent, bonus, market.target))
     if game.variant == "dynamic":
-        fields["openings"] = FrozenDict(
-            {instance.sites[k]: instance.markets[s].name for s, k in np.argwhere(first)}
-        )
-    binding = min(
-        markets, key=lambda account: account.leader_income + (account.bonus or 0) - (account.target or 0)
-    )
+        fields["openings"] = FrozenDict({instance.sites[k]: instance.markets[s].name for s, k in np.argwhere(first)})
+    binding = min(markets, key=lambda account: account.leader_income + (account.bonus or 0) - (account.target or 0))
     return fields | {
         "leader": game.labels(plan),
         "follower": reply_labels(game, reply),
@@ -80,18 +72,13 @@ def _assignments(
     market, rows, sites = game.instance.markets[s], game.rows(s), game.instance.sites
     firms = (
         ("leader", usable(game, plan, rival, s), game.wide(game.income)[rows], abs(game.scale.unit)),
-        (
-            "follower",
-            reach(game, plan, rows) & rival,
-            game.wide(game.follower_income)[rows],
-            game.follower_unit,
-        ),
+        ("follower", reach(game, plan, rows) & rival, game.wide(game.follower_income)[rows], game.follower_unit),
     )
     split: dict[int, list[tuple[int, float]]] = {}
     for customer, site, share in zip(*shares or ((), (), ())):
         if share > 1e-9:
             split.setdefault(customer - rows.start, []).append((site, round(min(share, 1.0), 12)))
-    served = []
+    served: list[Assignment] = []
     for j, customer in enumerate(market.customers):
         before, order = len(served), game.order[rows.start + j]
         for firm, allowed, income, unit in firms:

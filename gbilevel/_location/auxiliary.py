@@ -30,7 +30,7 @@ def _solve(run: Run, income: np.ndarray, need: float, pays: np.ndarray, touches:
     with run.new_model("auxiliary") as model:
         program = Program(model)
         chosen = program.add_columns(len(income), kind=GRB.BINARY)
-        touched = program.add_masked(touches.any(axis=0))
+        touched = program.add_masked(touches.sum(axis=0) > 0)
         program.add(row((-income, chosen), upper=-need))
         program.add(row((-1, chosen[pays]), upper=-1))
         for customer, mask in zip(chosen, touches):

@@ -67,9 +67,7 @@ class _Referee:
         # A user's cut may forbid a plan. Then a plan counts only once a point of it has passed them all.
         guarded = self.run.settings.hooked
         if self.run.settings.separators:
-            point.separate(
-                Candidate(self.formulation, point.values, point.objective, self.follower), self.variables
-            )
+            point.separate(Candidate(self.formulation, point.values, point.objective, self.follower), self.variables)
         if point.rejected or point.objective <= tracker.value + tolerance:
             return
         situation = self.situation(values=point.values, record=tracker.value)

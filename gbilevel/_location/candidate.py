@@ -16,9 +16,7 @@ from gbilevel._location.formulation import Formulation
 class Candidate:
     """An integer point of the master problem. The true reply is computed when it is first asked for."""
 
-    def __init__(
-        self, formulation: Formulation, values: np.ndarray, objective: float, follower: Follower
-    ) -> None:
+    def __init__(self, formulation: Formulation, values: np.ndarray, objective: float, follower: Follower) -> None:
         game, columns = formulation._game, formulation._master.columns
         self._values, self._follower, self._game = values, follower, game
         self._plan = values[columns.open] > 0.5

@@ -34,9 +34,7 @@ def check_game(instance: Instance, result: LocationResult, settings: Settings) -
     if not set(result.open) <= set(result.leader) or set(result.closed) & set(result.leader):
         found.append("leader: the plan breaks its own `open` or `closed`")
     if differs(result.objective, true := game.scale.to_user(outcome.value), slack):
-        found.append(
-            f"objective: the result says {amount(result.objective)}, but the plan is worth {amount(true)}"
-        )
+        found.append(f"objective: the result says {amount(result.objective)}, but the plan is worth {amount(true)}")
     if fault := _reply_fault(game, plan, reply, outcome.reply):
         return [*found, f"follower: {fault}"]
     if abs(reply_value(game, plan, reply) - outcome.value) > 10 * game.scale.tolerance:
@@ -59,24 +57,16 @@ def _reply_fault(game: Game, plan: np.ndarray, reply: np.ndarray, best: np.ndarr
     for block in game.blocks:
         if (reply[block][:-1] & ~reply[block][1:]).any():
             return "the reply closes a site again"
-        short = follower_profit(game, plan, best[block], block) - follower_profit(
-            game, plan, reply[block], block
-        )
+        short = follower_profit(game, plan, best[block], block) - follower_profit(game, plan, reply[block], block)
         if short > game.tie:
-            return (
-                f"the reply is not optimal: the follower could earn {amount(short * game.follower_unit)} more"
-            )
+            return f"the reply is not optimal: the follower could earn {amount(short * game.follower_unit)} more"
     return None
 
 
-def _account_faults(
-    game: Game, plan: np.ndarray, reply: np.ndarray, result: LocationResult, slack: float
-) -> list[str]:
+def _account_faults(game: Game, plan: np.ndarray, reply: np.ndarray, result: LocationResult, slack: float) -> list[str]:
     true = accounts(game, plan, reply)
     slack = max(slack, 1e-8 * game.follower_total * game.follower_unit)
-    found = ["leader_cost: it is not the cost of the plan"] * differs(
-        result.leader_cost, true["leader_cost"], slack
-    )
+    found = ["leader_cost: it is not the cost of the plan"] * differs(result.leader_cost, true["leader_cost"], slack)
     # Capacities and shares need not be unique, so they are judged by what they achieve.
     keys = ("follower_income", "follower_cost") + ("leader_income",) * (not game.sized)
     if len(result.markets) != game.markets or any(

@@ -49,9 +49,7 @@ def check_separator(
     game: Game, separator: Callable[[Candidate], Any], cuts: Any, settings: Settings
 ) -> Counterexample | None:
     if (free := int((game.fixed == FREE).sum())) > MOST_SITES:
-        raise InputError(
-            f"check_cut enumerates every plan, so it takes at most {MOST_SITES} free sites, not {free}"
-        )
+        raise InputError(f"check_cut enumerates every plan, so it takes at most {MOST_SITES} free sites, not {free}")
     run = Run(settings, game.scale)
     return run.compute(lambda: _check(game, run, separator, select_families(game.variant, cuts)))
 
@@ -79,11 +77,7 @@ def _check(
                 cut, source = list(cuts.values())[excess[0].argmax()]
                 text = _text(formulation, cut)
                 return Counterexample(
-                    game.labels(plan),
-                    reply_labels(game, replies[0]),
-                    text,
-                    float(excess[0].max()),
-                    game.labels(source),
+                    game.labels(plan), reply_labels(game, replies[0]), text, float(excess[0].max()), game.labels(source)
                 )
     return None
 
@@ -102,9 +96,7 @@ def _other_replies(game: Game, plan: np.ndarray, random: np.random.Generator) ->
         reply = allowed & (random.random(allowed.shape) < density)
         if game.centroid:
             reply[0] = False
-            reply[
-                0, random.choice(np.flatnonzero(~plan & ~game.rivals), game.follower_count, replace=False)
-            ] = True
+            reply[0, random.choice(np.flatnonzero(~plan & ~game.rivals), game.follower_count, replace=False)] = True
         yield np.concatenate([np.logical_or.accumulate(reply[block]) for block in game.blocks]) | game.rivals
 
 

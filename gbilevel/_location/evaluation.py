@@ -46,18 +46,12 @@ def game_with_plan(instance: Instance, stance: str | None, leader: Iterable[str]
     plan = game.fixed == OPEN
     if game.centroid and plan.sum() != game.leader_count:
         found = int((plan & ~game.owned).sum())
-        raise InputError(
-            f"open: the leader opens exactly {instance.leader_count} sites, but the plan has {found}"
-        )
+        raise InputError(f"open: the leader opens exactly {instance.leader_count} sites, but the plan has {found}")
     return game, plan
 
 
 def reply_value(game: Game, plan: np.ndarray, reply: np.ndarray) -> float:
-    gross = (
-        serve(game, plan, reply).value
-        if game.sized
-        else min(market_values(game, plan, reply, range(game.markets)))
-    )
+    gross = serve(game, plan, reply).value if game.sized else min(market_values(game, plan, reply, range(game.markets)))
     return gross - game.cost(plan)
 
 
@@ -97,9 +91,7 @@ def evaluate_plan(game: Game, plan: np.ndarray, settings: Settings) -> LocationR
 
 def tied_replies(game: Game, run: Run, plan: np.ndarray, most: int) -> tuple[list[np.ndarray], bool]:
     ties = _all_ties(game, run, plan, most)
-    combined = [
-        np.concatenate(parts) for parts in islice(product(*(tied.replies for tied in ties)), most + 1)
-    ]
+    combined = [np.concatenate(parts) for parts in islice(product(*(tied.replies for tied in ties)), most + 1)]
     return combined[:most], len(combined) <= most and all(tied.enough for tied in ties)
 
 
@@ -107,8 +99,6 @@ def list_replies(game: Game, plan: np.ndarray, settings: Settings, most: int) ->
     run = Run(settings, game.scale)
     found, complete = run.compute(lambda: tied_replies(game, run, plan, most))
     valued = sorted(((reply_value(game, plan, reply), k) for k, reply in enumerate(found)))
-    replies = Replies(
-        Reply(reply_labels(game, found[k]), tidy(game.scale.to_user(value))) for value, k in valued
-    )
+    replies = Replies(Reply(reply_labels(game, found[k]), tidy(game.scale.to_user(value))) for value, k in valued)
     replies.complete = complete
     return replies

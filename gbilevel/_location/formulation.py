@@ -63,9 +63,7 @@ class Formulation:
     @cached_property
     def follower(self) -> gp.tupledict[Any, gp.Var]:
         """By market and site: the follower has it open."""
-        return self._labelled(
-            self._master.columns.rival, [(market.name,) for market in self.instance.markets]
-        )
+        return self._labelled(self._master.columns.rival, [(market.name,) for market in self.instance.markets])
 
     @cached_property
     def held(self) -> gp.tupledict[Any, gp.Var]:
@@ -85,20 +83,13 @@ class Formulation:
 
     def _labelled(self, table: np.ndarray, keys: list[Any]) -> gp.tupledict[Any, gp.Var]:
         variables, sites = self._master.variables, self.instance.sites
-        return gp.tupledict(
-            {(*keys[k], sites[i]): variables[table[k, i]] for k, i in np.argwhere(table >= 0)}
-        )
+        return gp.tupledict({(*keys[k], sites[i]): variables[table[k, i]] for k, i in np.argwhere(table >= 0)})
 
     def _state(self) -> dict[str, Any]:
         model, master = self.model, self._master
         others = master.variables[self._game.sites :]
         return {
-            "objective": (
-                model.getAttr("Obj", master.variables),
-                model.ModelSense,
-                model.ObjCon,
-                model.NumQNZs,
-            ),
+            "objective": (model.getAttr("Obj", master.variables), model.ModelSense, model.ObjCon, model.NumQNZs),
             "variables other than `open`": [model.getAttr(key, others) for key in ("LB", "UB", "VType")],
             "variable types": model.getAttr("VType", master.variables),
             "rows": [model.getAttr(key, self._own_rows) for key in ("RHS", "Sense")],
@@ -124,9 +115,7 @@ class Formulation:
     def _additions(self) -> list[Any]:
         model = self.model
         getters = {getattr(GRB, name): name[10:] for name in dir(GRB) if name.startswith("GENCONSTR_")}
-        methods = {
-            name[12:].upper(): getattr(model, name) for name in dir(model) if name.startswith("getGenConstr")
-        }
+        methods = {name[12:].upper(): getattr(model, name) for name in dir(model) if name.startswith("getGenConstr")}
         return [
             [model.getRow(constraint) for constraint in model.getConstrs()[len(self._own_rows) :]],
             [model.getQCRow(constraint) for constraint in model.getQConstrs()],

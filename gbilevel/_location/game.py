@@ -27,11 +27,7 @@ FREE, CLOSED, OPEN = -1, 0, 1
 
 class Game:
     def __init__(
-        self,
-        instance: Instance,
-        stance: str | None = None,
-        open: Iterable[str] = (),
-        closed: Iterable[str] = (),
+        self, instance: Instance, stance: str | None = None, open: Iterable[str] = (), closed: Iterable[str] = ()
     ) -> None:
         rules = RULES[instance.variant]
         self.instance, self.variant = instance, instance.variant
@@ -45,6 +41,7 @@ class Game:
         # A block is a set of markets that the follower decides on at once.
         whole = range(self.markets)
         self.blocks = [whole] if self.variant == "dynamic" else [whole[s : s + 1] for s in whole]
+        self.widest_block = max(self.rows(block).stop - self.rows(block).start for block in self.blocks)
         self.owned = self.mask(instance.leader_existing, "leader_existing")
         self.rivals = self.mask(instance.follower_existing, "follower_existing")
         self.leader_count = instance.leader_count + int(self.owned.sum()) if self.centroid else -1
@@ -111,9 +108,7 @@ class Game:
                     order = np.argsort(market.distances[part], axis=1, kind="stable")
                 ranks = np.broadcast_to(places, order.shape)
                 if self.centroid and market.distances is not None and self.instance.ties != "first-site":
-                    rising = (
-                        np.diff(np.take_along_axis(market.distances[part], order, 1), prepend=-np.inf) > 0
-                    )
+                    rising = np.diff(np.take_along_axis(market.distances[part], order, 1), prepend=-np.inf) > 0
                     ranks = np.maximum.accumulate(np.where(rising, ranks, 0), axis=1)
                 self.order[self.rows(s)][part] = order
                 np.put_along_axis(self.rank[self.rows(s)][part], order, ranks, 1)
@@ -130,23 +125,13 @@ class Game:
         income = self._stack([market.income for market in markets])
         cost = np.zeros(self.sites) if self.centroid else np.array(instance.leader_cost)
         cost[self.owned], cost[self.rivals] = 0.0, np.inf
-        bonus = np.array(
-            [-market.target if market.target is not None else market.bonus or 0.0 for market in markets]
-        )
+        bonus = np.array([-market.target if market.target is not None else market.bonus or 0.0 for market in markets])
         money = _Money(income, cost, bonus, gridded=not self.sized)
-        self.income, self.leader_cost, self.full_bonus = (
-            money.scaled(income),
-            money.scaled(cost),
-            money.scaled(bonus),
-        )
+        self.income, self.leader_cost, self.full_bonus = (money.scaled(income), money.scaled(cost), money.scaled(bonus))
         total = float(self.income.max(axis=1, initial=0).sum())
         # Shifting and capping the bonuses changes no minimum, and keeps huge targets out of the models.
         self.bonus = np.minimum(self.full_bonus - self.full_bonus.min(), total)
-        self.capacity_cost, self.volume, self.volume_unit = (
-            np.zeros(self.sites),
-            np.ones((self.customers, 1)),
-            1.0,
-        )
+        self.capacity_cost, self.volume, self.volume_unit = (np.zeros(self.sites), np.ones((self.customers, 1)), 1.0)
         if self.sized:
             volume = self._stack([_or(market.volume, np.ones(len(market.customers))) for market in markets])
             self.volume_unit = 2.0 ** math.floor(math.log2(volume.max(initial=0) or 1))
@@ -173,9 +158,7 @@ class Game:
         self.spare = (-money.step if self.pessimistic else 0.0) if money.step else self.tie
 
     def _follower_cost(self, market: Market) -> np.ndarray:
-        return (
-            np.zeros(self.sites) if self.centroid else _or(market.follower_cost, self.instance.follower_cost)
-        )
+        return np.zeros(self.sites) if self.centroid else _or(market.follower_cost, self.instance.follower_cost)
 
     def _favourite_pays_most(self) -> bool:
         if self.income.shape[1] == 1:
@@ -196,9 +179,7 @@ class Game:
         if self.centroid and not (fixed == OPEN).sum() <= self.leader_count <= (fixed != CLOSED).sum():
             low, high = ((part & ~self.owned).sum() for part in (fixed == OPEN, fixed != CLOSED))
             found = f"{low} are fixed open" if low > self.instance.leader_count else f"only {high} are left"
-            raise InputError(
-                f"open, closed: the leader opens exactly {self.instance.leader_count} sites, but {found}"
-            )
+            raise InputError(f"open, closed: the leader opens exactly {self.instance.leader_count} sites, but {found}")
         return fixed.astype(np.int8)
 
 

@@ -68,10 +68,7 @@ def generate(
         distances = np.hypot(*(homes[:, None] - places).T).T.round(6)
     # Costs grow with the customers a site, so that the numbers of open sites stay comparable.
     crowd = max(n / m / (1 if usual[1] is None else usual[1] / usual[0]), 1)
-    top: dict[str, Any] = {
-        "leader_cost": draw(25 * crowd, 30 * crowd),
-        "follower_cost": draw(15 * crowd, 20 * crowd),
-    }
+    top: dict[str, Any] = {"leader_cost": draw(25 * crowd, 30 * crowd), "follower_cost": draw(15 * crowd, 20 * crowd)}
     income = draw(6, 12, n)
     extras: list[dict[str, Any]] = [{} for _ in range(count)]
     if family == "centroid":
@@ -92,9 +89,7 @@ def generate(
     elif family == "dynamic":
         top = {"leader_cost": draw(22 * crowd, 28 * crowd)}
         price = draw(18 * crowd, 24 * crowd)
-        extras = [
-            {"follower_cost": price * (count - s), "target": round(n * (4 + s / count))} for s in range(count)
-        ]
+        extras = [{"follower_cost": price * (count - s), "target": round(n * (4 + s / count))} for s in range(count)]
     made = []
     for s, extra in enumerate(extras):
         # Each scenario of the 2023 paper keeps a part of the customers of the one before.
@@ -105,9 +100,7 @@ def generate(
         made.append(Market(distances=distances[kept], income=pays[kept], coordinates=homes[kept], **extra))
     variant = "static" if family in ("ring", "network") else family
     names = values.numbered("s", m)
-    return Instance(
-        variant, name=f"{family}-{m}-seed-{seed}", sites=names, coordinates=places, markets=made, **top
-    )
+    return Instance(variant, name=f"{family}-{m}-seed-{seed}", sites=names, coordinates=places, markets=made, **top)
 
 
 def _rings(count: int) -> np.ndarray:

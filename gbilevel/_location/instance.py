@@ -77,11 +77,7 @@ def _check_keys(holder: Any, variant: str, attribute: str, place: str) -> None:
         given = getattr(holder, key) is not None
         if given and key not in allowed:
             moved = key == "follower_cost" and variant != "centroid"
-            advice = (
-                "; it belongs " + ("in each market" if variant == "dynamic" else "at the top")
-                if moved
-                else ""
-            )
+            advice = "; it belongs " + ("in each market" if variant == "dynamic" else "at the top") if moved else ""
             raise InputError(f"{place}{key}: the {variant} game has no such key here{advice}")
         if not given and key in allowed - OPTIONAL_KEYS:
             raise InputError(f"{place}{key}: missing, and the {variant} game needs it")
@@ -116,9 +112,7 @@ def _checked(given: Instance) -> dict[str, Any]:
     if given.coordinates is not None:
         clean["coordinates"] = values.points(given.coordinates, sites, "coordinates", "site")
     clean |= _stores(given, sites)
-    clean["markets"] = tuple(
-        _market(market, k, variant, sites, customers[k]) for k, market in enumerate(markets)
-    )
+    clean["markets"] = tuple(_market(market, k, variant, sites, customers[k]) for k, market in enumerate(markets))
     values.labels([market.name for market in clean["markets"]], "markets: names")
     return clean
 
@@ -138,9 +132,7 @@ def _stores(given: Instance, sites: values.Labels) -> dict[str, Any]:
     if both := set(clean["leader_existing"]) & set(clean["follower_existing"]):
         raise InputError(f"follower_existing: the leader already has a store at {shown(min(both))}")
     if needed > len(sites):
-        raise InputError(
-            f"leader_count, follower_count: the two firms need {needed} sites, but there are {len(sites)}"
-        )
+        raise InputError(f"leader_count, follower_count: the two firms need {needed} sites, but there are {len(sites)}")
     return clean
 
 
@@ -166,9 +158,7 @@ def _customers(market: Market, place: str) -> values.Labels:
     return tuple(values.numbered("c", len(table)))
 
 
-def _market(
-    market: Market, number: int, variant: str, sites: values.Labels, customers: values.Labels
-) -> Market:
+def _market(market: Market, number: int, variant: str, sites: values.Labels, customers: values.Labels) -> Market:
     place = f"markets[{number}]."
     _check_keys(market, variant, "market_keys", place)
     if market.income is None:
@@ -180,9 +170,7 @@ def _market(
             clean[key] = values.per_customer(value, customers, sites, place + key, full=key == "distances")
     if variant == "centroid" and clean["income"].ndim == 2:
         if (clean["income"] != clean["income"][:, :1]).any():
-            raise InputError(
-                f"{place}income: in the centroid game each customer has one demand, not one a site"
-            )
+            raise InputError(f"{place}income: in the centroid game each customer has one demand, not one a site")
         clean["income"] = clean["income"][:, 0]
     if market.preferences is not None:
         clean["preferences"] = values.rankings(market.preferences, customers, sites, place + "preferences")
@@ -190,9 +178,7 @@ def _market(
         if (value := getattr(market, key)) is not None:
             clean[key] = values.number(value, place + key, signed=True)
     if market.follower_cost is not None:
-        clean["follower_cost"] = values.per_site(
-            market.follower_cost, sites, place + "follower_cost", optional=True
-        )
+        clean["follower_cost"] = values.per_site(market.follower_cost, sites, place + "follower_cost", optional=True)
     if market.coordinates is not None:
         clean["coordinates"] = values.points(market.coordinates, customers, place + "coordinates", "customer")
     return dataclasses.replace(market, **clean)

@@ -28,12 +28,7 @@ _GRACE = 2.0  # seconds past a limit that may go into having a plan at all
 
 
 def solve_game(
-    game: Game,
-    settings: Settings,
-    method: str,
-    families: tuple[str, ...],
-    subsets: str,
-    scheduler: str | None,
+    game: Game, settings: Settings, method: str, families: tuple[str, ...], subsets: str, scheduler: str | None
 ) -> LocationResult:
     if method in ("auto", "search", "heuristic"):
         return _solve_compiled(game, settings, method, scheduler)
@@ -128,6 +123,4 @@ def _confirm(game: Game, run: Run) -> None:
     if (lead > game.tie).any() or excess < -game.scale.tolerance:
         run.tracker.note(f"{unconfirmed}: within its tolerances, Gurobi missed that reply.")
     elif (lead < -game.tie).any() or excess > game.scale.tolerance:
-        raise SolverError(
-            "the compiled follower and Gurobi disagree on the reply; please report this instance"
-        )
+        raise SolverError("the compiled follower and Gurobi disagree on the reply; please report this instance")

@@ -51,9 +51,7 @@ def offers(game: Game, plan: np.ndarray, market: int) -> np.ndarray:
 
 
 def follower_profit(game: Game, plan: np.ndarray, reply: np.ndarray, block: range) -> float:
-    income = sum(
-        offers(game, plan, s)[:, rival].max(axis=1, initial=0).sum() for s, rival in zip(block, reply)
-    )
+    income = sum(offers(game, plan, s)[:, rival].max(axis=1, initial=0).sum() for s, rival in zip(block, reply))
     return float(income - game.follower_cost[block][opening(reply)].sum())
 
 

@@ -63,9 +63,7 @@ class LocationResult(Result):
 
         def table(records: tuple[Any, ...], kind: type) -> pd.DataFrame:
             names = [part.name for part in fields(kind)]
-            return pd.DataFrame(
-                [[getattr(record, name) for name in names] for record in records], columns=names
-            )
+            return pd.DataFrame([[getattr(record, name) for name in names] for record in records], columns=names)
 
         earned: dict[tuple[str, str | None], float] = {}
         for served in self.assignments:
@@ -76,9 +74,7 @@ class LocationResult(Result):
             firms.append((market, "leader", account.leader_income, self.leader_cost + self.capacity_cost))
             firms.append((market, "follower", account.follower_income, account.follower_cost))
             for firm, stores in (("leader", self.leader), ("follower", self.follower[market])):
-                sites += [
-                    (market, firm, s, earned.get((market, s), 0.0), self.capacities.get(s)) for s in stores
-                ]
+                sites += [(market, firm, s, earned.get((market, s), 0.0), self.capacities.get(s)) for s in stores]
         site_table = pd.DataFrame(sites, columns=["market", "firm", "site", "income", "capacity"])
         market_table = table(self.markets, MarketAccount).dropna(axis=1, how="all" if self.markets else "any")
         return super().to_frames() | {
@@ -118,9 +114,7 @@ class LocationResult(Result):
             lines.append(f"Optimal replies of the rival: {count}")
         if costs:
             which = "worst" if self.stance == "pessimistic" else "best"
-            lines.append(
-                f"Of equally good replies, the rival takes the {which} for the leader ({self.stance})."
-            )
+            lines.append(f"Of equally good replies, the rival takes the {which} for the leader ({self.stance}).")
         return lines
 
 

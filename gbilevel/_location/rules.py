@@ -17,16 +17,14 @@ class Rules(NamedTuple):
     market_keys: frozenset[str]
 
 
-def _rules(stance: str, choice: str, one_market: bool, keys: str, market_keys: str) -> Rules:
-    return Rules(stance, choice, one_market, frozenset(keys.split()), frozenset(market_keys.split()))
-
-
+_COSTS = frozenset({"leader_cost", "follower_cost"})
+_CHOICE = frozenset({"leader_choice"})
+_INCOME = frozenset({"follower_income"})
 RULES = {
-    "static": _rules("pessimistic", "strict", True, "leader_cost follower_cost leader_choice", "follower_income"),
-    "scenarios": _rules("pessimistic", "free", False, "leader_cost follower_cost leader_choice", "follower_income bonus"),
-    "capacity": _rules("optimistic", "free", False, "leader_cost follower_cost capacity_cost", "follower_income volume"),
-    "dynamic": _rules("pessimistic", "free", False, "leader_cost leader_choice", "follower_income target follower_cost"),
-    "centroid": _rules("pessimistic", "strict", True, "leader_count follower_count", ""),
-}  # fmt: skip
-
+    "static": Rules("pessimistic", "strict", True, _COSTS | _CHOICE, _INCOME),
+    "scenarios": Rules("pessimistic", "free", False, _COSTS | _CHOICE, _INCOME | {"bonus"}),
+    "capacity": Rules("optimistic", "free", False, _COSTS | {"capacity_cost"}, _INCOME | {"volume"}),
+    "dynamic": Rules("pessimistic", "free", False, _CHOICE | {"leader_cost"}, _INCOME | {"target", "follower_cost"}),
+    "centroid": Rules("pessimistic", "strict", True, frozenset({"leader_count", "follower_count"}), frozenset()),
+}
 OPTIONAL_KEYS = frozenset({"leader_choice", "follower_income", "bonus", "volume"})

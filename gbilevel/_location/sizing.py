@@ -29,9 +29,7 @@ def servable(game: Game, plan: np.ndarray, rival: np.ndarray, market: int) -> np
 
 def serve(game: Game, plan: np.ndarray, reply: np.ndarray, capacity: np.ndarray | None = None) -> Sizing:
     """`size`, against one reply."""
-    return size(
-        game, np.concatenate([servable(game, plan, rival, s) for s, rival in enumerate(reply)]), capacity
-    )
+    return size(game, np.concatenate([servable(game, plan, rival, s) for s, rival in enumerate(reply)]), capacity)
 
 
 def size(game: Game, allowed: np.ndarray, capacity: np.ndarray | None = None) -> Sizing:

@@ -33,11 +33,7 @@ def is_series(value: Any) -> bool:
 
 
 def is_list(value: Any) -> bool:
-    return (
-        hasattr(value, "__len__")
-        and not isinstance(value, str | bytes | Mapping)
-        and getattr(value, "ndim", 1) > 0
-    )
+    return hasattr(value, "__len__") and not isinstance(value, str | bytes | Mapping) and getattr(value, "ndim", 1) > 0
 
 
 def label(value: Any, place: str) -> str:
@@ -86,9 +82,7 @@ def aligned(value: Any, rows: Labels, place: str, what: str, columns: Labels | N
         return [items[k] for k in _order(list(value), rows, place, what)]
     if is_series(value) or is_frame(value):
         array = value.to_numpy()[_order(value.index, rows, place, what)]
-        return (
-            array[:, _order(value.columns, columns, place, "site")] if columns and array.ndim == 2 else array
-        )
+        return array[:, _order(value.columns, columns, place, "site")] if columns and array.ndim == 2 else array
     return value
 
 
@@ -100,9 +94,7 @@ def _numbers(values: Any, place: Callable[[int], str], signed: bool, optional: b
     plain = values.dtype.kind in "iuf" and values.ndim == 1 if isinstance(values, np.ndarray) else False
     if not plain and not set(map(type, values)) <= {int, float}:
         for k, value in enumerate(values):
-            numeric = isinstance(value, int | float | np.integer | np.floating) and not isinstance(
-                value, bool
-            )
+            numeric = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
             if not numeric and not (optional and value is None):
                 raise InputError(f"{place(k)}: expected a number, not {shown(value)}")
         values = [np.inf if value is None else value for value in values]
@@ -118,9 +110,7 @@ def _numbers(values: Any, place: Callable[[int], str], signed: bool, optional: b
         if not np.isfinite(array[k]):
             cause = "is not a finite number" + ("; null (None) marks an unavailable site" if optional else "")
         else:
-            cause = (
-                "is negative" if array[k] < 0 and not signed else f"is beyond the limit of {LARGEST_AMOUNT:g}"
-            )
+            cause = "is negative" if array[k] < 0 and not signed else f"is beyond the limit of {LARGEST_AMOUNT:g}"
         raise InputError(f"{place(k)}: {'NaN' if np.isnan(array[k]) else format(array[k], 'g')} {cause}")
     return array
 
@@ -137,9 +127,7 @@ def frozen(array: np.ndarray) -> np.ndarray:
     return array
 
 
-def per_site(
-    value: Any, sites: Labels, place: str, *, optional: bool = False, signed: bool = False
-) -> np.ndarray:
+def per_site(value: Any, sites: Labels, place: str, *, optional: bool = False, signed: bool = False) -> np.ndarray:
     """One number a site. With `optional`, None becomes infinity."""
     value = aligned(value, sites, place, "site")
     if not is_list(value):
@@ -148,9 +136,7 @@ def per_site(
     return frozen(_numbers(value, lambda k: f"{place}[{k}] (site {shown(sites[k])})", signed, optional))
 
 
-def per_customer(
-    value: Any, customers: Labels, sites: Labels, place: str, *, full: bool = False
-) -> np.ndarray:
+def per_customer(value: Any, customers: Labels, sites: Labels, place: str, *, full: bool = False) -> np.ndarray:
     """For each customer a number, or one a site; `full` insists on the latter and allows any sign."""
     value = aligned(value, customers, place, "customer", sites)
     if not is_list(value) and not full:

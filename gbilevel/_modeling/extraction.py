@@ -28,10 +28,8 @@ def extract(
 
     names, row_names = read("VarName", columns, object).tolist(), read("ConstrName", rows, object).tolist()
     kinds, senses, sides = read("VType", columns, str), read("Sense", rows, str), _infinite(read("RHS", rows))
-    for k in np.flatnonzero(np.isin(kinds, (GRB.SEMICONT, GRB.SEMIINT))):
-        raise InputError(
-            f"variable {shown(names[k])} is semi-continuous; model it with a binary and two rows"
-        )
+    for k in np.flatnonzero(np.isin(kinds, (GRB.SEMICONT, GRB.SEMIINT))).tolist():
+        raise InputError(f"variable {shown(names[k])} is semi-continuous; model it with a binary and two rows")
     lower, upper = _infinite(read("LB", columns)), _infinite(read("UB", columns))
     binary = kinds == GRB.BINARY
     lower[binary], upper[binary] = np.maximum(lower[binary], 0), np.minimum(upper[binary], 1)
@@ -52,10 +50,8 @@ def extract(
         if variable.index >= 0:  # else it was removed
             costs[variable.index] += coefficient
     gains = read("Obj", columns)
-    for k in np.flatnonzero(~np.isfinite(costs) | ~np.isfinite(gains)):
-        raise InputError(
-            f"variable {shown(names[k])} has an objective coefficient that is not a finite number"
-        )
+    for k in np.flatnonzero(~np.isfinite(costs) | ~np.isfinite(gains)).tolist():
+        raise InputError(f"variable {shown(names[k])} has an objective coefficient that is not a finite number")
     return Problem(
         name=model.ModelName,
         columns=unique(names),

@@ -112,9 +112,7 @@ class Evaluator:
         program.model.setObjective(program.expression(self.form.dense(harm)), GRB.MAXIMIZE)
         status = self.run.solve(program.model)
         if status == GRB.INFEASIBLE:
-            raise SolverError(
-                "Gurobi lost the follower's optimal replies to rounding; try rescaling the model"
-            )
+            raise SolverError("Gurobi lost the follower's optimal replies to rounding; try rescaling the model")
         return self._sharpened(program, optimal, cost) if status == GRB.OPTIMAL else None
 
     def settle(self, plan: np.ndarray) -> Answer:
@@ -206,7 +204,5 @@ class ModelCandidate:
         form = self._evaluator.form
         reply = self._evaluator.answer(self._point[form.linking]).reply
         return (
-            None
-            if reply is None
-            else value_of(expression, self._variables, np.where(form.theirs, reply, self._point))
+            None if reply is None else value_of(expression, self._variables, np.where(form.theirs, reply, self._point))
         )

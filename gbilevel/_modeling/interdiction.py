@@ -24,7 +24,7 @@ class Interdiction:
         self.rows, self.sides = rows[others].toarray(), sides[others]
 
     def coefficients(self, reply: np.ndarray) -> tuple[np.ndarray, float]:
-        """The cut as: cost <= constant + coefficients . columns. The reply is first filled up with switched-off items."""
+        """The cut as cost <= constant + coefficients . columns, once the reply is filled up with further items."""
         form, reply = self.form, reply.copy()
         slack = self.sides - self.rows @ reply
         for item in self.items[np.argsort(form.cost[self.items], kind="stable")]:
@@ -69,11 +69,7 @@ def recognise(form: Standard) -> Interdiction | None:
             return None
         mine = int(form.theirs[columns[0]])
         item, switch = columns[1 - mine], columns[mine]
-        if (
-            values[mine] != sides[r]
-            or form.lower[item] != 0
-            or values[1 - mine] * form.upper[item] > sides[r]
-        ):
+        if values[mine] != sides[r] or form.lower[item] != 0 or values[1 - mine] * form.upper[item] > sides[r]:
             return None
         items.append(item)
         switches.append(switch)

@@ -49,9 +49,7 @@ def solve_by_kkt(form: Standard, run: Run, owner: gp.Model | None) -> None:
             if status in (GRB.UNBOUNDED, GRB.INF_OR_UNBD):
                 if (values := _any_point(run, program)) is None:
                     continue
-                _hold_at_zero(
-                    program, pairs, [*zeros, *(pair[values[pair].argmin()] for pair in pairs[len(zeros) :])]
-                )
+                _hold_at_zero(program, pairs, [*zeros, *(pair[values[pair].argmin()] for pair in pairs[len(zeros) :])])
                 if run.solve(program.model) == GRB.UNBOUNDED:
                     tracker.offer(math.inf, None, ())
                     return
@@ -94,9 +92,7 @@ def _build(form: Standard, model: gp.Model) -> tuple[Program, np.ndarray]:
     gradient = sparse.vstack([rows, equalities], format="csc")
     for k in moving:
         entries = slice(gradient.indptr[k], gradient.indptr[k + 1])
-        stationary = Row(
-            every[gradient.indices[entries]].tolist(), gradient.data[entries].tolist(), -form.cost[k]
-        )
+        stationary = Row(every[gradient.indices[entries]].tolist(), gradient.data[entries].tolist(), -form.cost[k])
         program.add(stationary, GRB.EQUAL)
     program.maximise((form.gain, np.arange(form.size)))
     return program, np.c_[multipliers, slacks]

@@ -99,21 +99,15 @@ def check_model(problem: Problem, result: ModelResult, settings: Settings) -> li
         | (problem.integer & (abs(point - np.rint(point)) > 1e-6))
     )
     broken = (activity < problem.row_lower - slack) | (activity > problem.row_upper + slack)
-    found = [
-        f"variable {shown(problem.columns[k])} is outside its domain" for k in np.flatnonzero(outside)[:5]
-    ]
+    found = [f"variable {shown(problem.columns[k])} is outside its domain" for k in np.flatnonzero(outside)[:5]]
     found += [f"row {shown(problem.rows[r])} is violated" for r in np.flatnonzero(broken)[:5]]
     if found:
         return found
     # Rounding in the stored values must not make the plan look infeasible.
     eased = dataclasses.replace(
-        problem,
-        row_lower=np.minimum(problem.row_lower, activity),
-        row_upper=np.maximum(problem.row_upper, activity),
+        problem, row_lower=np.minimum(problem.row_lower, activity), row_upper=np.maximum(problem.row_upper, activity)
     )
-    leader = {
-        name: values[name] for name, theirs in zip(problem.columns, problem.follower_column) if not theirs
-    }
+    leader = {name: values[name] for name, theirs in zip(problem.columns, problem.follower_column) if not theirs}
     again = solve_model(with_leader(eased, leader), result.stance, settings, None)
     if again.status == "interrupted":
         raise KeyboardInterrupt
@@ -123,11 +117,7 @@ def check_model(problem: Problem, result: ModelResult, settings: Settings) -> li
         ("objective", result.objective, problem.objective.value(point)),
         (f"objective with the {result.stance} reply", result.objective, again.objective),
         ("follower_objective", result.follower_objective or 0.0, again.follower_objective),
-        (
-            "follower's objective at the stored reply",
-            problem.follower_objective.value(point),
-            again.follower_objective,
-        ),
+        ("follower's objective at the stored reply", problem.follower_objective.value(point), again.follower_objective),
     ):
         if differs(given, true, 10 * again.tolerance + 1e-6 * abs(true)):
             found.append(f"{what}: the result has {amount(given)}, but recomputing gives {amount(true)}")

@@ -59,9 +59,7 @@ class Level:
             self._model.setAttr("Obj", variables, [0.0] * len(variables))
         return made
 
-    def addVar(
-        self, lb: float = 0.0, ub: float = np.inf, obj: float = 0.0, vtype: str = "C", name: str = ""
-    ) -> gp.Var:
+    def addVar(self, lb: float = 0.0, ub: float = np.inf, obj: float = 0.0, vtype: str = "C", name: str = "") -> gp.Var:
         """`obj` is a coefficient of this level's objective."""
         with self._refusals("addVar"):
             return self._own_variables(self._model.addVar(lb, ub, obj, vtype, name), obj)
@@ -104,9 +102,7 @@ class Level:
             if sense not in (None, GRB.MINIMIZE, GRB.MAXIMIZE):
                 raise InputError(f"the sense must be GRB.MINIMIZE or GRB.MAXIMIZE, not {shown(sense)}")
             if isinstance(expression, gp.QuadExpr | gp.MQuadExpr):
-                raise InputError(
-                    "a quadratic objective cannot be solved exactly here; write a linear one instead"
-                )
+                raise InputError("a quadratic objective cannot be solved exactly here; write a linear one instead")
             variables, coefficients, constant = linear_terms(expression)
             self._model.update()
             known = self._model.getVars()
@@ -172,16 +168,16 @@ class BilevelModel:
 
     def _problem(self) -> Problem:
         follower = self.follower
-        return extract(
-            self.gurobi, follower._variables, follower._constraints, follower._objective, follower._sense
-        )
+        return extract(self.gurobi, follower._variables, follower._constraints, follower._objective, follower._sense)
 
     def __str__(self) -> str:
         return str(self._problem())
 
     def __repr__(self) -> str:
         self.gurobi.update()
-        return f"<BilevelModel {self.gurobi.ModelName!r}: {self.gurobi.NumVars} variables, {self.gurobi.NumConstrs} rows>"
+        return (
+            f"<BilevelModel {self.gurobi.ModelName!r}: {self.gurobi.NumVars} variables, {self.gurobi.NumConstrs} rows>"
+        )
 
     def __enter__(self) -> BilevelModel:
         return self
@@ -219,9 +215,7 @@ def model_of(problem: Problem, env: gp.Env | None = None) -> BilevelModel:
         entries = slice(matrix.indptr[r], matrix.indptr[r + 1])
         body = gp.LinExpr(matrix.data[entries].tolist(), [variables[k] for k in matrix.indices[entries]])
         sides = [("=", upper)] if lower == upper else [("<", upper), (">", lower)]
-        made = [
-            model.gurobi.addLConstr(body, sense, side, name) for sense, side in sides if np.isfinite(side)
-        ]
+        made = [model.gurobi.addLConstr(body, sense, side, name) for sense, side in sides if np.isfinite(side)]
         (model.follower if problem.follower_row[r] else model.leader)._constraints += made
     for level, objective in ((model.leader, problem.objective), (model.follower, problem.follower_objective)):
         used = np.flatnonzero(objective.coefficients)

@@ -44,10 +44,7 @@ class Problem:
 
     def __str__(self) -> str:
         lines = [printable(self.name)] if self.name else []
-        for level, objective, ours in (
-            ("Leader", self.objective, False),
-            ("Follower", self.follower_objective, True),
-        ):
+        for level, objective, ours in (("Leader", self.objective, False), ("Follower", self.follower_objective, True)):
             used = np.flatnonzero(objective.coefficients)
             goal = self._sum(used, objective.coefficients[used], objective.constant)
             lines += [level, f"  {'maximise' if objective.maximise else 'minimise'} {goal}"]

@@ -30,9 +30,7 @@ class ModelResult(Result):
 
         if self.objective is None:
             raise InputError(f"this result has no values: its status is {self.status}")
-        return (
-            self._named(expression) if isinstance(expression, str) else evaluated(expression, self._variable)
-        )
+        return self._named(expression) if isinstance(expression, str) else evaluated(expression, self._variable)
 
     def _variable(self, variable: Any) -> float:
         name, place = variable.VarName, variable.index
@@ -48,10 +46,7 @@ class ModelResult(Result):
         """`summary` and `variables`."""
         import pandas as pd
 
-        rows = [
-            (name, "leader" if name in self.leader else "follower", self._named(name))
-            for name in self.variables
-        ]
+        rows = [(name, "leader" if name in self.leader else "follower", self._named(name)) for name in self.variables]
         return super().to_frames() | {"variables": pd.DataFrame(rows, columns=["variable", "level", "value"])}
 
     def __str__(self) -> str:

@@ -24,9 +24,7 @@ def _grid(coefficients: np.ndarray) -> float:
     fractions = [Fraction(value).limit_denominator(10**4) for value in values]
     if not np.allclose(np.array(fractions, float), values, 1e-14, 0):
         return 0.0
-    unit = math.gcd(*(part.numerator for part in fractions)) / math.lcm(
-        *(part.denominator for part in fractions)
-    )
+    unit = math.gcd(*(part.numerator for part in fractions)) / math.lcm(*(part.denominator for part in fractions))
     return unit if abs(values).max() / unit <= 1e6 else 0.0
 
 
@@ -69,9 +67,7 @@ class Samples:
         form = self.form
         if answer.reply is None or not np.isfinite(self.dearest):
             return None
-        direction = (
-            np.where(plan > form.lower[form.linking], -1.0, 1.0) * (form.upper > form.lower)[form.linking]
-        )
+        direction = np.where(plan > form.lower[form.linking], -1.0, 1.0) * (form.upper > form.lower)[form.linking]
         slack = self.thresholds(answer.reply) - self.links @ plan - np.where(self.gridded, 1, 1e-9)
         push = np.maximum(self.links * direction, 0)[np.isfinite(slack)]
         slack, watched = np.maximum(slack[np.isfinite(slack)], 0), np.zeros(len(plan))
@@ -106,9 +102,7 @@ class Samples:
     def add_to(self, program: Program, cost: int) -> None:
         """State every kept sample. A binary marks each row and threshold, shared by all samples."""
         replies = [(answer, r, reply) for answer in self.kept for r, reply in self._replies(answer)]
-        levels = np.array([self.thresholds(reply) for _, _, reply in replies]).reshape(
-            len(replies), len(self.sides)
-        )
+        levels = np.array([self.thresholds(reply) for _, _, reply in replies]).reshape(len(replies), len(self.sides))
         blocked: list[list[int]] = [[] for _ in replies]
         for r, column in enumerate(levels.T):
             steps = np.unique(column[np.isfinite(column)])
@@ -116,21 +110,15 @@ class Samples:
                 marks = program.add_columns(len(steps), kind=GRB.BINARY)
                 program.add(row((1, marks), upper=1))
                 program.add(
-                    row(
-                        (steps - self.least[r], marks),
-                        (-self.links[r], self.form.linking),
-                        upper=-self.least[r],
-                    )
+                    row((steps - self.least[r], marks), (-self.links[r], self.form.linking), upper=-self.least[r])
                 )
                 for k in np.flatnonzero(np.isfinite(column)):
                     blocked[k] += marks[steps >= column[k]].tolist()
-        for (answer, r, reply), ways in zip(replies, blocked):
-            if r is None:
-                self._unless(
-                    program, ways, row((1, cost), upper=answer.cost + self._allowance(answer)), self.dearest
-                )
+        for (answer, harmed, reply), ways in zip(replies, blocked):
+            if harmed is None:
+                self._unless(program, ways, row((1, cost), upper=answer.cost + self._allowance(answer)), self.dearest)
             else:
-                self._add_tie(program, cost, answer, r, reply, ways)
+                self._add_tie(program, cost, answer, harmed, reply, ways)
 
     def _allowance(self, answer: Answer) -> float:
         return 0.0 if self.form.cost_gridded else 1e-9 * (1 + abs(answer.cost))
@@ -141,22 +129,18 @@ class Samples:
         ties = answer.worst if self.form.cost_gridded and self.form.opposition is None else ()
         return [(None, answer.reply), *ties]
 
-    def _add_tie(
-        self, program: Program, cost: int, answer: Answer, r: int, reply: np.ndarray, ways: list[int]
-    ) -> None:
+    def _add_tie(self, program: Program, cost: int, answer: Answer, r: int, reply: np.ndarray, ways: list[int]) -> None:
         """Pessimistic: where the reply is feasible and none is better, the leader must bear it."""
         form = self.form
         (better,) = program.add_columns(1, kind=GRB.BINARY)
         program.model.addGenConstrIndicator(
-            program.variables[better], True, program.variables[cost] <= answer.cost - 1
+            program.variables[better], True, program.variables[cost], "<", answer.cost - 1
         )
         if r < 0:
             borne = form.dense(form.gain * form.theirs, form.gain @ (reply * form.theirs))
         else:
             coefficients = form.matrix[[r]].toarray()[0]
-            borne = form.dense(
-                coefficients * ~form.theirs, form.side[r] - coefficients @ (reply * form.theirs)
-            )
+            borne = form.dense(coefficients * ~form.theirs, form.side[r] - coefficients @ (reply * form.theirs))
         self._unless(program, [*ways, better], borne, math.inf)
 
     @staticmethod

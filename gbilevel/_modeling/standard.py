@@ -27,9 +27,7 @@ class Standard:
         self.gain, unit, gridded = self._normalised(-problem.objective.to_minimise)
         sign = 1 if problem.objective.maximise else -1
         self.scale = Scale(sign * unit, problem.objective.constant, 1e-6, float(gridded))
-        self.cost, _, self.cost_gridded = self._normalised(
-            problem.follower_objective.to_minimise * self.theirs
-        )
+        self.cost, _, self.cost_gridded = self._normalised(problem.follower_objective.to_minimise * self.theirs)
 
         touches = abs(problem.matrix) @ self.theirs.astype(float) > 0
         # A follower row without follower variables only says for which plans there is a reply.
@@ -60,7 +58,8 @@ class Standard:
     def _fix_dominated(self) -> None:
         """A follower variable that both its cost and all its rows push to one bound is there in every reply.
 
-        Fischetti, Ljubić, Monaci and Sinnl, "A new general-purpose algorithm for mixed-integer bilevel linear programs".
+        Fischetti, Ljubić, Monaci and Sinnl, "A new general-purpose algorithm for
+        mixed-integer bilevel linear programs".
         """
         rows, _ = self.inequalities
         raises, lowers = ((sign * rows > 0).sum(axis=0) > 0 for sign in (1, -1))
@@ -91,25 +90,21 @@ class Standard:
         """How far a reply's cost may exceed the optimum `cost` and still count as optimal."""
         return 0.25 if self.cost_gridded else 1e-6 + 1e-9 * abs(cost)
 
-    def build(
-        self, model: gp.Model, rows: np.ndarray | None = None, integer: np.ndarray | None = None
-    ) -> Program:
+    def build(self, model: gp.Model, rows: np.ndarray | None = None, integer: np.ndarray | None = None) -> Program:
         """All columns, under all rows or those flagged in `rows`. It has no objective yet."""
         program = Program(model)
         if self.size <= _SMALL:
             model.Params.Cuts = model.Params.Heuristics = 0
         kinds = np.where(self.integer if integer is None else integer, "I", "C")
         program.add_columns(self.size, lower=self.lower, upper=self.upper, kind=kinds)
-        for r in range(len(self.side)) if rows is None else np.flatnonzero(rows):
+        for r in range(len(self.side)) if rows is None else np.flatnonzero(rows).tolist():
             program.add(self.row(r), "=" if self.equal[r] else "<")
         model.update()
         return program
 
     def row(self, r: int) -> Row:
         entries = slice(self.matrix.indptr[r], self.matrix.indptr[r + 1])
-        return Row(
-            self.matrix.indices[entries].tolist(), self.matrix.data[entries].tolist(), float(self.side[r])
-        )
+        return Row(self.matrix.indices[entries].tolist(), self.matrix.data[entries].tolist(), float(self.side[r]))
 
     def dense(self, coefficients: np.ndarray, upper: float = 0.0) -> Row:
         return row((coefficients, np.arange(self.size)), upper=upper)

@@ -98,9 +98,7 @@ class _Rounds:
     def _exclude(self, program: Program) -> Answer:
         plan = self.form.rounded(program.solution())[self.form.linking]
         if plan.tobytes() in self.excluded:
-            raise SolverError(
-                "Gurobi returned an excluded plan; tighten the bounds of the leader's variables"
-            )
+            raise SolverError("Gurobi returned an excluded plan; tighten the bounds of the leader's variables")
         self.excluded[plan.tobytes()] = plan
         self.run.tracker.count_cut("plan")
         return self._settle(plan)

@@ -63,11 +63,7 @@ class Job:
     def settings(self) -> dict[str, Any]:
         names = ("method", "cuts", "stance", "seed", "time_limit", "threads")
         params = json.dumps(self.params, sort_keys=True, default=str) if self.params else ""
-        return {
-            "instance": self.source.name,
-            **{name: getattr(self, name) for name in names},
-            "params": params,
-        }
+        return {"instance": self.source.name, **{name: getattr(self, name) for name in names}, "params": params}
 
     @property
     def key(self) -> str:
@@ -132,18 +128,14 @@ def run_job(job: Job, files: dict[str, bytes], solver: Solver | None) -> dict[st
             if solver:
                 result = solver(problem, **options)
             else:
-                result = solve(
-                    problem, method=job.method, cuts=None if job.cuts == "default" else job.cuts, **options
-                )
+                result = solve(problem, method=job.method, cuts=None if job.cuts == "default" else job.cuts, **options)
             size = (
                 {"variant": problem.variant, "sites": len(problem.sites)}
                 if isinstance(problem, Instance)
                 else {"variant": "model"}
             )
             outcome = (
-                _outcome(result)
-                if isinstance(result, Result)
-                else {"seconds": time.perf_counter() - started, **result}
+                _outcome(result) if isinstance(result, Result) else {"seconds": time.perf_counter() - started, **result}
             )
             return job.row(**size | {"peak_mb": _peak_megabytes()} | outcome)
     except Exception as error:

@@ -55,10 +55,4 @@ def run(
                     raise KeyboardInterrupt
                 append(row)
                 report(count, len(jobs))
-    return (
-        read_table(output)
-        .drop_duplicates("run")
-        .set_index("run")
-        .loc[[job.key for job in jobs]]
-        .reset_index()
-    )
+    return read_table(output).drop_duplicates("run").set_index("run").loc[[job.key for job in jobs]].reset_index()

@@ -24,18 +24,7 @@ from gbilevel._result import STANCES
 from gbilevel._settings import make_settings
 from gbilevel.experiments._job import Job, Source
 
-_KEYS = (
-    "instances",
-    "generate",
-    "methods",
-    "cuts",
-    "stances",
-    "seeds",
-    "time_limit",
-    "threads",
-    "params",
-    "output",
-)
+_KEYS = ("instances", "generate", "methods", "cuts", "stances", "seeds", "time_limit", "threads", "params", "output")
 
 
 Study = FilePath | Mapping[str, Any]
@@ -54,9 +43,7 @@ def _document(study: Study) -> tuple[Mapping[str, Any], Path]:
 
 def table_path(study: Study) -> Path:
     document, folder = _document(study)
-    name = document.get(
-        "output", None if isinstance(study, Mapping) else Path(study).with_suffix(".csv").name
-    )
+    name = document.get("output", None if isinstance(study, Mapping) else Path(study).with_suffix(".csv").name)
     if not isinstance(name, str | os.PathLike):
         raise InputError(f"output: expected the name of a CSV file for the table, not {shown(name)}")
     return folder / name
@@ -78,9 +65,7 @@ def _listed(document: Mapping[str, Any], key: str, default: list[Any]) -> list[A
 def _selection(cuts: Any) -> str:
     """A cut selection as text. Whether its families fit the game shows only when a job runs."""
     text = (",".join(map(str, cuts)) or "none") if isinstance(cuts, list | tuple) else cuts
-    known = {
-        name: 0 for factory in FACTORIES.values() for name in (*factory.FAMILIES, "default", "all", "none")
-    }
+    known = {name: 0 for factory in FACTORIES.values() for name in (*factory.FAMILIES, "default", "all", "none")}
     for word in str(text).split(","):
         one_of(word.strip().lstrip("+-"), known, "cuts")
     return str(text)
@@ -90,22 +75,14 @@ def _jobs(document: Mapping[str, Any], folder: Path, solvers: Collection[str]) -
     for key in document:
         if key not in _KEYS:
             raise InputError(f"{key}: unknown key; {hint(key, _KEYS)}")
-    methods = [
-        one_of(method, [*METHODS, *solvers], "methods") for method in _listed(document, "methods", ["auto"])
-    ]
+    methods = [one_of(method, [*METHODS, *solvers], "methods") for method in _listed(document, "methods", ["auto"])]
     selections = [_selection(cuts) for cuts in _listed(document, "cuts", ["default"])]
     if "cuts" in document and "branch-and-cut" not in methods:
         raise InputError('cuts: selections apply to "branch-and-cut", which is not among the methods')
-    stances = [
-        one_of(stance, [*STANCES, "default"], "stances")
-        for stance in _listed(document, "stances", ["default"])
-    ]
+    stances = [one_of(stance, [*STANCES, "default"], "stances") for stance in _listed(document, "stances", ["default"])]
     seeds = [whole(seed, "seeds", 0) for seed in _listed(document, "seeds", [0])]
     settings = make_settings(**{key: document.get(key) for key in ("time_limit", "threads", "params")})
-    sources = [
-        *_files(_listed(document, "instances", []), folder),
-        *_generated(_listed(document, "generate", [])),
-    ]
+    sources = [*_files(_listed(document, "instances", []), folder), *_generated(_listed(document, "generate", []))]
     if not sources:
         raise InputError("instances: name some files, or add a [[generate]] section")
     jobs = [

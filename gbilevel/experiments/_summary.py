@@ -81,21 +81,13 @@ def cells(frame: pd.DataFrame) -> tuple[list[list[str]], list[bool]]:
         return printable(str(value))
 
     numeric = [pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes]
-    return [
-        [text(value) for value in row] for row in (frame.columns, *frame.itertuples(index=False))
-    ], numeric
+    return [[text(value) for value in row] for row in (frame.columns, *frame.itertuples(index=False))], numeric
 
 
 def to_markdown(frame: pd.DataFrame) -> str:
     rows, numeric = cells(frame)
-    lines = [
-        "| " + " | ".join(re.sub(r"([\\`*_|<>\[\]$&~])", r"\\\1", cell) for cell in row) + " |"
-        for row in rows
-    ]
-    return (
-        "\n".join([lines[0], "|" + "|".join("---:" if flag else "---" for flag in numeric) + "|", *lines[1:]])
-        + "\n"
-    )
+    lines = ["| " + " | ".join(re.sub(r"([\\`*_|<>\[\]$&~])", r"\\\1", cell) for cell in row) + " |" for row in rows]
+    return "\n".join([lines[0], "|" + "|".join("---:" if flag else "---" for flag in numeric) + "|", *lines[1:]]) + "\n"
 
 
 def to_latex(frame: pd.DataFrame) -> str:

@@ -29,9 +29,7 @@ _REAL = ("objective", "bound", "gap", "seconds", "time_limit")
 
 def _line(cells: Any) -> bytes:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerow(
-        guarded(printable(c)) if isinstance(c, str) else c for c in cells
-    )
+    csv.writer(text, lineterminator="\n").writerow(guarded(printable(c)) if isinstance(c, str) else c for c in cells)
     return text.getvalue().encode()
 
 
@@ -51,9 +49,7 @@ def _rows(text: str) -> tuple[list[list[str]], bool]:
         if len(row) != len(rows[0]):
             raise InputError(f"line {number}: expected {len(rows[0])} cells, but found {len(row)}")
         if (version := dict(zip(rows[0], row)).get("format")) != str(TABLE_FORMAT):
-            raise InputError(
-                f"line {number}: format {shown(version)} is not one that this gbilevel reads; upgrade it"
-            )
+            raise InputError(f"line {number}: format {shown(version)} is not one that this gbilevel reads; upgrade it")
     if tuple(rows[0]) != COLUMNS:
         raise InputError("line 1: the columns were changed")
     return [row for _, row in body], torn

@@ -20,10 +20,7 @@ def plot_progress(result: Result, ax: Axes | None = None) -> Axes:
     """The best plan against the bound, over time."""
     ax = ax or new_axes(CURVE)[0]
     seconds = [point.seconds for point in result.trace]
-    for key, label, colour, style in (
-        ("bound", "Bound", FOLLOWER, "--"),
-        ("objective", "Best plan", LEADER, "-"),
-    ):
+    for key, label, colour, style in (("bound", "Bound", FOLLOWER, "--"), ("objective", "Best plan", LEADER, "-")):
         values = np.array([getattr(point, key) for point in result.trace], float)
         ax.plot(
             seconds,
@@ -36,9 +33,7 @@ def plot_progress(result: Result, ax: Axes | None = None) -> Axes:
             markevery=[-1] * bool(seconds),
         )
     ax.set(
-        xlabel="Seconds",
-        ylabel="Leader's objective",
-        title=f"{literal(result.name) or 'Progress'}: {result.method}",
+        xlabel="Seconds", ylabel="Leader's objective", title=f"{literal(result.name) or 'Progress'}: {result.method}"
     )
     ax.set_xlim(left=0)
     return _finish(ax)

@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 from gbilevel._location.instance import Instance, Market
 
 _LANDMARKS = 300
+Layout = tuple[np.ndarray, list[np.ndarray]]
 
 
 def has_coordinates(instance: Instance) -> bool:
@@ -16,7 +17,7 @@ def has_coordinates(instance: Instance) -> bool:
     )
 
 
-def layout(instance: Instance) -> tuple[np.ndarray, list[np.ndarray]]:
+def layout(instance: Instance) -> Layout:
     """Points for the sites, and for each market's customers."""
     if has_coordinates(instance):
         points = [
@@ -34,9 +35,7 @@ def layout(instance: Instance) -> tuple[np.ndarray, list[np.ndarray]]:
 def _distances(market: Market) -> np.ndarray:
     if market.distances is not None:
         return market.distances - min(0, market.distances.min(initial=0))
-    return np.sqrt(
-        market.preferences.argsort(axis=1) + 0.5
-    )  # on a plane, the k-th site lies about sqrt(k) away
+    return np.sqrt(market.preferences.argsort(axis=1) + 0.5)  # on a plane, the k-th site lies about sqrt(k) away
 
 
 def _unfold(distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -49,9 +48,9 @@ def _unfold(distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     squares = cdist(sample.T[:: -(-count // _LANDMARKS)], sample.T, "chebyshev") ** 2
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
     _, strengths, directions = np.linalg.svd(centred / 2, full_matrices=False)
-    sites = directions[:2].T * np.sqrt(
-        strengths[:2] * (count / len(squares)) ** 0.5
-    ) + 1e-3 * sample.mean() * _circle(count)
+    sites = directions[:2].T * np.sqrt(strengths[:2] * (count / len(squares)) ** 0.5) + 1e-3 * sample.mean() * _circle(
+        count
+    )
     people = sites[sample.argmin(axis=1)] + 1e-2 * sample.mean() * _circle(len(sample))
     for _ in range(60):
         people, sites = _pulled(people, sites, sample), _pulled(sites, people, sample.T)
@@ -65,9 +64,7 @@ def _pulled(points: np.ndarray, anchors: np.ndarray, wanted: np.ndarray) -> np.n
     """One Guttman step, with more weight on near anchors."""
     weights = 1 / (wanted + 0.1 * wanted.mean() + 1e-300) ** 2
     ratios = weights * wanted / (cdist(points, anchors) + 1e-9 * wanted.mean() + 1e-300)
-    return ((weights - ratios) @ anchors + ratios.sum(axis=1)[:, None] * points) / weights.sum(axis=1)[
-        :, None
-    ]
+    return ((weights - ratios) @ anchors + ratios.sum(axis=1)[:, None] * points) / weights.sum(axis=1)[:, None]
 
 
 def _circle(count: int) -> np.ndarray:

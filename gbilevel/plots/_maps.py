@@ -10,7 +10,7 @@ from gbilevel._errors import InputError, one_of
 from gbilevel._location.instance import Instance
 from gbilevel._location.result import LocationResult
 from gbilevel._result import amount
-from gbilevel.plots._layout import has_coordinates, layout
+from gbilevel.plots._layout import Layout, has_coordinates, layout
 from gbilevel.plots._style import FOLLOWER, LEADER, NEUTRAL, literal, new_axes
 
 if TYPE_CHECKING:
@@ -20,9 +20,7 @@ _NAMED = 40  # more names than this are clutter
 _FIRMS = (("leader", "Leader", LEADER, "s", "o"), ("follower", "Rival", FOLLOWER, "^", "v"))
 
 
-def plot_map(
-    instance: Instance, result: LocationResult, market: str | None = None, ax: Axes | None = None
-) -> Axes:
+def plot_map(instance: Instance, result: LocationResult, market: str | None = None, ax: Axes | None = None) -> Axes:
     """Who opens where and who serves whom, in one market: by default the one that binds."""
     _check(instance, result)
     names = [part.name for part in instance.markets]
@@ -38,9 +36,7 @@ def plot_markets(instance: Instance, result: LocationResult, axes: Any = None) -
     _check(instance, result)
     axes = panels(len(instance.markets)) if axes is None else np.ravel(axes)
     if len(axes) < len(instance.markets):
-        raise InputError(
-            f"axes: {len(instance.markets)} are needed, one a market, but {len(axes)} were given"
-        )
+        raise InputError(f"axes: {len(instance.markets)} are needed, one a market, but {len(axes)} were given")
     points = layout(instance)
     entries: dict[str, Any] = {}
     for number, ax in enumerate(axes):
@@ -51,18 +47,14 @@ def plot_markets(instance: Instance, result: LocationResult, axes: Any = None) -
             ax.set_axis_off()
     figure = axes[0].figure
     place = "outside lower center" if figure.get_layout_engine() else "lower center"
-    figure.legend(
-        entries.values(), entries, loc=place, ncols=4 if len(axes) == 1 else 6, frameon=False, fontsize=9
-    )
+    figure.legend(entries.values(), entries, loc=place, ncols=4 if len(axes) == 1 else 6, frameon=False, fontsize=9)
     return axes
 
 
 def panels(count: int, detached: bool = False) -> Any:
     columns = count if count <= 3 else int(np.ceil(count**0.5))
     rows, side = -(-count // columns), min(5.0, 40 / columns)
-    return new_axes(
-        (7.5, 5.8) if count == 1 else (side * columns, side * rows), rows, columns, detached=detached
-    )
+    return new_axes((7.5, 5.8) if count == 1 else (side * columns, side * rows), rows, columns, detached=detached)
 
 
 def _check(instance: Instance, result: LocationResult) -> None:
@@ -75,81 +67,35 @@ def _check(instance: Instance, result: LocationResult) -> None:
         raise InputError("the result is not one of this instance")
 
 
-def _draw(
-    ax: Axes,
-    instance: Instance,
-    result: LocationResult,
-    number: int,
-    points: tuple[np.ndarray, list[np.ndarray]],
-) -> None:
+def _draw(ax: Axes, instance: Instance, result: LocationResult, number: int, points: Layout) -> None:
     from matplotlib.collections import LineCollection
 
+    def mark(places: np.ndarray, size: Any, colour: str, marker: Any, label: str, **style: Any) -> None:
+        ax.scatter(places[:, 0], places[:, 1], size, colour, marker=marker, label=label, **style)
+
     market, sites, homes = instance.markets[number], points[0], points[1][number]
-    site_at, home_at = (
-        {name: k for k, name in enumerate(names)} for names in (instance.sites, market.customers)
-    )
+    site_at, home_at = ({name: k for k, name in enumerate(names)} for names in (instance.sites, market.customers))
     worth = market.income.max(axis=1) if market.income.ndim == 2 else market.income
-    sizes = np.clip(3000 / max(len(homes), 1), 4, 60) * (
-        0.3 + np.minimum(0.7 * worth / (worth.mean() if worth.any() else 1), 5)
-    )
+    relative = np.minimum(worth / (worth.mean() if worth.any() else 1), 7)
+    sizes = np.clip(3000 / max(len(homes), 1), 4, 60) * (0.3 + 0.7 * relative)
     stores = {"leader": result.leader, "follower": result.follower.get(market.name, ())}
+    here = [part for part in result.assignments if part.market == market.name]
     unserved = np.ones(len(homes), bool)
     for firm, title, colour, store_mark, customer_mark in _FIRMS:
-        pairs = [
-            (home_at[a.customer], site_at[a.site or ""])
-            for a in result.assignments
-            if a.market == market.name and a.firm == firm
-        ]
-        ax.add_collection(
-            LineCollection([(homes[j], sites[i]) for j, i in pairs], colors=colour, alpha=0.3, linewidths=0.8)
-        )
+        pairs = [(home_at[part.customer], site_at[part.site or ""]) for part in here if part.firm == firm]
+        ax.add_collection(LineCollection([(homes[j], sites[i]) for j, i in pairs], colors=colour, alpha=0.3, lw=0.8))
         served = sorted({j for j, _ in pairs})
         unserved[served] = False
         places = sites[[site_at[site] for site in stores[firm]]]
-        ax.scatter(
-            *places.T,
-            150 if len(places) < 15 else 70,
-            colour,
-            marker=store_mark,
-            edgecolors="black",
-            zorder=4,
-            label=f"{title}'s site",
-        )
-        ax.scatter(
-            *homes[served].T,
-            sizes[served],
-            colour,
-            marker=customer_mark,
-            alpha=0.65,
-            linewidths=0,
-            zorder=2,
-            label=f"{title}'s customer",
-        )
+        mark(places, 150 if len(places) < 15 else 70, colour, store_mark, f"{title}'s site", ec="black", zorder=4)
+        mark(homes[served], sizes[served], colour, customer_mark, f"{title}'s customer", alpha=0.65, lw=0, zorder=2)
     opened = [site for group in stores.values() for site in group]
     unused = np.delete(sites, [site_at[site] for site in opened], axis=0)
     # Where every customer's place is a candidate, marking the unused ones only hides the customers.
     if len(unused) and not set(instance.sites) <= set(market.customers):
-        size = 45 if len(sites) < 150 else 10
-        ax.scatter(
-            *unused.T,
-            size,
-            "none",
-            marker="D",
-            edgecolors=NEUTRAL,
-            linewidths=0.7,
-            zorder=3,
-            label="Unused site",
-        )
+        mark(unused, 45 if len(sites) < 150 else 10, "none", "D", "Unused site", ec=NEUTRAL, lw=0.7, zorder=3)
     if unserved.any():
-        ax.scatter(
-            *homes[unserved].T,
-            sizes[unserved],
-            NEUTRAL,
-            marker="x",
-            linewidths=0.8,
-            zorder=2,
-            label="Not served",
-        )
+        mark(homes[unserved], sizes[unserved], NEUTRAL, "x", "Not served", lw=0.8, zorder=2)
     for site in opened if len(opened) <= _NAMED else ():
         box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.8}
         ax.annotate(
@@ -175,9 +121,7 @@ def _draw(
 def _title(instance: Instance, result: LocationResult, number: int) -> str:
     several = len(instance.markets) > 1
     name = instance.markets[number].name
-    title = literal(name if several else instance.name) + " (binds)" * (
-        several and name == result.binding_market
-    )
+    title = literal(name if several else instance.name) + " (binds)" * (several and name == result.binding_market)
     if not result.markets:
         return f"{title}: no plan"
     account = result.markets[number]

@@ -19,9 +19,7 @@ Parsed = tuple[Places, Places, np.ndarray]  # customers, sites, distances
 
 def read_benchmark(path: FilePath, report: Callable[[str], None]) -> Parsed:
     with within(path):
-        lines = [
-            (n, words) for n, line in enumerate(read_text(path).split("\n"), 1) if (words := line.split())
-        ]
+        lines = [(n, words) for n, line in enumerate(read_text(path).split("\n"), 1) if (words := line.split())]
         if not lines:
             raise InputError("the file is empty")
         first = lines[0][1]
@@ -59,10 +57,7 @@ class _Numbers:
             values = np.array(words, float)
         except ValueError:
             values = np.array(
-                [
-                    float(word) if re.fullmatch(r"[-+]?\d+\.?\d*([eE][-+]?\d+)?", word) else np.nan
-                    for word in words
-                ]
+                [float(word) if re.fullmatch(r"[-+]?\d+\.?\d*([eE][-+]?\d+)?", word) else np.nan for word in words]
             )
         self.refuse(~np.isfinite(values), "is not a number")
         self.refuse((values < 0) & (not signed), "is negative")
@@ -101,8 +96,7 @@ def _pmed(numbers: _Numbers) -> Parsed:
     check_size(nodes, nodes)
     table = numbers.take(count, 3)
     numbers.refuse(
-        ((table < 1) | (table > nodes) | (table % 1 > 0)) & [True, True, False],
-        f"is not a node from 1 to {nodes}",
+        ((table < 1) | (table > nodes) | (table % 1 > 0)) & [True, True, False], f"is not a node from 1 to {nodes}"
     )
     numbers.finish()
     last = {(int(min(a, b)) - 1, int(max(a, b)) - 1): length for a, b, length in table}
@@ -130,9 +124,7 @@ def _geo(points: np.ndarray) -> np.ndarray:
         np.cos(latitude[:, None] - latitude),
         np.cos(latitude[:, None] + latitude),
     )
-    distances = np.floor(
-        6378.388 * np.arccos(np.clip(((1 + turn) * apart - (1 - turn) * joint) / 2, -1, 1)) + 1
-    )
+    distances = np.floor(6378.388 * np.arccos(np.clip(((1 + turn) * apart - (1 - turn) * joint) / 2, -1, 1)) + 1)
     return distances * ~np.eye(len(points), dtype=bool)
 
 
@@ -161,17 +153,13 @@ def _tsplib(lines: list[tuple[int, list[str]]]) -> Parsed:
 
     def section(name: str) -> _Numbers:
         if name not in parts:
-            raise InputError(
-                f"{name} is missing, so this is not a TSPLIB file; nor is it UflLib, pmed or CompFLP"
-            )
+            raise InputError(f"{name} is missing, so this is not a TSPLIB file; nor is it UflLib, pmed or CompFLP")
         return _Numbers(parts[name])
 
     def choice(name: str, known: list[str]) -> str:
         word = "".join(section(name).words[:1]).upper()
         if word not in known:
-            raise InputError(
-                f"line {parts[name][0][0]}: {name} {shown(word)} is not supported; {hint('', known)}"
-            )
+            raise InputError(f"line {parts[name][0][0]}: {name} {shown(word)} is not supported; {hint('', known)}")
         return word
 
     (count,) = section("DIMENSION").counts(1)
@@ -192,11 +180,8 @@ def _tsplib(lines: list[tuple[int, list[str]]]) -> Parsed:
         distances = numbers.take(count, count)
     else:
         indices, offset = _TRIANGLES[layout]
-        values, distances = (
-            numbers.take(count * (count + 1) // 2 - count * abs(offset)),
-            np.zeros((count, count)),
-        )
-        rows, columns = indices(count, offset)  # type: ignore[operator]
+        values, distances = (numbers.take(count * (count + 1) // 2 - count * abs(offset)), np.zeros((count, count)))
+        rows, columns = indices(count, offset)
         distances[rows, columns] = distances[columns, rows] = values
     numbers.finish()
     np.fill_diagonal(distances, 0)

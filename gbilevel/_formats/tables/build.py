@@ -69,16 +69,14 @@ def build(
     reading = Reading(columns or {}, decimal, encoding, report or logging.getLogger("gbilevel").info)
     try:
         people, places, matrix = (
-            read_benchmark(benchmark, reading.report)
-            if benchmark
-            else read_tables(variant, tables, reading, directed)
+            read_benchmark(benchmark, reading.report) if benchmark else read_tables(variant, tables, reading, directed)
         )
     except InputError:
         _check_columns(reading, absent_only=True)  # a misspelt --column explains most other errors
         raise
     _check_columns(reading, absent_only=False)
 
-    top = {
+    top: dict[str, Any] = {
         "leader_cost": leader_cost,
         "capacity_cost": capacity_cost,
         "leader_count": leader_count,
@@ -91,19 +89,15 @@ def build(
     for firm, stores in (("leader", leader_existing), ("follower", follower_existing)):
         owned = places.values.get("owner", np.full(len(places.names), "")) == firm
         owned[positions(stores, tuple(places.names), f"{firm}_existing")] = True
-        top[f"{firm}_existing"] = [site for site, flag in zip(places.names, owned) if flag]  # type: ignore[assignment]
+        top[f"{firm}_existing"] = [site for site, flag in zip(places.names, owned) if flag]
     if income is not None or "income" not in people.values:
         people.values["income"] = np.full(
             len(people.names), _default_income(people, reading) if income is None else income
         )
     mapped = (
-        people.coordinates is not None
-        and places.coordinates is not None
-        and people.geographic == places.geographic
+        people.coordinates is not None and places.coordinates is not None and people.geographic == places.geographic
     )
-    extras = {"bonus": bonus, "target": target} | (
-        {"follower_cost": follower_cost} if variant == "dynamic" else {}
-    )
+    extras = {"bonus": bonus, "target": target} | ({"follower_cost": follower_cost} if variant == "dynamic" else {})
     markets = _markets(variant, people, places, matrix, extras, mapped, reading)
     if name is None:
         name = next((Path(source).stem for source in given if isinstance(source, str | os.PathLike)), "")
@@ -116,7 +110,7 @@ def build(
         coordinates=places.coordinates if mapped else None,
         geographic=mapped and places.geographic,
         markets=markets,
-        **top,  # type: ignore[arg-type]
+        **top,
     )
 
 
@@ -170,8 +164,7 @@ def _markets(
     codes, names = people.markets or Labels(np.zeros(len(people.names), int), ["all"])
     if RULES[variant].one_market and len(names) > 1:
         people.fail(
-            int((codes == 1).argmax()),
-            f"a second market {shown(names[1])} starts here, but the {variant} game has one",
+            int((codes == 1).argmax()), f"a second market {shown(names[1])} starts here, but the {variant} game has one"
         )
     for key, option in extras.items():
         if isinstance(option, Mapping):
@@ -188,9 +181,7 @@ def _markets(
             column = _costs_in(places, names[k]) if key == "follower_cost" else fields.get(key)
             if key != "follower_cost" and column is not None:
                 for j in members[column != column[0]][:1]:
-                    people.fail(
-                        j, f"the {key} differs from that of the first customer of market {shown(names[k])}"
-                    )
+                    people.fail(j, f"the {key} differs from that of the first customer of market {shown(names[k])}")
                 column = column[0]
             value = (
                 {str(market): part for market, part in option.items()}.get(names[k])
@@ -202,9 +193,7 @@ def _markets(
         coordinates = people.coordinates[rows] if mapped and people.coordinates is not None else None
         customers = [people.names[j] for j in members]
         markets.append(
-            Market(
-                name=names[k], customers=customers, distances=matrix[rows], coordinates=coordinates, **fields
-            )
+            Market(name=names[k], customers=customers, distances=matrix[rows], coordinates=coordinates, **fields)
         )
     return markets
 

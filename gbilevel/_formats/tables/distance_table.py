@@ -22,15 +22,11 @@ class Distances(NamedTuple):
     matrix: np.ndarray
 
 
-def read_distances(
-    table: Table, variant: str, sites: Collection[str], customers: Collection[str]
-) -> Distances:
+def read_distances(table: Table, variant: str, sites: Collection[str], customers: Collection[str]) -> Distances:
     """`sites` and `customers` are labels that the other tables hold, which tell what is what here."""
     column = table.peek("distance")
     weight_only = (
-        column is not None
-        and roles.plain(table.header[column]) == "weight"
-        and table.chosen("distance") is None
+        column is not None and roles.plain(table.header[column]) == "weight" and table.chosen("distance") is None
     )
     wide = column is None or (weight_only and len(table.header) > 3)
     return (_wide if wide else _long)(table, variant, set(sites), set(customers))
@@ -104,7 +100,8 @@ def _long(table: Table, variant: str, known_sites: set[str], known_customers: se
         cell = int(seen.argmin())
         row = table.grid.rows[(codes == cell // shape[1]).argmax()]
         table.fail(
-            f"the distance of {pair(cell)} is missing (that customer is first in row {row}); missing pairs: {(~seen).sum():,}"
+            f"the distance of {pair(cell)} is missing (that customer is first in row {row}); "
+            f"missing pairs: {(~seen).sum():,}"
         )
 
     def spread(values: np.ndarray) -> np.ndarray:
@@ -143,9 +140,7 @@ def _wide(table: Table, variant: str, known_sites: set[str], known_customers: se
     if not free:
         table.lacks("distance")
     first = (
-        named
-        or table.candidates([*roles.names_for("customer"), *roles.names_for("site"), *roles.LABELS])
-        or free
+        named or table.candidates([*roles.names_for("customer"), *roles.names_for("site"), *roles.LABELS]) or free
     )[0]
     # A data frame's labels may be in its default index; a file's first column always holds them.
     unlabelled = (
@@ -156,16 +151,10 @@ def _wide(table: Table, variant: str, known_sites: set[str], known_customers: se
         and not roles.is_known(header[first])
         and table.grid.columns[first].dtype.kind in "iuf"
     )
-    labels = (
-        Labels(np.arange(table.size), [str(k) for k in range(table.size)])
-        if unlabelled
-        else table.labels(first)
-    )
+    labels = Labels(np.arange(table.size), [str(k) for k in range(table.size)]) if unlabelled else table.labels(first)
     columns = [k for k in free if unlabelled or k != first]
     titles = [header[k] for k in columns]
-    if not columns or (
-        len(columns) <= 3 and not table.looks_numeric(columns[0]) and len(labels.names) < table.size
-    ):
+    if not columns or (len(columns) <= 3 and not table.looks_numeric(columns[0]) and len(labels.names) < table.size):
         table.lacks("distance")
     for k in columns:
         if not header[k] or titles.index(header[k]) != columns.index(k) and len(set(titles)) < len(titles):
@@ -188,7 +177,8 @@ def _wide(table: Table, variant: str, known_sites: set[str], known_customers: se
     down, across = ("site", "customer") if transposed else ("customer", "site")
     table.used[first] = table.used.get(first, down)
     table.say(
-        f"a wide table: {table.size} {down}s down, {len(columns)} {across}s across from {shown(titles[0])} to {shown(titles[-1])}"
+        f"a wide table: {table.size} {down}s down, {len(columns)} {across}s across "
+        f"from {shown(titles[0])} to {shown(titles[-1])}"
     )
     if transposed:
         return Distances(Places(titles, table), labels.names, matrix.T)

@@ -17,18 +17,12 @@ class Network:
         ends = [table.labels(table.need(role)) for role in ("from", "to")]
         column = table.need("distance")
         lengths = table.numbers(column)
-        self.codes, nodes = pd.factorize(
-            np.stack([np.array(end.names, object)[end.codes] for end in ends], 1).ravel()
-        )
+        self.codes, nodes = pd.factorize(np.stack([np.array(end.names, object)[end.codes] for end in ends], 1).ravel())
         self.nodes = list(nodes)
         pairs = self.codes.reshape(-1, 2) if directed else np.sort(self.codes.reshape(-1, 2), axis=1)
         groups, keys = pd.factorize(pairs[:, 0] * len(nodes) + pairs[:, 1])
         what = "edge" if directed else "edge (for one-way edges, use --directed)"
-        self.edges = (
-            keys // len(nodes),
-            keys % len(nodes),
-            table.by_group(column, lengths, groups, len(keys), what),
-        )
+        self.edges = (keys // len(nodes), keys % len(nodes), table.by_group(column, lengths, groups, len(keys), what))
 
     def _positions(self, places: Places) -> np.ndarray:
         names = places.nodes or places.names

@@ -15,11 +15,7 @@ _EARTH_KM = 6371.0088
 def settled(distances: np.ndarray) -> np.ndarray:
     """Rounded to twelve digits of the largest, so that equal distances are equal whatever the arithmetic."""
     largest = distances.max(initial=0, where=np.isfinite(distances))
-    return (
-        np.round(distances, 11 - int(np.floor(np.log10(largest))), out=distances)
-        if largest > 1e-200
-        else distances
-    )
+    return np.round(distances, 11 - int(np.floor(np.log10(largest))), out=distances) if largest > 1e-200 else distances
 
 
 def between(customers: np.ndarray, sites: np.ndarray, geographic: bool) -> np.ndarray:
@@ -38,7 +34,7 @@ def _on_sphere(degrees: np.ndarray) -> np.ndarray:
 def along(
     edges: tuple[Any, Any, Any], nodes: int, customers: np.ndarray, sites: np.ndarray, directed: bool
 ) -> np.ndarray:
-    """Shortest paths from customers to sites, infinite where there is none. Edges are (tails, heads, lengths), each once."""
+    """Shortest paths from customers to sites, or infinity. Edges are (tails, heads, lengths), each given once."""
     tails, heads, lengths = edges
     backwards = sparse.csr_matrix((lengths, (heads, tails)), (nodes, nodes), float)
     distances = np.empty((len(customers), len(sites)))

@@ -46,9 +46,7 @@ def from_frame(frame: Any) -> Grid:
     if not isinstance(frame.index, pd.RangeIndex):
         # Whole numbers without a name are row numbers left by filtering, unless they label a square matrix.
         labelled = (
-            any(frame.index.names)
-            or frame.index.dtype.kind not in "iu"
-            or set(frame.index) == set(frame.columns)
+            any(frame.index.names) or frame.index.dtype.kind not in "iu" or set(frame.index) == set(frame.columns)
         )
         if labelled and not set(frame.index.names) & set(frame.columns):
             frame = frame.reset_index(names=[name or "" for name in frame.index.names], allow_duplicates=True)
@@ -120,14 +118,10 @@ def _delimited(data: bytes, assumed: str | None, known: Known) -> Grid:
     except pd.errors.ParserError as error:
         place = re.search(r"(line|row) (\d+)", str(error))
         where = f"row {int(place[2]) + first + (place[1] == 'row')}: " if place else ""
-        cause = (
-            "a quotation mark is never closed" if "EOF" in str(error) else "it has more cells than the header"
-        )
+        cause = "a quotation mark is never closed" if "EOF" in str(error) else "it has more cells than the header"
         raise InputError(where + cause) from None
     remark = f"not UTF-8, so read as {assumed}; use --encoding if names look wrong" if assumed else ""
-    return _trimmed([frame[k].to_numpy() for k in range(width)], first + 1)._replace(
-        delimiter=delimiter, remark=remark
-    )
+    return _trimmed([frame[k].to_numpy() for k in range(width)], first + 1)._replace(delimiter=delimiter, remark=remark)
 
 
 def _worksheet(data: bytes, sheet: str, purpose: str, known: Known) -> Grid:
@@ -146,8 +140,7 @@ def _worksheet(data: bytes, sheet: str, purpose: str, known: Known) -> Grid:
                 page.reset_dimensions()  # the stated size may be wrong, or huge
             page = max(choices, key=lambda page: _promise(page, known))
             rows = [
-                row[: max((k + 1 for k, cell in enumerate(row) if cell is not None), default=0)]
-                for row in page.values
+                row[: max((k + 1 for k, cell in enumerate(row) if cell is not None), default=0)] for row in page.values
             ]
     except InputError:
         raise
@@ -156,9 +149,7 @@ def _worksheet(data: bytes, sheet: str, purpose: str, known: Known) -> Grid:
     first = _header_row(rows[:_SAMPLED], known)
     width = max(map(len, rows[first:]))
     if width * len(rows) > 2 * MOST_PAIRS:
-        raise InputError(
-            f"the sheet spans {len(rows):,} rows and {width:,} columns, which is beyond the limit"
-        )
+        raise InputError(f"the sheet spans {len(rows):,} rows and {width:,} columns, which is beyond the limit")
     cells = np.full((len(rows) - first, width), "", object)
     for line, row in zip(cells, rows[first:]):
         line[: len(row)] = ["" if cell is None else cell for cell in row]
@@ -185,7 +176,5 @@ def _trimmed(columns: list[np.ndarray], header_row: int) -> Grid:
             row = next(row for row in rows if text_of(columns[k][row]))
             raise InputError(f"row {row + header_row + 1}: it has more cells than the header")
     return Grid(
-        [header[k] for k in kept],
-        [columns[k][rows] if len(empty) else columns[k] for k in kept],
-        rows + header_row + 1,
+        [header[k] for k in kept], [columns[k][rows] if len(empty) else columns[k] for k in kept], rows + header_row + 1
     )

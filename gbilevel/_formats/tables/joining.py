@@ -20,23 +20,17 @@ from gbilevel._location.values import check_size
 
 
 def read_tables(variant: str, sources: dict[str, Any], reading: Reading, directed: bool) -> Parsed:
-    tables = {
-        purpose: Table(source, purpose, reading) for purpose, source in sources.items() if source is not None
-    }
+    tables = {purpose: Table(source, purpose, reading) for purpose, source in sources.items() if source is not None}
     listed = network = None
     if "distances" in tables:
         listed = read_distances(
-            tables["distances"],
-            variant,
-            *(_possible_names(tables.get(p), p[:-1]) for p in ("sites", "customers")),
+            tables["distances"], variant, *(_possible_names(tables.get(p), p[:-1]) for p in ("sites", "customers"))
         )
     elif "edges" in tables:
         network = Network(tables["edges"], directed)
     elif "customers" not in tables:
         raise InputError("give --customers with coordinates, --distances, --edges or --from")
-    known = (
-        (listed.customers.names, listed.sites) if listed else (network.nodes,) * 2 if network else ([], [])
-    )
+    known = (listed.customers.names, listed.sites) if listed else (network.nodes,) * 2 if network else ([], [])
     customers = listed.customers if listed else Places(known[0])
     sites = Places(known[1])
     if "customers" in tables:
@@ -63,9 +57,7 @@ def _possible_names(table: Table | None, role: str) -> set[str]:
     if table is None:
         return set()
     chosen = table.chosen(role)
-    columns = (
-        [chosen] if chosen is not None else table.candidates([*roles.names_for(role), *roles.LABELS]) or [0]
-    )
+    columns = [chosen] if chosen is not None else table.candidates([*roles.names_for(role), *roles.LABELS]) or [0]
     return {name for column in columns for name in table.texts(column).names}
 
 
@@ -87,14 +79,13 @@ def _measured(customers: Places, sites: Places) -> np.ndarray:
     for places in (customers, sites):
         if places.coordinates is None and places.table:
             places.table.fail(
-                "no coordinates (x and y, or latitude and longitude); name them with --column, or give --distances or --edges"
+                "no coordinates (x and y, or latitude and longitude); "
+                "name them with --column, or give --distances or --edges"
             )
     assert customers.coordinates is not None and sites.coordinates is not None and sites.table
     if customers.geographic != sites.geographic:
         sites.table.fail("one table has latitude and longitude, the other x and y")
-    sites.table.reading.report(
-        "distances: " + ("great circles, in km" if sites.geographic else "straight lines")
-    )
+    sites.table.reading.report("distances: " + ("great circles, in km" if sites.geographic else "straight lines"))
     return geometry.between(customers.coordinates, sites.coordinates, sites.geographic)
 
 
@@ -119,10 +110,7 @@ def _joined(listed: Distances, customers: Places, sites: Places) -> np.ndarray:
     rows = np.arange(len(theirs.names))
     if customers is not theirs:
         if theirs.markets and not customers.markets:  # the distance table says who is in which market
-            source, places = (
-                dataclasses.replace(customers),
-                {name: k for k, name in enumerate(customers.names)},
-            )
+            source, places = (dataclasses.replace(customers), {name: k for k, name in enumerate(customers.names)})
             for k in [k for k, name in enumerate(theirs.names) if name not in places][:1]:
                 theirs.fail(k, f"customer {shown(theirs.names[k])} is not in the customer table")
             for k in sorted(set(places.values()) - {places[name] for name in theirs.names})[:1]:
@@ -142,16 +130,12 @@ def _joined(listed: Distances, customers: Places, sites: Places) -> np.ndarray:
     for role, values in list(theirs.values.items()):
         taken = values[rows] if values.ndim == 1 else values[np.ix_(rows, columns)]
         ours = customers.values.get(role)
-        if (
-            customers is not theirs
-            and ours is not None
-            and customers.table
-            and not np.array_equal(ours, taken)
-        ):
+        if customers is not theirs and ours is not None and customers.table and not np.array_equal(ours, taken):
             picked = [table.chosen(role) is not None for table in (customers.table, theirs.table)]
             if picked[0] == picked[1]:
                 customers.table.fail(
-                    f"its {role} differs from that in {theirs.table.name}; choose with --column customers.{role}=NAME or distances.{role}=NAME"
+                    f"its {role} differs from that in {theirs.table.name}; "
+                    f"choose with --column customers.{role}=NAME or distances.{role}=NAME"
                 )
             taken = ours if picked[0] else taken
         customers.values[role] = taken

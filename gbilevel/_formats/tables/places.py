@@ -65,9 +65,7 @@ def _names(table: Table, role: str, known: Collection[str]) -> Labels:
         other = "site" if role == "customer" else "customer"
         options = table.candidates([*roles.names_for(role), *roles.LABELS, *roles.names_for(other)])
         options = options or [
-            k
-            for k in [0]
-            if not table.header[k] or not (roles.is_known(table.header[k]) or table.looks_numeric(k))
+            k for k in [0] if not table.header[k] or not (roles.is_known(table.header[k]) or table.looks_numeric(k))
         ]
         if not options:
             table.say(f"no column of names, so each {role} is called by its position")
@@ -79,18 +77,16 @@ def _names(table: Table, role: str, known: Collection[str]) -> Labels:
 def _locate(table: Table, places: Places, groups: np.ndarray, what: str, edges: bool) -> None:
     if edges and (column := table.find("node")) is not None:
         nodes = table.labels(column)
-        places.nodes = [
-            nodes.names[k] for k in table.by_group(column, nodes.codes, groups, len(places.names), what)
-        ]
+        places.nodes = [nodes.names[k] for k in table.by_group(column, nodes.codes, groups, len(places.names), what)]
     limit = (-LARGEST_AMOUNT, LARGEST_AMOUNT)
-    systems = [{"longitude": (-180, 360), "latitude": (-90, 90)}, {"x": limit, "y": limit}]
+    systems: list[dict[str, tuple[float, float]]] = [
+        {"longitude": (-180, 360), "latitude": (-90, 90)},
+        {"x": limit, "y": limit},
+    ]
     for system in systems[:: -1 if table.chosen("x") is not None else 1]:
         if any(table.peek(role) is not None for role in system):
             columns = [table.need(role) for role in system]
-            parts = [
-                table.numbers(column, low=low, high=high)
-                for column, (low, high) in zip(columns, system.values())
-            ]
+            parts = [table.numbers(column, low=low, high=high) for column, (low, high) in zip(columns, system.values())]
             places.coordinates = np.stack(
                 [table.by_group(*pair, groups, len(places.names), what) for pair in zip(columns, parts)], 1
             )
@@ -122,17 +118,11 @@ def read_sites(table: Table, variant: str, known: Collection[str], edges: bool, 
     count = len(labels.names)
     places = Places(labels.names, table, np.unique(labels.codes, return_index=True)[1], markets)
     _locate(table, places, labels.codes, "site", edges)
-    for key in ("leader_cost", "follower_cost", "capacity_cost")[
-        : {"centroid": 0, "capacity": 3}.get(variant, 2)
-    ]:
+    for key in ("leader_cost", "follower_cost", "capacity_cost")[: {"centroid": 0, "capacity": 3}.get(variant, 2)]:
         column = table.peek(key)
         if column is None and key != "capacity_cost":
             column = next(
-                (
-                    k
-                    for k, use in table.used.items()
-                    if use == "leader_cost" and roles.matches(table.header[k], "cost")
-                ),
+                (k for k, use in table.used.items() if use == "leader_cost" and roles.matches(table.header[k], "cost")),
                 table.peek("cost"),
             )
         if column is None:

@@ -83,9 +83,7 @@ class Table:
         for key in (f"{self.purpose}.{role}", role):
             if (name := self.reading.columns.get(key)) is not None:
                 for form in (str.strip, str.casefold):
-                    if hits := [
-                        k for k, title in enumerate(self.header) if form(title) == form(name.strip())
-                    ]:
+                    if hits := [k for k, title in enumerate(self.header) if form(title) == form(name.strip())]:
                         if len(hits) > 1:
                             self.fail(f"two columns are called {shown(name)}")
                         self.reading.found.add(key)
@@ -95,9 +93,7 @@ class Table:
     def candidates(self, names: Collection[str]) -> list[int]:
         """The free columns with one of `names`, in that order. Those the user named for a role are not free."""
         named = {
-            name.strip().casefold()
-            for key, name in self.reading.columns.items()
-            if key not in ("site", "customer")
+            name.strip().casefold() for key, name in self.reading.columns.items() if key not in ("site", "customer")
         }
         keys = [
             "" if k in self.used or title.casefold() in named else roles.plain(title)
@@ -133,9 +129,7 @@ class Table:
         return column
 
     def lacks(self, role: str) -> NoReturn:
-        self.fail(
-            f"no column is recognised as the {role}; name it with --column {role}=NAME ({hint('', self.header)})"
-        )
+        self.fail(f"no column is recognised as the {role}; name it with --column {role}=NAME ({hint('', self.header)})")
 
     def texts(self, column: int) -> Labels:
         codes, cells = pd.factorize(self.grid.columns[column], use_na_sentinel=False)
@@ -159,16 +153,12 @@ class Table:
         """With `optional`, an empty cell or a word such as "none" gives infinity."""
         cells, mark = self.grid.columns[column], self._decimal(column)
         try:
-            if (
-                mark != "."
-                or cells.dtype.kind not in "iufO"
-                or any(isinstance(cell, bool) for cell in cells[:50])
-            ):
+            if mark != "." or cells.dtype.kind not in "iufO" or any(isinstance(cell, bool) for cell in cells[:50]):
                 raise ValueError
             values = cells.astype(float)
         except (ValueError, TypeError, OverflowError):
             values = np.fromiter((numbers.parse(cell, mark) for cell in cells), float, len(cells))
-        for row in np.flatnonzero(~((values >= low) & (values <= high))):
+        for row in np.flatnonzero(~((values >= low) & (values <= high))).tolist():
             text = grid.text_of(cells[row])
             if optional and text.lower() in _UNAVAILABLE:
                 values[row] = np.inf
@@ -177,9 +167,7 @@ class Table:
             else:
                 negative = low == 0 and values[row] < 0
                 self.fail(
-                    f"{text} is " + ("negative" if negative else f"outside the range {low:g} to {high:g}"),
-                    row,
-                    column,
+                    f"{text} is " + ("negative" if negative else f"outside the range {low:g} to {high:g}"), row, column
                 )
         return values
 
@@ -195,25 +183,17 @@ class Table:
             return written
         for other, title in enumerate(self.header):
             role = self.used.get(other)
-            if other != column and (
-                role in _NUMERIC if role else any(roles.matches(title, r) for r in _NUMERIC)
-            ):
+            if other != column and (role in _NUMERIC if role else any(roles.matches(title, r) for r in _NUMERIC)):
                 mark = mark or numbers.evidence(self.grid.columns[other])[0]
         # Failing that, the delimiter tells the locale, in the cases that spreadsheets really produce.
-        mark = mark or {",.": ".", ",,": ".", ";,": ",", "\t.": ".", ".": "."}.get(
-            self.grid.delimiter + written
-        )
+        mark = mark or {",.": ".", ",,": ".", ";,": ",", "\t.": ".", ".": "."}.get(self.grid.delimiter + written)
         if mark is None:
             row = next(row for row, cell in enumerate(cells) if grid.text_of(cell) == doubtful)
             self.fail(
-                f"{doubtful} could have decimals or thousands; say which mark is decimal with --decimal",
-                row,
-                column,
+                f"{doubtful} could have decimals or thousands; say which mark is decimal with --decimal", row, column
             )
         if (mark, written) != (".", ".") and self.used.get(column) != "distance":
-            self.say(
-                f"{doubtful} in column {shown(self.header[column])} is read as {numbers.parse(doubtful, mark):g}"
-            )
+            self.say(f"{doubtful} in column {shown(self.header[column])} is read as {numbers.parse(doubtful, mark):g}")
         return mark
 
     def first_repeat(self, keys: np.ndarray) -> tuple[int, int] | None:
@@ -222,16 +202,12 @@ class Table:
         row = int(repeated.argmax())
         return (row, int((keys == keys[row]).argmax())) if repeated[row] else None
 
-    def by_group(
-        self, column: int, values: np.ndarray, groups: np.ndarray, count: int, what: str
-    ) -> np.ndarray:
+    def by_group(self, column: int, values: np.ndarray, groups: np.ndarray, count: int, what: str) -> np.ndarray:
         """The one value of each group of rows; rows of a group must agree."""
         first = np.zeros(count, np.int64)
         first[groups[::-1]] = np.arange(self.size)[::-1]
         for row in np.flatnonzero(values != values[first[groups]])[:1]:
             self.fail(
-                f"this differs from row {self.grid.rows[first[groups[row]]]}, which is for the same {what}",
-                row,
-                column,
+                f"this differs from row {self.grid.rows[first[groups[row]]]}, which is for the same {what}", row, column
             )
         return values[first]

@@ -26,16 +26,14 @@ from gbilevel._location.game import CLOSED, OPEN
 def c_cuts(situation: Situation, *, printed: bool = False) -> Iterator[Row]:
     """With `printed`, the last sum runs over all of N(J'), as in the 2023 paper."""
     for block in situation.game.blocks:
-        for site in np.flatnonzero(~situation.plan & ~situation.rival[block[-1]]):
+        for site in np.flatnonzero(~situation.plan & ~situation.rival[block[-1]]).tolist():
             yield from _cut(situation, block, site, block.stop, printed, False)
 
 
 def d_cuts(situation: Situation) -> Iterator[Row]:
     for block in situation.game.blocks:
-        for site in np.flatnonzero(situation.rival[block[-1]] & ~situation.rival[block[0]]):
-            yield from _cut(
-                situation, block, site, block[situation.rival[block, site].argmax()], False, False
-            )
+        for site in np.flatnonzero(situation.rival[block[-1]] & ~situation.rival[block[0]]).tolist():
+            yield from _cut(situation, block, site, block[situation.rival[block, site].argmax()], False, False)
 
 
 def initial_cuts(situation: Situation) -> Iterator[Row]:
@@ -46,13 +44,11 @@ def initial_cuts(situation: Situation) -> Iterator[Row]:
     values[columns.rival[:, situation.game.rivals]] = 1
     start = dataclasses.replace(situation, values=values)
     for block in start.game.blocks:
-        for site in np.flatnonzero(~start.plan & ~start.game.rivals):
+        for site in np.flatnonzero(~start.plan & ~start.game.rivals).tolist():
             yield from _cut(start, block, site, block.stop, True, True)
 
 
-def _cut(
-    situation: Situation, block: range, site: int, opened: int, printed: bool, initial: bool
-) -> Iterator[Row]:
+def _cut(situation: Situation, block: range, site: int, opened: int, printed: bool, initial: bool) -> Iterator[Row]:
     """The cut of the earliest t2, if there is one. `opened` is l, or the block's end for a c-cut."""
     game, columns, fixed = situation.game, situation.columns, situation.fixed
     exposed = np.flatnonzero(situation.holds & situation.reach[:, site])

@@ -82,9 +82,7 @@ def pair_subset(game: Game, fixed: np.ndarray, holdable: np.ndarray, j: int, r: 
     return allowed
 
 
-def clashes(
-    situation: Situation, holdable: np.ndarray, share: np.ndarray
-) -> Iterator[tuple[int, int, np.ndarray]]:
+def clashes(situation: Situation, holdable: np.ndarray, share: np.ndarray) -> Iterator[tuple[int, int, np.ndarray]]:
     """For each customer j, one r whose `share` cannot be served along with j's, and j's `pair_subset`."""
     game, favourite = situation.game, situation.favourite
     for s in range(game.markets):

@@ -20,7 +20,7 @@ class Openings(NamedTuple):
     def reply(self, values: np.ndarray) -> np.ndarray:
         return np.logical_or.accumulate(values[self.columns] > 0.5)
 
-    def open_by(self, market: int, sites: np.ndarray) -> np.ndarray:
+    def open_by(self, market: int, sites: np.ndarray | int) -> np.ndarray:
         return self.columns[: market - self.block.start + 1, sites]
 
 
@@ -36,7 +36,7 @@ def add_follower(program: Program, game: Game, plan: np.ndarray, block: range) -
     possible = (earnings >= cost - game.tie) & ~plan
     columns = program.add_masked(possible, kind=GRB.BINARY, lower=possible & game.rivals)
     openings = Openings(block, columns, row((-cost[possible], columns[possible]), upper=0))
-    for site in np.flatnonzero(possible.sum(axis=0) > 1):
+    for site in np.flatnonzero(possible.sum(axis=0) > 1).tolist():
         program.add(row((1, columns[:, site]), upper=1))
     if game.centroid:
         program.add(row((1, columns[0, ~game.rivals]), upper=game.follower_count), GRB.EQUAL)
@@ -45,13 +45,12 @@ def add_follower(program: Program, game: Game, plan: np.ndarray, block: range) -
         table = table * possible[: period + 1].any(axis=0)
         levels: dict[int, dict[float, list[int]]] = {}
         customers, sites = np.nonzero(table)
-        for customer, site, income in zip(
-            customers.tolist(), sites.tolist(), table[customers, sites].tolist()
-        ):
+        for customer, site, income in zip(customers.tolist(), sites.tolist(), table[customers, sites].tolist()):
             levels.setdefault(customer, {}).setdefault(income, []).extend(options[site])
         reached = iter(program.add_columns(sum(map(len, levels.values()))).tolist())
         for steps in levels.values():
-            incomes, above = sorted(steps, reverse=True), []
+            incomes = sorted(steps, reverse=True)
+            above: list[int] = []
             for income, lower in zip(incomes, [*incomes[1:], 0.0]):
                 level = next(reached)
                 ways = steps[income] + above
@@ -89,7 +88,7 @@ def _add_best_case(
             program.add(row((1, shares), upper=1))
         ranks = game.rank[j, sites]
         rivals = (game.rank[j] < ranks.max(initial=0)) & (followers[s].columns >= 0).any(axis=0)
-        for k in np.flatnonzero(rivals):
+        for k in np.flatnonzero(rivals).tolist():
             program.add(row((1, followers[s].open_by(s, k)), (1, shares[ranks > game.rank[j, k]]), upper=1))
         for site, share in zip(sites, shares):
             loads.setdefault((s, site), []).append((volume[j, site], share))
@@ -119,15 +118,11 @@ def _add_worst_case(
     for s, _, sites in pairs:
         priced[s, sites] = game.sized
     price = program.add_masked(priced, upper=np.inf)
-    program.add_all(
-        row((1, price[:, i]), upper=game.capacity_cost[i]) for i in np.flatnonzero(priced.any(axis=0))
-    )
+    program.add_all(row((1, price[:, i]), upper=game.capacity_cost[i]) for i in np.flatnonzero(priced.any(axis=0)))
     worth = program.add_columns(len(pairs), upper=np.inf)
     for (s, j, sites), column in zip(pairs, worth):
         for i in sites:
             blockers = followers[s].open_by(s, game.rank[j] < game.rank[j, i])
             pays = income[j, i]
-            program.add(
-                row((pays, weight[s]), (-volume[j, i], price[s, i]), (-pays, blockers), (-1, column), upper=0)
-            )
+            program.add(row((pays, weight[s]), (-volume[j, i], price[s, i]), (-pays, blockers), (-1, column), upper=0))
     program.maximise((-1, worth), (-game.bonus[markets], list(weight.values())))

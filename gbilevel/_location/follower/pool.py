@@ -26,10 +26,7 @@ class PoolFollower(Follower):
             openings = add_follower(program, game, plan, block)
             model.setObjective(program.expression(openings.profit), GRB.MAXIMIZE)
             if most is None:
-                solutions, complete = (
-                    [program.solution()] if self.run.solve(model) == GRB.OPTIMAL else [],
-                    True,
-                )
+                solutions, complete = ([program.solution()] if self.run.solve(model) == GRB.OPTIMAL else [], True)
             else:
                 _, solutions, complete = list_optima(self.run, program, most=most, gap=self._slack)
         if not solutions:
@@ -38,9 +35,7 @@ class PoolFollower(Follower):
         replies = [openings.reply(values) for values in solutions]
         profits = [follower_profit(game, plan, reply, block) for reply in replies]
         best = max(profits)
-        return Ties(
-            [reply for reply, profit in zip(replies, profits) if profit >= best - game.tie], best, complete
-        )
+        return Ties([reply for reply, profit in zip(replies, profits) if profit >= best - game.tie], best, complete)
 
     @property
     def _slack(self) -> float:

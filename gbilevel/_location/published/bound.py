@@ -74,9 +74,7 @@ def compute_bound(game: Game, settings: Settings, name: str | None, iterations: 
                 bound, plan = min(bound, estimate.bound), plan if estimate.plan is None else estimate.plan
                 bound = game.scale.round_down(bound)
                 run.tracker.tighten(bound)
-                history.append(
-                    Iteration(tidy(game.scale.to_user(bound)), run.tracker.cuts.total(), run.clock.elapsed)
-                )
+                history.append(Iteration(tidy(game.scale.to_user(bound)), run.tracker.cuts.total(), run.clock.elapsed))
         complete = iterations is None or len(history) < iterations
 
     run.execute(job)

@@ -31,9 +31,7 @@ class DynamicCuts(Procedure):
         self.add("initial-c", entry.initial_cuts(start), local=True)
 
     def strengthen(self, situation: Situation) -> bool:
-        return self.add("c", islice(entry.c_cuts(situation), 1)) or self.add(
-            "d", islice(entry.d_cuts(situation), 1)
-        )
+        return self.add("c", islice(entry.c_cuts(situation), 1)) or self.add("d", islice(entry.d_cuts(situation), 1))
 
 
 class CentroidCuts(Procedure):

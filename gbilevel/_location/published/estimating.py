@@ -29,15 +29,13 @@ class EstimatingProblem(Procedure):
         master = Master(model, self.game)
         master.add_held(estimating.possible(self.game, self.game.fixed))
         if not self.game.strict:
-            master.add_serve(_servable(self.game) & (master.columns.held >= 0).any(axis=1)[:, None])
+            master.add_serve(_servable(self.game) & (master.columns.held.max(axis=1, keepdims=True) >= 0))
         master.add_objective()
         return master
 
     def prepare(self, fixed: np.ndarray) -> None:
         held = self.master.columns.held
-        self.master.set_bounds(
-            held[held >= 0], 0, estimating.subsets(self.game, fixed, idle=False)[held >= 0]
-        )
+        self.master.set_bounds(held[held >= 0], 0, estimating.subsets(self.game, fixed, idle=False)[held >= 0])
 
 
 class CapacityEstimatingProblem(Procedure):
@@ -63,9 +61,7 @@ class CapacityEstimatingProblem(Procedure):
 
     def strengthen(self, situation: Situation) -> bool:
         single = self.add("estimating", self.violated(self._single_rows(situation), situation), local=True)
-        return single or self.add(
-            "pairwise", self.violated(self._pair_rows(situation), situation), local=True
-        )
+        return single or self.add("pairwise", self.violated(self._pair_rows(situation), situation), local=True)
 
     def _single_rows(self, situation: Situation) -> Iterator[Row]:
         """Rows (27): a follower site is above j's favourite, so r cannot use what it ranks below all of those."""
@@ -86,9 +82,5 @@ class CapacityEstimatingProblem(Procedure):
     def _pair_rows(self, situation: Situation) -> Iterator[Row]:
         """Rows (28)."""
         held, serve = self.master.columns.held, self.master.columns.serve
-        for j, r, allowed in estimating.clashes(
-            situation, self.holdable, situation.values[serve].sum(axis=1)
-        ):
-            yield row(
-                (1, serve[[j, r]]), (1, held[r, situation.favourite[r]]), (-1, held[j, allowed]), upper=2
-            )
+        for j, r, allowed in estimating.clashes(situation, self.holdable, situation.values[serve].sum(axis=1)):
+            yield row((1, serve[[j, r]]), (1, held[r, situation.favourite[r]]), (-1, held[j, allowed]), upper=2)

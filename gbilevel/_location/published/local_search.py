@@ -29,7 +29,7 @@ def neighbour(game: Game, plan: np.ndarray, site: int) -> np.ndarray:
     if profit[site] >= 0:
         weakest = old[profit[old].argmin()]
         return _flipped(moved, weakest) if profit[weakest] < 0 else moved
-    relief = [profitability(game, _flipped(moved, other))[site] for other in old]
+    relief = [profitability(game, _flipped(moved, other))[site] for other in old.tolist()]
     return _flipped(moved, old[np.argmax(relief)]) if max(relief) >= 0 else moved
 
 
@@ -37,7 +37,7 @@ def climb(game: Game, follower: Follower, current: Outcome) -> None:
     while True:
         sites = np.flatnonzero(game.fixed == FREE)
         best = current
-        for site in sites:
+        for site in sites.tolist():
             outcome = follower.answer(neighbour(game, current.plan, site))
             follower.submit(outcome)
             best = outcome if outcome.value > best.value else best

@@ -32,9 +32,7 @@ PROCEDURES: dict[str, dict[str, type[Procedure]]] = {
 
 def procedure_name(game: Game, name: str | None) -> str:
     known = PROCEDURES[game.variant]
-    return (
-        next(iter(known)) if name is None else one_of(name, known, f"procedure for the {game.variant} game")
-    )
+    return next(iter(known)) if name is None else one_of(name, known, f"procedure for the {game.variant} game")
 
 
 @contextmanager
@@ -80,9 +78,7 @@ def branch_and_bound(game: Game, run: Run) -> None:
             # The sharpness test: if the reply takes nothing that the relaxation counted on, its plan is the best here.
             if overrated.any() or bound > outcome.value + tracker.margin:
                 site = _branching_site(game, fixed, overrated, outcome)
-                stack += [
-                    (np.where(np.arange(game.sites) == site, side, fixed), bound) for side in (CLOSED, OPEN)
-                ]
+                stack += [(np.where(np.arange(game.sites) == site, side, fixed), bound) for side in (CLOSED, OPEN)]
         tracker.tighten(-math.inf)
 
 

@@ -10,17 +10,7 @@ from gbilevel._location.game import FREE, Game
 from gbilevel._location.search.arena import Arena, Scratch
 from gbilevel._location.search.jit import helper, kernel
 from gbilevel._location.search.value import plan_value
-from gbilevel._location.search.vectors import (
-    LANES,
-    floats,
-    ints,
-    load,
-    padded,
-    plus,
-    raised,
-    total,
-    where_above,
-)
+from gbilevel._location.search.vectors import LANES, floats, ints, load, padded, plus, raised, total, where_above
 
 _RECENT = 48  # centroid replies remembered, to refute a move without solving the follower
 _SLOTS = 1 << 14
@@ -142,9 +132,7 @@ def anneal(
                     break
             work += 2 * customers
         if not exact[slot] and worth[slot] > floor:
-            found, _, binding, spent = plan_value(
-                arena, scratch, solver, plan, replies, binding, floor, budget
-            )
+            found, _, binding, spent = plan_value(arena, scratch, solver, plan, replies, binding, floor, budget)
             worth[slot], exact[slot] = min(worth[slot], found) if centroid else found, found > floor
             work, solves = work + spent, solves + 1
             if centroid:
@@ -164,9 +152,7 @@ def anneal(
                     plan[site], key = not plan[site], key ^ keys[site]
         kind = 0.5 if centroid else _random(state)
         leaving = _pick(fixed, plan, True, state) if kind > 0.15 else -1
-        entering = (
-            _nearby(arena, fixed, plan, leaving, state) if leaving >= 0 and _random(state) < 0.7 else -1
-        )
+        entering = _nearby(arena, fixed, plan, leaving, state) if leaving >= 0 and _random(state) < 0.7 else -1
         if entering < 0:
             entering = _pick(fixed, plan, False, state)
         if kind > 0.85 and leaving >= 0:

@@ -76,7 +76,7 @@ class Scratch(NamedTuple):
 def make_scratch(game: Game) -> Scratch:
     span = len(game.blocks[0])
     options = span * game.sites
-    customers = max(game.rows(block).stop - game.rows(block).start for block in game.blocks)
+    customers = game.widest_block
     longest = max(options, customers) + 2
     levels = 2 + (game.follower_count if game.centroid else game.sites)
     return Scratch(

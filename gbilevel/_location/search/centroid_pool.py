@@ -160,10 +160,7 @@ def measure(
             word = planes[k, 0]
             gain = plus(
                 gain,
-                times(
-                    ints(planes[k, 2]),
-                    shared_bits(load(keeps, word * width + i), ints(lost[word] & planes[k, 1])),
-                ),
+                times(ints(planes[k, 2]), shared_bits(load(keeps, word * width + i), ints(lost[word] & planes[k, 1]))),
             )
         share = smaller(times(as_floats(gain), floats(1 / need)), load(live, i))
         store(shares, i, share)

@@ -23,10 +23,7 @@ from gbilevel._location.search.value import plan_value
 from gbilevel._location.search.vectors import LANES, floats, lanes_above, load, lowest_bit, padded, raised
 
 _SCANNED, _ROWS = 32, 48  # replies taken from the pool at a node, and room for those made there
-_ASK_FROM, _ASK_BELOW = (
-    4,
-    1.26,
-)  # a new reply pays with this many sites left, if the mixture is this near to pruning
+_ASK_FROM, _ASK_BELOW = (4, 1.26)  # a new reply pays with this many sites left, if the mixture is this near to pruning
 
 
 class Path(NamedTuple):
@@ -69,19 +66,12 @@ def _drop(shares: np.ndarray, least: float, live: np.ndarray, state: np.ndarray)
 
 @inlined
 def _scan(
-    pool: Replies,
-    path: Path,
-    depth: int,
-    state: np.ndarray,
-    opened: np.ndarray,
-    left: int,
-    alive: int,
-    floor: float,
+    pool: Replies, path: Path, depth: int, state: np.ndarray, opened: np.ndarray, left: int, alive: int, floor: float
 ) -> tuple[int, int]:
     """Try stored replies one by one. Returns the candidates left (-1 if pruned) and the places scanned."""
     queue, rows, scanned = pool.queue, 0, pool.size[0] if left <= 1 else min(pool.size[0], _SCANNED)
     for place in range(scanned):
-        slot, shares = np.int64(queue[place]), path.shares[depth, rows]
+        slot, shares = queue[place], path.shares[depth, rows]
         need, top = measure(pool, slot, opened, floor, path.live, shares)
         if need > 0:
             if (left - 1) * top < ONE:
@@ -136,12 +126,7 @@ def explore_centroid(
         if path.rows[depth] < 0 and alive >= left:
             alive, scanned = _scan(pool, path, depth, state, opened, left, alive, floor)
             work += scanned * row_work
-        shares, slots, weights, guess = (
-            path.shares[depth],
-            path.slots[depth],
-            path.weights[depth],
-            path.guess[depth],
-        )
+        shares, slots, weights, guess = (path.shares[depth], path.slots[depth], path.weights[depth], path.guess[depth])
         rows, most = path.rows[depth], np.inf
         for turn in range(2 if alive >= left and rows > 0 else 0):
             most, least = mix(shares, rows, live, left, guess, weights, path.spare)
@@ -159,7 +144,7 @@ def explore_centroid(
             taken, effort = answer_guess(arena, scratch, plan, guess, when)
             work += effort
             if arena.follower_total - taken <= floor:
-                slot = np.int64(store_reply(arena, pool, when))
+                slot = store_reply(arena, pool, when)
                 if measure(pool, slot, opened, floor, live, shares[rows])[0] > 0:
                     slots[rows], weights[rows], rows = slot, 0.1, rows + 1
                     path.rows[depth] = rows

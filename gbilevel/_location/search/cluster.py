@@ -55,9 +55,7 @@ def search_on_cluster(game: Game, run: Run, address: str, pile: list[Task]) -> N
     tracker, token = run.tracker, uuid.uuid4().hex
     out: dict[Any, list[Task]] = {}
     with connect(address) as cluster:
-        shared = cluster.submit(
-            _hold, [game]
-        )  # unlike scattered data, a task's result is rebuilt when a worker dies
+        shared = cluster.submit(_hold, [game])  # unlike scattered data, a task's result is rebuilt when a worker dies
         seconds = 0.1
         while pile or out:
             run.clock.check()
@@ -66,10 +64,7 @@ def search_on_cluster(game: Game, run: Run, address: str, pile: list[Task]) -> N
                 # Those with the most open choices are the largest, and worth the trip.
                 task = pile.pop(int(np.argmin([(task.fixed > 0).sum() for task in pile])))
                 rest = [pile.pop() for _ in range(len(pile) // (2 * slots))]
-                out[cluster.submit(_explore, shared, token, [task, *rest], tracker.value, seconds)] = [
-                    task,
-                    *rest,
-                ]
+                out[cluster.submit(_explore, shared, token, [task, *rest], tracker.value, seconds)] = [task, *rest]
                 seconds = min(seconds * 1.5, max(1.0, run.clock.elapsed / 10))
             for future in cluster.finished(out):
                 if future.status == "error":
@@ -81,6 +76,4 @@ def search_on_cluster(game: Game, run: Run, address: str, pile: list[Task]) -> N
                 if best is not None:
                     tracker.offer(best.value, best, game.labels(best.plan))
             pile = [task for task in pile if task.bound > tracker.floor]
-            tracker.tighten(
-                max((task.bound for tasks in (pile, *out.values()) for task in tasks), default=-math.inf)
-            )
+            tracker.tighten(max((task.bound for tasks in (pile, *out.values()) for task in tasks), default=-math.inf))

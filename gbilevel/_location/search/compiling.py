@@ -25,9 +25,7 @@ class _Notice(event.Listener):
     def on_start(self, event: Any) -> None:
         if not self.said:
             self.said = True
-            logging.getLogger("gbilevel").warning(
-                "Compiling the search for this machine. This happens only once."
-            )
+            logging.getLogger("gbilevel").warning("Compiling the search for this machine. This happens only once.")
 
     def on_end(self, event: Any) -> None:
         pass

@@ -16,9 +16,7 @@ from gbilevel._location.search.reply import best_replies
 def solver_address(arena: Arena, scratch: Scratch) -> int:
     if not best_replies.overloads:  # type: ignore[attr-defined]
         sites = len(arena.rivals)
-        best_replies(
-            arena, scratch, 0, np.ones(sites, bool), np.zeros((1, sites), np.int32), np.empty((1, 1)), 0.0, 0
-        )
+        best_replies(arena, scratch, 0, np.ones(sites, bool), np.zeros((1, sites), np.int32), np.empty((1, 1)), 0.0, 0)
     return address_of(best_replies)
 
 

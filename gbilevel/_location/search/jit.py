@@ -62,13 +62,8 @@ def by_address(compiled: Any) -> Any:
 
         def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             kind = context.call_conv.get_function_type(known.return_type, known.args)
-            function, values = (
-                builder.inttoptr(args[0], kind.as_pointer()),
-                cgutils.unpack_tuple(builder, args[1]),
-            )
-            return context.call_conv.call_function(builder, function, known.return_type, known.args, values)[
-                1
-            ]
+            function, values = (builder.inttoptr(args[0], kind.as_pointer()), cgutils.unpack_tuple(builder, args[1]))
+            return context.call_conv.call_function(builder, function, known.return_type, known.args, values)[1]
 
         # numba refuses the call unless the arguments have exactly the compiled types.
         return known.return_type(address, numba.types.Tuple(known.args)), build

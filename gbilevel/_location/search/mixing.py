@@ -45,7 +45,7 @@ def _top_sum(values: np.ndarray, count: int) -> tuple[float, float]:
         for i in range(0, len(values), LANES):
             equal += LANES - popcount(lanes_above(floats(least), load(values, i)))
         most, taken = most + (min(equal, count) - taken) * least, equal
-    return most, least
+    return most, float(least)
 
 
 @helper

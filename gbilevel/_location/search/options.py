@@ -8,18 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gbilevel._location.search.arena import (
-    BASE,
-    BEST,
-    CHOSEN,
-    COST,
-    LOSS,
-    OWNER,
-    SAVED,
-    SECOND,
-    Arena,
-    Scratch,
-)
+from gbilevel._location.search.arena import BASE, BEST, CHOSEN, COST, LOSS, OWNER, SAVED, SECOND, Arena, Scratch
 from gbilevel._location.search.jit import helper
 
 
@@ -38,9 +27,7 @@ def list_options(arena: Arena, scratch: Scratch, first: int, plan: np.ndarray) -
             cost[period * sites + site] = np.inf if taken else arena.follower_cost[first + period, site]
             start[period * sites + site + 2] = 0
     for period in range(span - 1, -1, -1):
-        for site in range(
-            sites if period < span - 1 else 0
-        ):  # an option has all entries of the next period's
+        for site in range(sites if period < span - 1 else 0):  # an option has all entries of the next period's
             start[period * sites + site + 2] = start[(period + 1) * sites + site + 2]
         for j in range(arena.start[first + period], arena.start[first + period + 1]):
             ranking, place, earned = order[j], 0, 0.0
@@ -82,10 +69,7 @@ def local_search(
         reals[LOSS],
         reals[SAVED],
     )
-    chosen, owner = (
-        scratch.wholes[CHOSEN],
-        scratch.wholes[OWNER],
-    )  # an owner is a place in `chosen`, or `room`
+    chosen, owner = (scratch.wholes[CHOSEN], scratch.wholes[OWNER])  # an owner is a place in `chosen`, or `room`
     option, idle, work = 0, 0, 0
     while True:
         for j in range(customers):
@@ -173,9 +157,7 @@ def answer_guess(
             customer[start[site + 1]], income[start[site + 1]] = j, worth
             start[site + 1] += 1
             rest, base[j] = rest - guess[site], max(base[j], worth * arena.rivals[site])
-    count, taken, work = local_search(
-        scratch, sites, len(order), count, arena.quota, 1e-4 * arena.follower_total
-    )
+    count, taken, work = local_search(scratch, sites, len(order), count, arena.quota, 1e-4 * arena.follower_total)
     for slot in range(count):
         when[chosen[slot]] = 0
     return taken, work + 2 * start[sites]

@@ -14,9 +14,7 @@ from gbilevel._location.search.jit import helper
 
 
 @helper
-def price_options(
-    scratch: Scratch, free: np.ndarray, size: int, room: int, price: np.ndarray
-) -> tuple[float, float]:
+def price_options(scratch: Scratch, free: np.ndarray, size: int, room: int, price: np.ndarray) -> tuple[float, float]:
     """Fill in the surpluses. Returns the bound, and the least surplus that it counts."""
     start, customer, income = scratch.start, scratch.customer, scratch.income
     cost, surplus = scratch.reals[COST], scratch.reals[SURPLUS]

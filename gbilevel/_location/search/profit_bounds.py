@@ -20,8 +20,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gbilevel._location.game import Game
 from gbilevel._location.search.arena import Arena
 from gbilevel._location.search.jit import helper
+from gbilevel._location.search.vectors import padded
+
+_SLOTS = 16
 
 
 class Tables(NamedTuple):
@@ -36,6 +40,24 @@ class Tables(NamedTuple):
     sums: np.ndarray
     now: np.ndarray
     symmetric: bool  # the swap bound applies
+
+
+def make_tables(game: Game, holdable: np.ndarray, symmetric: bool, most_bytes: int) -> Tables:
+    width = padded(game.widest_block)
+    slots = int(np.clip(most_bytes // (4 * game.sites * width), 2, _SLOTS))
+    return Tables(
+        values=np.empty((slots, game.sites, width), np.float32),
+        constant=np.zeros(slots),
+        discount=np.zeros(slots),
+        everything=np.zeros(slots),
+        queue=np.arange(slots),
+        size=np.zeros(1, np.int64),
+        holdable=np.ascontiguousarray(holdable),
+        sites=np.empty(game.sites, np.uint32),
+        sums=np.empty((2, max(width, game.sites))),
+        now=np.empty(width, np.float32),
+        symmetric=symmetric,
+    )
 
 
 @helper
@@ -54,9 +76,7 @@ def _claim(tables: Tables) -> int:
 
 
 @helper
-def _weight(
-    arena: Arena, tables: Tables, first: int, plan: np.ndarray, when: np.ndarray, cost: float
-) -> float:
+def _weight(arena: Arena, tables: Tables, first: int, plan: np.ndarray, when: np.ndarray, cost: float) -> float:
     """Of a few weights, the one that gives the lowest bound at `plan`."""
     low, high = arena.start[first], arena.start[first + arena.span]
     wide = 0xFFFF if arena.follower_income.shape[1] > 1 else 0
@@ -86,9 +106,7 @@ def _weight(
 
 
 @helper
-def store_reply(
-    arena: Arena, tables: Tables, block: int, plan: np.ndarray, when: np.ndarray, spare: float
-) -> None:
+def store_reply(arena: Arena, tables: Tables, block: int, plan: np.ndarray, when: np.ndarray, spare: float) -> None:
     """Add the bounds of the reply `when`, which answered `plan` in `block`."""
     first, span, sites = block * arena.span, arena.span, len(plan)
     low = arena.start[first]
@@ -107,17 +125,12 @@ def store_reply(
             theirs = 0.0
             for place in range(sites):
                 site = arena.order[j, place]
-                tables.values[slot, site, j - low] = (
-                    max(tables.holdable[j, site] - weight * theirs, 0.0) / span
-                )
+                tables.values[slot, site, j - low] = max(tables.holdable[j, site] - weight * theirs, 0.0) / span
                 if when[site] <= period:
                     theirs = max(theirs, arena.follower_income[j, site & wide])
     if tables.symmetric and cost > 0:
         slot = _claim(tables)
-        tables.constant[slot], tables.discount[slot] = (
-            arena.bonus[first] + cost + arena.tie * (spare > 0),
-            cheapest,
-        )
+        tables.constant[slot], tables.discount[slot] = (arena.bonus[first] + cost + arena.tie * (spare > 0), cheapest)
         tables.everything[slot] = arena.bonus[first]
         for j in range(low, arena.start[first + 1]):
             tables.everything[slot] += arena.income[j, 0]

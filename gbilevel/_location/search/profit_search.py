@@ -21,13 +21,7 @@ from gbilevel._location.search.vectors import LANES, floats, larger, load, minus
 
 @helper
 def _gains(
-    values: np.ndarray,
-    slot: int,
-    sites: np.ndarray,
-    opened: int,
-    count: int,
-    now: np.ndarray,
-    gain: np.ndarray,
+    values: np.ndarray, slot: int, sites: np.ndarray, opened: int, count: int, now: np.ndarray, gain: np.ndarray
 ) -> tuple[float, float]:
     """`sites` lists the open ones, then the candidates. Returns the table's sum now, and the room above it."""
     width = values.shape[2]
@@ -45,9 +39,7 @@ def _gains(
     for k in range(opened, count):
         added = floats(0)
         for j in range(0, width, LANES):
-            added = plus(
-                added, larger(minus(load(values, origin + sites[k] * width + j), load(now, j)), floats(0))
-            )
+            added = plus(added, larger(minus(load(values, origin + sites[k] * width + j), load(now, j)), floats(0)))
         gain[k] = total(added)
     return float(total(held)), float(total(room))
 
@@ -132,9 +124,7 @@ def explore_profit(
         if pending:
             for site in range(every):
                 plan[site] = state[site] == OPEN
-            value, sure, block, effort = plan_value(
-                arena, scratch, solver, plan, replies, block, floor, UNLIMITED
-            )
+            value, sure, block, effort = plan_value(arena, scratch, solver, plan, replies, block, floor, UNLIMITED)
             if not sure:
                 return -1, False, nodes, solves
             if solves % 4 == 0:

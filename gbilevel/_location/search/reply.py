@@ -35,9 +35,7 @@ _MANY = 60
 
 
 @helper
-def _mark(
-    arena: Arena, first: int, plan: np.ndarray, when: np.ndarray, lost: np.ndarray, mark: np.ndarray
-) -> None:
+def _mark(arena: Arena, first: int, plan: np.ndarray, when: np.ndarray, lost: np.ndarray, mark: np.ndarray) -> None:
     """`when` is each site's opening period, and `lost` flags customers that are surely taken."""
     order, income, low = arena.order, arena.income, arena.start[first]
     wide = 0xFFFF if income.shape[1] > 1 else 0
@@ -217,9 +215,7 @@ def best_replies(
         everything = -cheapest
         for j in range(customers):
             everything += top[j]
-        goal = spent[depth] + (
-            best + better if zero_sum or (skipping and arena.pessimistic) else best - tie - slop
-        )
+        goal = spent[depth] + (best + better if zero_sum or (skipping and arena.pessimistic) else best - tie - slop)
         prices = now
         if size > _FEW and min(bound, everything) >= goal:
             rounds = min(size, 30) if rooted else min(size * size // 25, 400)
@@ -227,9 +223,7 @@ def best_replies(
                 price[j] = 0.5 * top[j]
             bound, least = descend(scratch, free, size, allowed, now, goal, rounds)
             work, prices = work + rounds * (entries + 3 * customers), price
-            if (
-                depth == 0 and not rooted and size > _MANY and bound >= goal
-            ):  # the prices suggest a better start
+            if depth == 0 and not rooted and size > _MANY and bound >= goal:  # the prices suggest a better start
                 rooted, found = True, 0
                 for slot in range(size):
                     if surplus[slot] > 0 and surplus[slot] >= least and found < room:
@@ -238,11 +232,7 @@ def best_replies(
                 if profit > best + tie:
                     _schedule(arena, chosen, found, when, True)
                     _mark(arena, first, plan, when, lost, mark)
-                    best, count, sizes[0] = (
-                        profit,
-                        _keep(marks, whens, 0, mark, when, arena.pessimistic),
-                        size,
-                    )
+                    best, count, sizes[0] = (profit, _keep(marks, whens, 0, mark, when, arena.pessimistic), size)
                     continue
             rooted = True
         if min(bound, everything) < goal:

@@ -36,9 +36,7 @@ def heuristic(game: Game, run: Run, follower: CompiledFollower) -> None:
     _started(game, run, follower).improve(patience=6, moves=40)
 
 
-def search(
-    game: Game, run: Run, follower: CompiledFollower, scheduler: str | None, gurobi: bool = False
-) -> None:
+def search(game: Game, run: Run, follower: CompiledFollower, scheduler: str | None, gurobi: bool = False) -> None:
     """Search in ever longer slices. Between them, improve the plan and the bound, and perhaps hand over to Gurobi."""
     tracker, clock = run.tracker, run.clock
     annealer = _started(game, run, follower)

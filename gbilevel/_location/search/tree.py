@@ -31,11 +31,9 @@ class Explorer(Protocol):
 
 
 class Search:
-    """Restarted with `above`, it looks only for plans worth more than that, and so proves a bound instead of an optimum."""
+    """Restarted with `above`, it looks only for plans worth more than that, and so proves a bound."""
 
-    def __init__(
-        self, game: Game, run: Run, follower: CompiledFollower, explorer: Callable[[], Explorer]
-    ) -> None:
+    def __init__(self, game: Game, run: Run, follower: CompiledFollower, explorer: Callable[[], Explorer]) -> None:
         self.game, self.run, self.follower = game, run, follower
         self._make_explorer = explorer
         self._explorers: list[Explorer] = []

@@ -24,7 +24,8 @@ def plan_value(
 ) -> tuple[float, bool, int, int]:
     """A plan's value, or a bound once that is at most `floor`; blocks are tried from `first` on.
 
-    `solver` is the address of `best_replies`. `replies` holds a schedule for each block: a starting point on entry, the answer on return.
+    `solver` is the address of `best_replies`. `replies` holds a schedule for each block:
+    a starting point on entry, the answer on return.
     Returns the value, whether it can be trusted, the block that binds, and the work.
     """
     blocks, marks = len(replies), scratch.kept
@@ -35,17 +36,7 @@ def plan_value(
     for turn in range(blocks):
         block = (first + turn) % blocks
         _, _, proven, spent = _best_replies(
-            solver,
-            (
-                arena,
-                scratch,
-                block * arena.span,
-                plan,
-                replies[block : block + 1],
-                marks,
-                floor + cost,
-                budget,
-            ),
+            solver, (arena, scratch, block * arena.span, plan, replies[block : block + 1], marks, floor + cost, budget)
         )
         work, sure = work + spent, sure and proven
         worth = marks[0, 0] - cost if marks[0, 0] > floor + cost else min(marks[0, 0] - cost, floor)

@@ -76,9 +76,7 @@ def _splat(element: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             blank = ir.Constant(context.get_value_type(signature.return_type), None)
             first = builder.insert_element(blank, args[0], ir.IntType(32)(0))
-            return builder.shuffle_vector(
-                first, blank, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
-            )
+            return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
 
         return _Vector(element)(element), build
 
@@ -120,9 +118,7 @@ def where_above(typing: Any, a: Any, b: Any, value: Any) -> Any:
     """`value` in the lanes where a > b, and zero in the others."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(
-            _compare(builder, ">", args[0], args[1]), args[2], ir.Constant(args[2].type, None)
-        )
+        return builder.select(_compare(builder, ">", args[0], args[1]), args[2], ir.Constant(args[2].type, None))
 
     return value(a, a, value), build
 

@@ -7,13 +7,7 @@ from collections.abc import Iterable
 from gbilevel._errors import InputError, hint, shown
 from gbilevel._location.variants import capacity, centroid, dynamic, scenarios, static
 
-FACTORIES = {
-    "static": static,
-    "scenarios": scenarios,
-    "capacity": capacity,
-    "dynamic": dynamic,
-    "centroid": centroid,
-}
+FACTORIES = {"static": static, "scenarios": scenarios, "capacity": capacity, "dynamic": dynamic, "centroid": centroid}
 
 
 def select_families(variant: str, cuts: str | Iterable[str] | None) -> tuple[str, ...]:

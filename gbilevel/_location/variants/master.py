@@ -43,9 +43,7 @@ class Master(Program):
             for period, s in enumerate(block):
                 # A period in which a site cannot be opened shares the variable of the one before.
                 new = possible[period] | (period == 0)
-                made = self.add_masked(
-                    new, f"follower{s}", kind=GRB.BINARY, lower=game.rivals, upper=possible[period]
-                )
+                made = self.add_masked(new, f"follower{s}", kind=GRB.BINARY, lower=game.rivals, upper=possible[period])
                 columns.rival[s] = np.where(new, made, columns.rival[s - 1])
                 if period:
                     pairs = zip(columns.rival[s - 1, new], made[new])
@@ -93,13 +91,7 @@ class Master(Program):
         if not game.centroid or (earning >= 0).any():
             for s in range(game.markets):
                 rows = game.rows(s)
-                self.add(
-                    row(
-                        (1, columns.worst),
-                        (-game.wide(game.income)[rows], earning[rows]),
-                        upper=game.bonus[s],
-                    )
-                )
+                self.add(row((1, columns.worst), (-game.wide(game.income)[rows], earning[rows]), upper=game.bonus[s]))
         if game.sized:
             columns.capacity = self.add_masked(game.fixed != CLOSED, "capacity", upper=np.inf)
             for s in range(game.markets):
