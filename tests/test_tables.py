@@ -48,6 +48,7 @@ SAVINGS = {
     "empty rows and columns": "\n,,,,\n" + POINTS.replace("\n", ",\n\n,,,,\n"),
     "title": "Customers, 2026\nExported on Monday\n\n" + POINTS,
     "other names": POINTS.replace("name,x,y,demand", "Customer ID,X (km),Y (km),POPULATION"),
+    "total row": POINTS + "Total,10.5,12,3730.5\n",
     "xlsx": workbook(FRAME, startrow=2, startcol=1),
     "data frame": FRAME,
     "indexed data frame": FRAME.set_index("name"),
@@ -74,6 +75,7 @@ def test_any_ordinary_saving_gives_the_clean_result(build, saving):
         },
         {"distances": ",A,B,C\nu,1,3,5\nv,4,2,6\n"},
         {"distances": "customer,demand,A,B,C\nu,1,1,3,5\nv,1,4,2,6\n"},
+        {"distances": "customer,A,B,C,Total,Remarks\nu,1,3,5,9,checked\nv,4,2,6,12,\n"},
         {"distances": "site,u,v\nA,1,4\nB,3,2\nC,5,6\n"},
         {"distances": ",v,u\nC,6,5\nB,2,3\nA,4,1\n", "sites": "name\nA\nB\nC\n", "customers": "id\nu\nv\n"},
         {"distances": pd.DataFrame([[1, 3, 5], [4, 2, 6]], list("uv"), list("ABC"))},
@@ -88,6 +90,14 @@ def test_every_kind_of_distance_table(build, tables):
     instance = build(**tables)
     assert (instance.sites, instance.markets[0].customers) == (("A", "B", "C"), ("u", "v"))
     assert instance.markets[0].distances.tolist() == [[1, 3, 5], [4, 2, 6]]
+
+
+def test_code_pages_and_thousands_without_decimals(build, caplog):
+    table = "name;x;y;demand\nНовосибирск;0;0;1.200\nОмск;1;1;850\n"
+    (market,) = build(customers=table.encode("cp1251")).markets
+    assert (market.customers, market.income.tolist()) == (("Новосибирск", "Омск"), [1200, 850])
+    assert "read as Windows-1251" in caplog.text
+    assert build(customers="name,x,y\nŁódź,0,0\nb,1,1".encode("cp1250"), encoding="cp1250").sites[0] == "Łódź"
 
 
 def test_great_circles_and_one_way_edges(build):
@@ -146,13 +156,14 @@ def test_scenarios_and_capacity_from_a_long_table(build):
         ({"customers": "name,lat,lon\na,1,2\nb,120,3\n"}, "row 3, column 'lat': 120 is outside the range -90 to 90"),
         ({"customers": POINTS + "007,1,1,1\n"}, "row 5: customer '007' is repeated"),
         (
-            {"customers": "name;x;y;demand\na;1;2;1.200\nb;2;2;30\n"},
-            "row 2, column 'demand': 1.200 could have decimals or thousands",
+            {"customers": "name;x;y;demand\na;1;2;1.234\nb;2;2;30\n"},
+            "row 2, column 'demand': 1.234 could have decimals or thousands",
         ),
         ({"customers": "name,x,y,demand,population\na,1,2,3,4\n"}, "choose with --column income=NAME"),
         ({"customers": "name,x,y,Einwohner\na,1,2,3\nb,1,1,1\n"}, "--column income=Einwohner"),
         ({"customers": "name,demand\na,1\n"}, "no coordinates"),
         ({"customers": "name,x,y\n"}, "no rows"),
+        ({"customers": "name,x,y\n東京都,1,2\n".encode("cp932")}, "line 2: this is not UTF-8 text"),
         ({"customers": ""}, "empty"),
         ({"customers": b"PK\x03\x04junk"}, "not a readable xlsx"),
         ({"edges": "from,to,length\na,b,1\nc,d,1\n"}, "edges.csv, row 3: site 'c' is unreachable from customer 'a'"),

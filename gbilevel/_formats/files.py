@@ -6,6 +6,7 @@ import codecs
 import gzip
 import logging
 import os
+import re
 import stat
 import uuid
 import zlib
@@ -44,9 +45,18 @@ def read_bytes(path: FilePath) -> bytes:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
 
 
-def as_utf8(data: bytes, encoding: str | None = None) -> tuple[bytes, str | None]:
-    """The text in UTF-8 with plain line ends, and the encoding's name if that had to be assumed."""
-    assumed = None
+def _code_page(data: bytes) -> str | None:
+    """For text that is not UTF-8: the Windows code page that it looks like, if it is Western or Cyrillic."""
+    if re.search(rb"\xc3[\xa0-\xbf]", data):  # accents in UTF-8 too: two files were pasted together
+        return None
+    runs = re.findall(rb"[\x80-\xff]{4,}", data)[:1000]  # accents come singly; other scripts fill whole words
+    words = [run.decode("cp1251", "replace").strip("«»№–—\xa0") for run in runs]
+    cyrillic = all(word.isalpha() and (word[1:].islower() or word.isupper()) for word in words)
+    return "Windows-1252" if not runs else "Windows-1251" if cyrillic else None
+
+
+def as_utf8(data: bytes, path: FilePath, encoding: str | None = None) -> bytes:
+    """The text in UTF-8 with plain line ends. It warns where it has to assume a code page."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
     head = data[:400]
     if encoding is None and head.count(0) > len(head) // 5:
@@ -57,30 +67,22 @@ def as_utf8(data: bytes, encoding: str | None = None) -> tuple[bytes, str | None
         except LookupError:
             raise InputError(f"encoding: {shown(encoding)} is not known") from None
         except UnicodeError as error:
-            try:
-                text, assumed = data.decode(encoding or "cp1252"), "Windows-1252"
-            except UnicodeError:
+            if encoding or not (assumed := _code_page(data)):
                 line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-                raise InputError(
-                    f"line {line}: this is not {encoding or 'UTF-8'} text; save the file as UTF-8"
-                ) from None
+                advice = "save the file as UTF-8 or, for a table, name its code page with --encoding"
+                raise InputError(f"line {line}: this is not {encoding or 'UTF-8'} text; {advice}") from None
+            text = data.decode(assumed, "backslashreplace")
+            logging.getLogger("gbilevel").warning("%s is not UTF-8, and was read as %s.", path, assumed)
         data = text.lstrip("\ufeff").encode()
     if b"\0" in data:
         raise InputError("this is not a text file")
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return data.rstrip(b"\x1a"), assumed
-
-
-def read_utf8(path: FilePath) -> bytes:
-    data, assumed = as_utf8(read_bytes(path))
-    if assumed:
-        logging.getLogger("gbilevel").warning("%s is not UTF-8, and was read as %s.", path, assumed)
-    return data
+    return data.rstrip(b"\x1a")
 
 
 def read_text(path: FilePath) -> str:
-    return read_utf8(path).decode()
+    return as_utf8(read_bytes(path), path).decode()
 
 
 def check_writable(path: FilePath) -> None:

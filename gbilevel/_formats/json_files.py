@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from gbilevel._errors import InputError, hint, one_of, shown, within
-from gbilevel._formats.files import FilePath, read_utf8
+from gbilevel._formats.files import FilePath, read_text
 from gbilevel._location.instance import Instance, Market
 from gbilevel._location.result import LocationResult
 from gbilevel._modeling.result import ModelResult
@@ -40,7 +40,7 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def load(path: FilePath, newest: int) -> dict[str, Any]:
-    data = read_utf8(path)
+    data = read_text(path)
     try:
         document = json.loads(data, object_pairs_hook=_object, parse_constant=lambda _: math.nan)
     except json.JSONDecodeError as error:

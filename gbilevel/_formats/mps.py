@@ -68,7 +68,7 @@ class _Reader:
             return False
         key = words[0].upper()
         if key == "NAME" and not self.section:
-            self.name = " ".join(words[1:])[:200]
+            self.name = " ".join(words[1:]).removesuffix(" FREE")[:200]
         elif key in self.sections and (len(words) == 1 or (key == "OBJSENSE" and not self.rows)):
             self.section = key
             if words[1:]:

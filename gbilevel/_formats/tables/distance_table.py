@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -12,7 +13,6 @@ from gbilevel._errors import shown, within
 from gbilevel._formats.tables import roles
 from gbilevel._formats.tables.places import Places, customer_roles, read_markets, read_values
 from gbilevel._formats.tables.table import Labels, Table
-from gbilevel._location.rules import LARGEST_AMOUNT
 from gbilevel._location.values import check_size
 
 
@@ -123,41 +123,43 @@ def _long(table: Table, variant: str, known_sites: set[str], known_customers: se
     return Distances(customers, sites.names, spread(table.numbers(column)))
 
 
+def _wide_columns(table: Table) -> tuple[int | None, list[int]]:
+    """The column of labels, and those of distances."""
+    header = table.header
+    spare = ("x", "y", "latitude", "longitude", *customer_roles("capacity"), "bonus")
+
+    def is_free(k: int) -> bool:
+        if k in table.used:
+            return table.used[k] == "distance"
+        return len(header[k]) == 1 or not (roles.is_total(header[k]) or any(roles.matches(header[k], r) for r in spare))
+
+    free = list(filter(is_free, range(len(header)))) or table.lacks("distance")
+    named = [k for k in (table.chosen("customer"), table.chosen("site")) if k is not None]
+    named = named or table.candidates([*roles.names_for("customer"), *roles.names_for("site"), *roles.LABELS])
+    first = (named or free)[0]
+    # A data frame's labels may be its default index; a file's first column always holds them.
+    if not named and header[first] and table.name == table.purpose and table.grid.columns[first].dtype.kind in "iuf":
+        return None, free
+    return first, [k for k in free if k != first]
+
+
 def _wide(table: Table, variant: str, known_sites: set[str], known_customers: set[str]) -> Distances:
     header = table.header
     for k, title in enumerate(header):
         if k and title in known_sites | known_customers:
             table.used[k] = "distance"  # a site may be called "x" or "Target"
     markets, values = read_markets(table), read_values(table, variant)
-    spare = ("x", "y", "latitude", "longitude", *customer_roles("capacity"), "bonus")
-    named = [k for k in (table.chosen("customer"), table.chosen("site")) if k is not None]
-    free = [k for k in range(len(header)) if table.used.get(k, "distance") == "distance"]
-    free = [
-        k
-        for k in free
-        if k in table.used or len(header[k]) == 1 or not any(roles.matches(header[k], role) for role in spare)
-    ]
-    if not free:
-        table.lacks("distance")
-    first = (
-        named or table.candidates([*roles.names_for("customer"), *roles.names_for("site"), *roles.LABELS]) or free
-    )[0]
-    # A data frame's labels may be in its default index; a file's first column always holds them.
-    unlabelled = (
-        table.name == table.purpose
-        and not named
-        and first == free[0]
-        and bool(header[first])
-        and not roles.is_known(header[first])
-        and table.grid.columns[first].dtype.kind in "iuf"
-    )
-    labels = Labels(np.arange(table.size), [str(k) for k in range(table.size)]) if unlabelled else table.labels(first)
-    columns = [k for k in free if unlabelled or k != first]
+    first, columns = _wide_columns(table)
+    labels = Labels(np.arange(table.size), list(map(str, range(table.size)))) if first is None else table.labels(first)
+    for k in [k for k in columns if k not in table.used and not table.has_numbers(k)]:
+        table.say(f"column {shown(header[k])} holds no numbers, and is left out")
+        columns.remove(k)
     titles = [header[k] for k in columns]
-    if not columns or (len(columns) <= 3 and not table.looks_numeric(columns[0]) and len(labels.names) < table.size):
+    repeats = Counter(titles)
+    if not columns:
         table.lacks("distance")
     for k in columns:
-        if not header[k] or titles.index(header[k]) != columns.index(k) and len(set(titles)) < len(titles):
+        if not header[k] or repeats[header[k]] > 1:
             table.fail(f"column {k + 1} needs a name of its own, but is called {shown(header[k])}")
         table.used[k] = "distance"
     codes, places = _entries(table, labels, markets)
@@ -169,13 +171,14 @@ def _wide(table: Table, variant: str, known_sites: set[str], known_customers: se
         )
     lead = len(set(titles) & known_sites) + len(set(labels.names) & known_customers)
     lead -= len(set(titles) & known_customers) + len(set(labels.names) & known_sites)
-    by_name = not unlabelled and (first == table.chosen("site") or roles.matches(header[first], "site"))
+    by_name = first is not None and (first == table.chosen("site") or roles.matches(header[first], "site"))
     transposed = (lead < 0 or (lead == 0 and by_name)) and not markets and not values
     with within(table.name):
         check_size(*(len(columns), table.size)[:: -1 if transposed else 1])
-    matrix = np.stack([table.numbers(k, high=LARGEST_AMOUNT) for k in columns], 1)
+    matrix = np.stack([table.numbers(k) for k in columns], 1)
     down, across = ("site", "customer") if transposed else ("customer", "site")
-    table.used[first] = table.used.get(first, down)
+    if first is not None:
+        table.used[first] = down
     table.say(
         f"a wide table: {table.size} {down}s down, {len(columns)} {across}s across "
         f"from {shown(titles[0])} to {shown(titles[-1])}"

@@ -18,6 +18,7 @@ import pandas as pd
 
 from gbilevel._errors import InputError, hint, shown
 from gbilevel._formats.files import MOST_BYTES, FilePath, as_utf8, read_bytes
+from gbilevel._formats.tables.roles import is_total
 from gbilevel._location.rules import MOST_PAIRS
 from gbilevel._optional import require
 
@@ -30,7 +31,7 @@ class Grid(NamedTuple):
     columns: list[np.ndarray]
     rows: np.ndarray  # each row's number as a spreadsheet shows it
     delimiter: str = ""
-    remark: str = ""
+    remarks: tuple[str, ...] = ()
 
 
 def text_of(cell: Any) -> str:
@@ -64,7 +65,7 @@ def from_file(path: FilePath, purpose: str, known: Known, encoding: str | None) 
         return _worksheet(data, sheet, purpose, known)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old or protected Excel file; save it as .xlsx or .csv")
-    return _delimited(*as_utf8(data, encoding), known)
+    return _delimited(as_utf8(data, path, encoding), known)
 
 
 def _header_row(sample: Sequence[Sequence[Any]], known: Known) -> int:
@@ -90,7 +91,7 @@ def _sample(data: bytes, delimiter: str) -> list[tuple[int, list[str]]]:
         return []
 
 
-def _delimited(data: bytes, assumed: str | None, known: Known) -> Grid:
+def _delimited(data: bytes, known: Known) -> Grid:
     def regularity(delimiter: str) -> tuple[int, int]:
         rows = [row for _, row in _sample(data, delimiter)]
         names = max((sum(map(known, row)) for row in rows if len(row) > 1), default=0)
@@ -120,8 +121,7 @@ def _delimited(data: bytes, assumed: str | None, known: Known) -> Grid:
         where = f"row {int(place[2]) + first + (place[1] == 'row')}: " if place else ""
         cause = "a quotation mark is never closed" if "EOF" in str(error) else "it has more cells than the header"
         raise InputError(where + cause) from None
-    remark = f"not UTF-8, so read as {assumed}; use --encoding if names look wrong" if assumed else ""
-    return _trimmed([frame[k].to_numpy() for k in range(width)], first + 1)._replace(delimiter=delimiter, remark=remark)
+    return _trimmed([frame[k].to_numpy() for k in range(width)], first + 1)._replace(delimiter=delimiter)
 
 
 def _worksheet(data: bytes, sheet: str, purpose: str, known: Known) -> Grid:
@@ -153,7 +153,8 @@ def _worksheet(data: bytes, sheet: str, purpose: str, known: Known) -> Grid:
     cells = np.full((len(rows) - first, width), "", object)
     for line, row in zip(cells, rows[first:]):
         line[: len(row)] = ["" if cell is None else cell for cell in row]
-    return _trimmed(list(cells.T), first + 1)._replace(remark=f"sheet {shown(page.title)}")
+    found = _trimmed(list(cells.T), first + 1)
+    return found._replace(remarks=(f"sheet {shown(page.title)}", *found.remarks))
 
 
 def _promise(page: Any, known: Known) -> int:
@@ -163,18 +164,20 @@ def _promise(page: Any, known: Known) -> int:
 
 
 def _trimmed(columns: list[np.ndarray], header_row: int) -> Grid:
-    """Split off the header, and drop empty rows and columns."""
+    """Split off the header, and drop empty rows and columns, and a last row of totals."""
     header, columns = [text_of(column[0]) for column in columns], [column[1:] for column in columns]
     empty = np.arange(len(columns[0]))
     for column in columns:
         codes, cells = pd.factorize(column[empty], use_na_sentinel=False)
         empty = empty[np.array([not text_of(cell) for cell in cells], bool)[codes]]
     rows = np.delete(np.arange(len(columns[0])), empty)
-    kept = [k for k, name in enumerate(header) if name or any(map(text_of, columns[k]))]
+    remarks: tuple[str, ...] = ()
+    if len(rows) > 1 and is_total(next(filter(None, (text_of(column[rows[-1]]) for column in columns)))):
+        remarks, rows = (f"row {rows[-1] + header_row + 1} holds totals, and is left out",), rows[:-1]
+    kept = [k for k, name in enumerate(header) if name or any(map(text_of, columns[k][rows]))]
     for k in kept[1:]:
         if not header[k] and not any(header[k:]):
             row = next(row for row in rows if text_of(columns[k][row]))
             raise InputError(f"row {row + header_row + 1}: it has more cells than the header")
-    return Grid(
-        [header[k] for k in kept], [columns[k][rows] if len(empty) else columns[k] for k in kept], rows + header_row + 1
-    )
+    cells = [columns[k] if len(rows) == len(columns[k]) else columns[k][rows] for k in kept]
+    return Grid([header[k] for k in kept], cells, rows + header_row + 1, remarks=remarks)

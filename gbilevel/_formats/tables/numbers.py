@@ -51,3 +51,11 @@ def evidence(cells: Iterable[Any]) -> tuple[str | None, str | None]:
     if doubtful and ungrouped and "." in doubtful:  # beside 4135, the dot in 1.234 is no thousands separator
         return ".", None
     return None, doubtful
+
+
+def grouping(cells: Iterable[Any], written: str) -> str | None:
+    """The other mark, if `written` can only separate thousands: beside 850, nobody writes 1.200 for 1.2."""
+    texts = [str(cell).strip() for cell in cells]
+    marked = {text for text in texts if written in text}
+    mixed = any(text.isdigit() for text in texts)
+    return ".,".replace(written, "") if mixed and (len(marked) > 2 or any(t.endswith("0") for t in marked)) else None

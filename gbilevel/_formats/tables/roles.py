@@ -51,5 +51,9 @@ def matches(name: str, role: str) -> bool:
 _KNOWN = {name for role in ROLES for name in names_for(role)} | set(LABELS)
 
 
+def is_total(name: str) -> bool:
+    return plain(name) in ("total", "totals", "sum", "grandtotal")
+
+
 def is_known(name: str) -> bool:
     return len(name) < 60 and plain(name) in _KNOWN

@@ -64,8 +64,8 @@ class Table:
         reading.headers += self.header
         if not self.size:
             self.fail("the table has no rows below its header")
-        if self.grid.remark:
-            self.say(self.grid.remark)
+        for remark in self.grid.remarks:
+            self.say(remark)
 
     def _is_known(self, name: str) -> bool:
         return roles.is_known(name) or name.strip() in self.reading.columns.values()
@@ -147,6 +147,9 @@ class Table:
         cells = self.grid.columns[column][:20]
         return any(all(np.isfinite(numbers.parse(cell, mark)) for cell in cells) for mark in ".,")
 
+    def has_numbers(self, column: int) -> bool:
+        return any(np.isfinite(numbers.parse(cell, mark)) for cell in self.grid.columns[column] for mark in ".,")
+
     def numbers(
         self, column: int, *, low: float = 0.0, high: float = LARGEST_AMOUNT, optional: bool = False
     ) -> np.ndarray:
@@ -187,6 +190,7 @@ class Table:
                 mark = mark or numbers.evidence(self.grid.columns[other])[0]
         # Failing that, the delimiter tells the locale, in the cases that spreadsheets really produce.
         mark = mark or {",.": ".", ",,": ".", ";,": ",", "\t.": ".", ".": "."}.get(self.grid.delimiter + written)
+        mark = mark or numbers.grouping(cells, written)
         if mark is None:
             row = next(row for row, cell in enumerate(cells) if grid.text_of(cell) == doubtful)
             self.fail(

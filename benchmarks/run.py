@@ -1,0 +1,33 @@
+"""Run one benchmark suite and print its tables as Markdown. docs/benchmarks.md explains them."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+import games
+import models
+import papers
+import scale
+from bench import Bench
+
+SUITES = {
+    "centroid": games.centroid,
+    "costs": games.costs,
+    "generated": games.generated,
+    "heuristic": games.heuristic,
+    "papers": papers.papers,
+    "models": models.models,
+    "scale": scale.scale,
+    "first-run": scale.first_run,
+}
+
+if __name__ == "__main__":
+    here = Path(__file__).resolve().parent
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("suite", choices=SUITES)
+    parser.add_argument("--shared", type=Path, default=here.parent.parent / "shared", help="the reference data")
+    parser.add_argument("--out", type=Path, default=here / "out", help="tables go here; a suite resumes from them")
+    parser.add_argument("--mibs", type=Path, help="a MibS binary, to run beside the `models` suite")
+    options = parser.parse_args()
+    SUITES[options.suite](Bench(options.suite, options.shared, options.out, options.mibs))
