@@ -11,7 +11,7 @@ import gurobipy as gp
 
 from gbilevel._conversion import GameModel, convert
 from gbilevel._errors import InputError, one_of
-from gbilevel._formats.json_files import read_result
+from gbilevel._files import read_result
 from gbilevel._location import evaluation
 from gbilevel._location.check import check_game
 from gbilevel._location.cut_check import Counterexample, check_separator

@@ -33,6 +33,8 @@ def read(path: FilePath, *, aux: FilePath | None = None, env: gp.Env | None = No
     The AUX file is by default the one beside the MPS file. `env` is for a general model to live in.
     """
     ending = suffix(_path(path))
+    if ending == ".json" and aux is not None:
+        raise InputError(f"{path}: an AUX file goes with an MPS file, not with an instance")
     if ending == ".mps" or aux is not None:
         from gbilevel._formats.auxiliary import read_pair
         from gbilevel._modeling.model import model_of

@@ -147,8 +147,9 @@ class Result:
             Status.INFEASIBLE: "infeasible: the leader has no feasible plan",
             Status.UNBOUNDED: "unbounded: the leader's objective has no limit",
         }[self.status]
-        if self.method == "evaluate" and self.status == Status.FEASIBLE:
-            why = "one plan evaluated"
+        if self.method == "evaluate":
+            infeasible = "this plan breaks a bound or a row, or leaves the follower no optimal reply"
+            why = {Status.FEASIBLE: "one plan evaluated", Status.INFEASIBLE: infeasible}.get(self.status, why)
         lines = [f"{printable(self.name) or 'Result'}: {why} ({self.method}, {self.seconds:.2f} s)"]
         if self.objective is not None:
             lines.append(f"{measure}: {amount(self.objective)}")

@@ -158,6 +158,7 @@ def test_the_check_finds_capacities_that_do_not_fit():
     result = gbilevel.solve(instance)
     halved = dataclasses.replace(result, capacities={site: size / 2 for site, size in result.capacities.items()})
     assert gbilevel.check(instance, halved) == ["capacities: the shares do not fit"]
+    assert "binding_market" in gbilevel.check(instance, dataclasses.replace(result, binding_market="m1"))[0]
 
 
 def test_files_of_format_1_still_open():

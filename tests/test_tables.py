@@ -76,6 +76,8 @@ def test_any_ordinary_saving_gives_the_clean_result(build, saving):
         {"distances": ",A,B,C\nu,1,3,5\nv,4,2,6\n"},
         {"distances": "customer,demand,A,B,C\nu,1,1,3,5\nv,1,4,2,6\n"},
         {"distances": "customer,A,B,C,Total,Remarks\nu,1,3,5,9,checked\nv,4,2,6,12,\n"},
+        {"distances": ",name,id,x,y,A,B,C\n0,u,7,0,0,1,3,5\n1,v,8,1,1,4,2,6\n"},
+        {"distances": pd.read_csv(io.StringIO(LONG)).set_index(["customer", "site"]).unstack()},
         {"distances": "site,u,v\nA,1,4\nB,3,2\nC,5,6\n"},
         {"distances": ",v,u\nC,6,5\nB,2,3\nA,4,1\n", "sites": "name\nA\nB\nC\n", "customers": "id\nu\nv\n"},
         {"distances": pd.DataFrame([[1, 3, 5], [4, 2, 6]], list("uv"), list("ABC"))},
@@ -98,6 +100,35 @@ def test_code_pages_and_thousands_without_decimals(build, caplog):
     assert (market.customers, market.income.tolist()) == (("Новосибирск", "Омск"), [1200, 850])
     assert "read as Windows-1251" in caplog.text
     assert build(customers="name,x,y\nŁódź,0,0\nb,1,1".encode("cp1250"), encoding="cp1250").sites[0] == "Łódź"
+
+
+@pytest.mark.parametrize("customers", ["junction,demand\n2,100\n1,900\n", pd.DataFrame({"demand": [100, 900]}, [2, 1])])
+def test_numeric_labels_are_never_replaced_by_positions(build, customers):
+    (market,) = build(customers=customers, distances="customer,Long,B\n1,1,9\n2,9,1\n").markets
+    assert (market.customers, market.income.tolist(), market.distances.tolist()) == (
+        ("2", "1"),
+        [100, 900],
+        [[9, 1], [1, 9]],
+    )
+
+
+def test_the_customer_table_may_carry_the_sites_columns(build):
+    towns = "zone,name,demand,cost,owner,year\nurban,a,,5,rival,1999\nurban,b,3,6,,\nrural,c,4,7,,\n"
+    options = {"customers": towns, "edges": "from,to,length\nc,b,1\nb,a,2\n", "income": 1}
+    instance = build("static", **options)
+    assert (instance.sites, instance.leader_cost.tolist(), instance.follower_existing) == (
+        ("c", "b", "a"),
+        [7, 6, 5],
+        ("a",),
+    )
+    assert build("static", **options, columns={"owner": ""}).follower_existing == ()
+
+
+@pytest.mark.parametrize("periods", [pd.to_datetime(["2027-01-01", "2026-06-01"]), ["Q1 2027", "Q3 2026"]])
+def test_periods_are_sorted(build, periods):
+    frame = pd.DataFrame({"name": "a", "x": 0, "y": 0, "demand": [1, 2], "period": periods})
+    instance = build("dynamic", customers=frame, leader_cost=1, follower_cost=1, target=1)
+    assert [market.income[0] for market in instance.markets] == [2, 1]
 
 
 def test_great_circles_and_one_way_edges(build):
@@ -164,6 +195,10 @@ def test_scenarios_and_capacity_from_a_long_table(build):
         ({"customers": "name,demand\na,1\n"}, "no coordinates"),
         ({"customers": "name,x,y\n"}, "no rows"),
         ({"customers": "name,x,y\n東京都,1,2\n".encode("cp932")}, "line 2: this is not UTF-8 text"),
+        ({"distances": "0,5,4\n5,0,3\n4,3,0\n"}, "a wide table needs a header"),
+        ({"distances": LONG, "customers": "demand\n1\n2\n"}, "--column customer=NAME"),
+        ({"customers": "town,x,y,customers\nn,0,0,120\ns,1,1,\n"}, "--column income=customers"),
+        ({"customers": workbook(FRAME.assign(demand="=2*3"))}, "cell D2: its formula has no stored value"),
         ({"customers": ""}, "empty"),
         ({"customers": b"PK\x03\x04junk"}, "not a readable xlsx"),
         ({"edges": "from,to,length\na,b,1\nc,d,1\n"}, "edges.csv, row 3: site 'c' is unreachable from customer 'a'"),

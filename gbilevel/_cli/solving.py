@@ -28,7 +28,9 @@ class _Report:
     def __post_init__(self) -> None:
         from gbilevel._files import check_output
 
-        o.refuse_overwriting([self.source], [*self.outputs, self.plot, self.trace])
+        tables = ("summary", "firms", "markets", "sites")  # CSV puts these beside the file named
+        beside = [path.with_suffix(f".{name}.csv") for path in self.outputs if path.suffix == ".csv" for name in tables]
+        o.refuse_overwriting([self.source], [*self.outputs, *beside, self.plot, self.trace])
         wanted = [(path, (".json", ".csv", ".xlsx")) for path in self.outputs]
         for path, endings in (*wanted, (self.plot, o.PICTURES), (self.trace, (".csv", ".xlsx", *o.PICTURES))):
             if path:

@@ -106,6 +106,13 @@ def _capacity_faults(game: Game, result: LocationResult, slack: float) -> list[s
     incomes = [(shares * game.income)[game.rows(s)].sum() * game.scale.unit for s in range(game.markets)]
     if (np.array(loads) > capacity + 1e-6 * game.volume_unit).any() or (shares.sum(axis=1) > 1 + 1e-6).any():
         return ["capacities: the shares do not fit"]
+    stated = {account.market: account.leader_income for account in result.markets}
+    if any(differs(account.leader_income, income, slack) for account, income in zip(result.markets, incomes)):
+        return ["markets: the leader's incomes do not follow from the shares"]
+    if differs(stated.get(result.binding_market or "", np.inf), min(incomes), slack):
+        return ["binding_market: it is not the worst one"]
+    if differs(result.capacity_cost, instance.capacity_cost @ capacity, slack):
+        return ["capacity_cost: it is not the cost of the capacities"]
     profit = min(incomes) - instance.capacity_cost @ capacity - result.leader_cost
     return [f"capacities: with these and the shares the profit is {amount(profit)}"] * differs(
         result.objective or 0, profit, slack

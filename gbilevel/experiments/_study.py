@@ -59,7 +59,7 @@ def _listed(document: Mapping[str, Any], key: str, default: list[Any]) -> list[A
     value = document.get(key, default)
     if key in document and value in ([], ()):
         raise InputError(f"{key}: the list is empty")
-    return list(value) if isinstance(value, list | tuple) else [value]
+    return list(value) if isinstance(value, list | tuple | range) else [value]
 
 
 def _selection(cuts: Any) -> str:

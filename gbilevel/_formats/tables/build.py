@@ -15,11 +15,12 @@ from gbilevel._errors import InputError, hint, one_of, shown
 from gbilevel._formats.tables.benchmarks import read_benchmark
 from gbilevel._formats.tables.joining import read_tables
 from gbilevel._formats.tables.places import Places
-from gbilevel._formats.tables.roles import ROLES, is_known
+from gbilevel._formats.tables.roles import ROLES, could_be_demand
 from gbilevel._formats.tables.table import Labels, Reading
 from gbilevel._location.instance import Instance, Market
 from gbilevel._location.rules import RULES
 from gbilevel._location.values import positions
+from gbilevel._result import listed
 
 PerMarket = float | Mapping[str, float] | None
 
@@ -61,12 +62,21 @@ def build(
     given = [source for source in (benchmark, *tables.values()) if source is not None]
     if (benchmark is not None and len(given) > 1) or (distances is not None and edges is not None):
         raise InputError("give either --from or tables, and at most one of --distances and --edges")
-    for key in columns or {}:
-        purpose, _, role = key.rpartition(".")
+    for key, title in (columns or {}).items():
+        purpose, _, role = str(key).rpartition(".")
         one_of(role, ROLES, "column role")
         one_of(purpose or "sites", tables, "column table")
+        if not isinstance(title, str):
+            raise InputError(f"columns: the name for {key} must be text, not {shown(title)}")
+    options: dict[str, Any] = {"income": income, "bonus": bonus, "target": target, "leader_cost": leader_cost}
+    options |= {"follower_cost": follower_cost, "capacity_cost": capacity_cost}
+    counts = {"leader_count": leader_count, "follower_count": follower_count}
+    for key, value in (options | counts).items():
+        if value is not None and key not in {"income", *RULES[variant].keys, *RULES[variant].market_keys}:
+            raise InputError(f"--{key.replace('_', '-')}: the {variant} game has no such option")
+    replaced = {key: "" for key, value in options.items() if value is not None and not isinstance(value, Mapping)}
     decimal = decimal and one_of(decimal, (".", ","), "decimal")
-    reading = Reading(columns or {}, decimal, encoding, report or logging.getLogger("gbilevel").info)
+    reading = Reading({**(columns or {}), **replaced}, decimal, encoding, report or logging.getLogger("gbilevel").info)
     try:
         people, places, matrix = (
             read_benchmark(benchmark, reading.report) if benchmark else read_tables(variant, tables, reading, directed)
@@ -76,24 +86,21 @@ def build(
         raise
     _check_columns(reading, absent_only=False)
 
-    top: dict[str, Any] = {
-        "leader_cost": leader_cost,
-        "capacity_cost": capacity_cost,
-        "leader_count": leader_count,
-        "follower_count": follower_count,
+    for table in reading.tables:
+        if unused := table.unused():
+            table.say("not used: " + listed(tuple(shown(table.header[k]) for k in unused), 12))
+
+    top = {
+        key: _first(value, places.values.get(key), key)
+        for key, value in (options | counts).items()
+        if key in RULES[variant].keys
     }
-    if variant != "dynamic":
-        top["follower_cost"] = follower_cost
-    for key in top.keys() & RULES[variant].keys:
-        top[key] = _first(top[key], places.values.get(key), key)
     for firm, stores in (("leader", leader_existing), ("follower", follower_existing)):
         owned = places.values.get("owner", np.full(len(places.names), "")) == firm
         owned[positions(stores, tuple(places.names), f"{firm}_existing")] = True
         top[f"{firm}_existing"] = [site for site, flag in zip(places.names, owned) if flag]
     if income is not None or "income" not in people.values:
-        people.values["income"] = np.full(
-            len(people.names), _default_income(people, reading) if income is None else income
-        )
+        people.values["income"] = np.full(len(people.names), _default_income(reading) if income is None else income)
     mapped = (
         people.coordinates is not None and places.coordinates is not None and people.geographic == places.geographic
     )
@@ -115,41 +122,43 @@ def build(
 
 
 def _check_columns(reading: Reading, absent_only: bool) -> None:
-    titles = {title.casefold() for title in reading.headers}
+    headers = [title for table in reading.tables for title in table.header]
+    titles = {title.casefold() for title in headers}
     for key, name in reading.columns.items():
-        if name.strip().casefold() not in titles and (titles or not absent_only):
-            raise InputError(
-                f"--column {key}={name}: no table has that column; {hint(name, reading.headers)}"
-            ) from None
-        if key not in reading.found and not absent_only:
+        if name and name.strip().casefold() not in titles and (titles or not absent_only):
+            raise InputError(f"--column {key}={name}: no table has that column; {hint(name, headers)}") from None
+        if name and key not in reading.found and not absent_only:
             raise InputError(f"--column {key}={name}: that role is not used in that table or in this game")
 
 
-def _first(option: Any, column: Any, key: str) -> Any:
+def _first(option: Any, column: Any, key: str, where: str = "") -> Any:
     if option is None and column is None:
-        advice = "" if key.endswith("count") else f", or a {key} column"
-        raise InputError(f"{key} is missing: give --{key.replace('_', '-')}{advice}")
+        advice = f", or a {key} column in the {'site' if key.endswith('cost') else 'customer'} table"
+        raise InputError(f"{key} is missing{where}: give --{key.replace('_', '-')}" + advice * ("count" not in key))
     return column if option is None else option
 
 
-def _default_income(people: Places, reading: Reading) -> float:
-    table = people.table
-    for k, title in enumerate(table.header if table else ()):
-        if table and title and k not in table.used and not is_known(title) and table.looks_numeric(k):
-            table.fail(
-                f"no column is recognised as the demand; name it with --column income={title}, or give --income 1"
-            )
+def _default_income(reading: Reading) -> float:
+    for table in reading.tables:
+        for k in table.unused() if table.purpose in ("customers", "distances") and not table.ignores("income") else ():
+            if could_be_demand(title := table.header[k]) and table.looks_numeric(k):
+                table.fail(f"no column is recognised as the demand; use --column income={title}, or --income 1")
     reading.report("no demand is given, so every customer counts 1")
     return 1.0
 
 
 def _in_order(variant: str, names: list[str]) -> list[int]:
-    """Periods such as 2026, Q2 or 2026-03 are sorted; any others keep the order of the table."""
-    patterns = (r"\D*\d+\D*", r"\d{4}\D+\d{1,2}(\D\d\d)?")
+    """Periods such as 2026, Q2, Q2 2026 or 2026-03 are sorted; any others keep the order of the table."""
+    patterns = (r"\D*\d+\D*", r"\d{4}\D+\d{1,2}(\D\d\d)?", r"\D*\d{1,2}\D+\d{4}")
     alike = len({re.sub(r"\d+", "0", name) for name in names}) == 1
-    if variant == "dynamic" and alike and any(re.fullmatch(pattern, names[0]) for pattern in patterns):
-        return sorted(range(len(names)), key=lambda k: [int(part) for part in re.findall(r"\d+", names[k])])
-    return list(range(len(names)))
+    if (
+        variant != "dynamic"
+        or not alike
+        or not (fits := [bool(re.fullmatch(p, names[0])) for p in patterns]).count(True)
+    ):
+        return list(range(len(names)))
+    keys = [[int(part) for part in re.findall(r"\d+", name)][:: -1 if fits[2] else 1] for name in names]
+    return sorted(range(len(names)), key=keys.__getitem__)
 
 
 def _markets(
@@ -189,7 +198,9 @@ def _markets(
                 else option
             )
             needed = variant == "dynamic" and key != "bonus"
-            fields[key] = _first(value, column, key) if needed else column if value is None else value
+            fields[key] = (
+                _first(value, column, key, f" for {shown(names[k])}") if needed else column if value is None else value
+            )
         coordinates = people.coordinates[rows] if mapped and people.coordinates is not None else None
         customers = [people.names[j] for j in members]
         markets.append(

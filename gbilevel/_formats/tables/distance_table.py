@@ -78,7 +78,7 @@ def _entries(table: Table, labels: Labels, markets: Labels | None) -> tuple[np.n
 
 
 def _long(table: Table, variant: str, known_sites: set[str], known_customers: set[str]) -> Distances:
-    column, markets = table.need("distance"), read_markets(table)
+    column, markets = table.need("distance"), read_markets(table, variant)
     sites, names = (table.labels(k) for k in _pair_columns(table, known_sites, known_customers))
     codes, customers = _entries(table, names, markets)
     shape = len(customers.names), len(sites.names)
@@ -123,24 +123,38 @@ def _long(table: Table, variant: str, known_sites: set[str], known_customers: se
     return Distances(customers, sites.names, spread(table.numbers(column)))
 
 
-def _wide_columns(table: Table) -> tuple[int | None, list[int]]:
+def _wide_columns(table: Table, known: set[str]) -> tuple[int | None, list[int]]:
     """The column of labels, and those of distances."""
-    header = table.header
-    spare = ("x", "y", "latitude", "longitude", *customer_roles("capacity"), "bonus")
+    header, is_frame = table.header, table.name == table.purpose
+    spare = [*customer_roles("capacity"), "bonus", "market"]
+    for pair in (("x", "y"), ("latitude", "longitude")):  # on its own, "Long" is a place
+        if all(any(roles.matches(title, role) for title in header) for role in pair):
+            spare += pair
+    named = [k for k in (table.chosen("customer"), table.chosen("site")) if k is not None]
+    named += table.candidates([*roles.names_for("customer"), *roles.names_for("site"), *roles.LABELS])
 
-    def is_free(k: int) -> bool:
+    def is_distance(k: int) -> bool:
         if k in table.used:
             return table.used[k] == "distance"
-        return len(header[k]) == 1 or not (roles.is_total(header[k]) or any(roles.matches(header[k], r) for r in spare))
+        extra = any(roles.matches(header[k], role) for role in spare)
+        return not (extra or k in named or (k == 0 and not header[k]))
 
-    free = list(filter(is_free, range(len(header)))) or table.lacks("distance")
-    named = [k for k in (table.chosen("customer"), table.chosen("site")) if k is not None]
-    named = named or table.candidates([*roles.names_for("customer"), *roles.names_for("site"), *roles.LABELS])
-    first = (named or free)[0]
-    # A data frame's labels may be its default index; a file's first column always holds them.
-    if not named and header[first] and table.name == table.purpose and table.grid.columns[first].dtype.kind in "iuf":
-        return None, free
-    return first, [k for k in free if k != first]
+    columns = list(filter(is_distance, range(len(header))))
+    if named or not header[0]:
+        first = (named or [0])[0]
+        return first, [k for k in columns if k != first]
+    if (
+        not columns
+        or not table.looks_numeric(columns[0])
+        or (not is_frame and known & set(table.texts(columns[0]).names))
+    ):
+        return (columns or table.lacks("distance"))[0], columns[1:]
+    if not is_frame:  # a data frame's labels are then its default index
+        table.fail(
+            f"column {shown(header[columns[0]])} could hold labels or distances; a wide table needs a header and "
+            f"a column of labels, which --column customer=NAME names"
+        )
+    return None, columns
 
 
 def _wide(table: Table, variant: str, known_sites: set[str], known_customers: set[str]) -> Distances:
@@ -148,12 +162,12 @@ def _wide(table: Table, variant: str, known_sites: set[str], known_customers: se
     for k, title in enumerate(header):
         if k and title in known_sites | known_customers:
             table.used[k] = "distance"  # a site may be called "x" or "Target"
-    markets, values = read_markets(table), read_values(table, variant)
-    first, columns = _wide_columns(table)
+        elif roles.is_total(title):
+            table.use(k, "row total")
+    markets, values = read_markets(table, variant), read_values(table, variant)
+    first, columns = _wide_columns(table, known_sites | known_customers)
     labels = Labels(np.arange(table.size), list(map(str, range(table.size)))) if first is None else table.labels(first)
-    for k in [k for k in columns if k not in table.used and not table.has_numbers(k)]:
-        table.say(f"column {shown(header[k])} holds no numbers, and is left out")
-        columns.remove(k)
+    columns = [k for k in columns if k in table.used or table.has_numbers(k)]
     titles = [header[k] for k in columns]
     repeats = Counter(titles)
     if not columns:

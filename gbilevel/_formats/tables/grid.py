@@ -23,6 +23,7 @@ from gbilevel._location.rules import MOST_PAIRS
 from gbilevel._optional import require
 
 _SAMPLED = 60
+_UNCOMPUTED = re.compile(rb'<c r="(\w+)"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 Known = Callable[[str], bool]  # whether a cell is a column name that we recognise
 
 
@@ -39,17 +40,15 @@ def text_of(cell: Any) -> str:
         return cell.strip().strip("\u200b\ufeff")
     if cell is None or cell is pd.NA or cell != cell:
         return ""
+    cell = pd.Timestamp(cell) if isinstance(cell, np.datetime64) else cell
     whole = isinstance(cell, float | np.floating) and float(cell).is_integer()
     return str(int(cell)) if whole else str(cell).removesuffix(" 00:00:00")
 
 
 def from_frame(frame: Any) -> Grid:
-    if not isinstance(frame.index, pd.RangeIndex):
-        # Whole numbers without a name are row numbers left by filtering, unless they label a square matrix.
-        labelled = (
-            any(frame.index.names) or frame.index.dtype.kind not in "iu" or set(frame.index) == set(frame.columns)
-        )
-        if labelled and not set(frame.index.names) & set(frame.columns):
+    frame = frame.set_axis(frame.columns.get_level_values(-1), axis=1)
+    if not frame.index.equals(pd.RangeIndex(len(frame))) or any(frame.index.names):
+        if not set(frame.index.names) & set(frame.columns):
             frame = frame.reset_index(names=[name or "" for name in frame.index.names], allow_duplicates=True)
     columns = [frame.iloc[:, k].to_numpy() for k in range(frame.shape[1])]
     return Grid([text_of(name) for name in frame.columns], columns, np.arange(1, len(frame) + 1))
@@ -138,7 +137,13 @@ def _worksheet(data: bytes, sheet: str, purpose: str, known: Known) -> Grid:
             choices = [named] if named else [page for page in pages.values() if page.sheet_state == "visible"]
             for page in choices:
                 page.reset_dimensions()  # the stated size may be wrong, or huge
-            page = max(choices, key=lambda page: _promise(page, known))
+            promises = [_promise(page, known) for page in choices]
+            if promises.count(2) > 1:
+                raise InputError(f"several sheets could hold the {purpose}; add #NAME ({hint('', book.sheetnames)})")
+            page = choices[promises.index(max(promises))]
+            with page._get_source() as source:  # such a cell would read as empty, which can mean "unavailable"
+                if bare := _UNCOMPUTED.search(source.read()):
+                    raise InputError(f"cell {bare[1].decode()}: its formula has no stored value; save it from Excel")
             rows = [
                 row[: max((k + 1 for k, cell in enumerate(row) if cell is not None), default=0)] for row in page.values
             ]

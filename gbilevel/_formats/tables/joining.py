@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -39,13 +40,9 @@ def read_tables(variant: str, sources: dict[str, Any], reading: Reading, directe
         sites = read_sites(tables["sites"], variant, known[1], network is not None)
     elif not listed and not network:
         reading.report("no site table, so every customer's place is a candidate site")
-        sites = _as_sites(tables["customers"], variant)
-    elif customers.coordinates is not None and set(sites.names) <= set(customers.names):
-        places = {name: k for k, name in enumerate(customers.names)}
-        sites.coordinates, sites.geographic = (
-            customers.coordinates[[places[name] for name in sites.names]],
-            customers.geographic,
-        )
+        sites = _as_sites(tables["customers"], variant, known[0])
+    elif "customers" in tables:
+        _inherit(sites, _as_sites(tables["customers"], variant, known[0]))
     with within(", ".join(table.name for table in tables.values())):
         check_size(len(sites.names), len(customers.names))
     if listed:
@@ -61,7 +58,7 @@ def _possible_names(table: Table | None, role: str) -> set[str]:
     return {name for column in columns for name in table.texts(column).names}
 
 
-def _as_sites(table: Table, variant: str) -> Places:
+def _as_sites(table: Table, variant: str, known: Collection[str]) -> Places:
     """The customer table once more, reporting only what is new."""
     again, said = copy.copy(table), {f"{role} is column" for role in table.used.values()}
 
@@ -70,9 +67,20 @@ def _as_sites(table: Table, variant: str) -> Places:
             table.reading.report(text)
 
     again.used, again.reading = {}, dataclasses.replace(table.reading, report=report)
-    sites = read_sites(again, variant, (), False, "customer")
+    sites = read_sites(again, variant, known, False, "customer")
     table.used |= again.used
     return sites
+
+
+def _inherit(sites: Places, homes: Places) -> None:
+    """Sites that are also customers take their coordinates, costs and owners from the customer table."""
+    found = pd.Index(homes.names).get_indexer(sites.names)
+    if "owner" in homes.values:
+        sites.values["owner"] = np.where(found >= 0, homes.values["owner"][found], "")
+    if (found >= 0).all():
+        sites.values |= {role: values[..., found] for role, values in homes.values.items()}
+        sites.coordinates = None if homes.coordinates is None else homes.coordinates[found]
+        sites.markets, sites.geographic = homes.markets, homes.geographic
 
 
 def _measured(customers: Places, sites: Places) -> np.ndarray:

@@ -53,24 +53,35 @@ def read_values(table: Table, variant: str) -> dict[str, tuple[int, np.ndarray]]
     }
 
 
-def read_markets(table: Table) -> Labels | None:
-    column = table.find("market")
-    return None if column is None else table.labels(column)
+def read_markets(table: Table, variant: str) -> Labels | None:
+    """In a game with one market, a site's `year` or a customer's `market` is just an attribute."""
+    column = table.peek("market")
+    if column is None or (RULES[variant].one_market and roles.plain(table.header[column]) in ("year", "market")):
+        return None
+    return table.labels(table.use(column, "market"))
 
 
-def _names(table: Table, role: str, known: Collection[str]) -> Labels:
-    """Of several columns that could hold the labels, the one that matches the other tables."""
+def _names(table: Table, role: str, known: Collection[str], markets: Labels | None) -> Labels:
+    """Of the columns that could hold the labels, one that matches the other tables, is unique, and is text."""
+    known, other = set(known), "site" if role == "customer" else "customer"
+
+    def merit(k: int) -> tuple[float, bool, bool]:
+        labels = table.texts(k)
+        unique = not table.first_repeat(labels.codes + (markets.codes * len(labels.names) if markets else 0))
+        return len(known.intersection(labels.names)), unique, not table.looks_numeric(k)
+
     column = table.chosen(role)
     if column is None:
-        other = "site" if role == "customer" else "customer"
         options = table.candidates([*roles.names_for(role), *roles.LABELS, *roles.names_for(other)])
-        options = options or [
-            k for k in [0] if not table.header[k] or not (roles.is_known(table.header[k]) or table.looks_numeric(k))
-        ]
+        if not options and not roles.is_known(table.header[0]):
+            options = [0] * (not table.header[0] or not table.looks_numeric(0) or merit(0)[0] > 0)
         if not options:
+            names = [str(k + (table.name != table.purpose)) for k in range(table.size)]  # a frame counts from 0
+            if known and (table.name != table.purpose or not known.issuperset(names)):
+                table.lacks(role)  # positions must not be taken for another table's labels
             table.say(f"no column of names, so each {role} is called by its position")
-            return Labels(np.arange(table.size), [str(k + 1) for k in range(table.size)])
-        column = max(options, key=lambda k: len(set(table.texts(k).names) & set(known)))
+            return Labels(np.arange(table.size), names)
+        column = max(options, key=merit)
     return table.labels(table.use(column, role))
 
 
@@ -97,12 +108,16 @@ def _locate(table: Table, places: Places, groups: np.ndarray, what: str, edges: 
 def _refuse_repeats(table: Table, labels: Labels, markets: Labels | None, what: str) -> None:
     if repeat := table.first_repeat(labels.codes + (markets.codes * len(labels.names) if markets else 0)):
         name = shown(labels.names[labels.codes[repeat[0]]])
-        table.fail(f"{what} {name} is repeated: it is in row {table.grid.rows[repeat[1]]} too", repeat[0])
+        table.fail(
+            f"{what} {name} is repeated: it is in row {table.grid.rows[repeat[1]]} too; if the names are in "
+            f"another column, use --column {what}=NAME",
+            repeat[0],
+        )
 
 
 def read_customers(table: Table, variant: str, known: Collection[str], edges: bool) -> Places:
-    markets = read_markets(table)
-    labels, rows = _names(table, "customer", known), np.arange(table.size)
+    markets = read_markets(table, variant)
+    labels, rows = _names(table, "customer", known, markets), np.arange(table.size)
     _refuse_repeats(table, labels, markets, "customer")
     places = Places([labels.names[k] for k in labels.codes], table, rows, markets)
     _locate(table, places, rows, "customer", edges)
@@ -112,15 +127,15 @@ def read_customers(table: Table, variant: str, known: Collection[str], edges: bo
 
 def read_sites(table: Table, variant: str, known: Collection[str], edges: bool, role: str = "site") -> Places:
     """With a period column, a site has one row a period, and its follower cost is a table: periods by sites."""
-    markets = read_markets(table)
-    labels = _names(table, role, known)
+    markets = read_markets(table, variant)
+    labels = _names(table, role, known, markets)
     _refuse_repeats(table, labels, markets, role)
     count = len(labels.names)
     places = Places(labels.names, table, np.unique(labels.codes, return_index=True)[1], markets)
     _locate(table, places, labels.codes, "site", edges)
     for key in ("leader_cost", "follower_cost", "capacity_cost")[: {"centroid": 0, "capacity": 3}.get(variant, 2)]:
         column = table.peek(key)
-        if column is None and key != "capacity_cost":
+        if column is None and key != "capacity_cost" and not table.ignores(key):
             column = next(
                 (k for k, use in table.used.items() if use == "leader_cost" and roles.matches(table.header[k], "cost")),
                 table.peek("cost"),
@@ -140,7 +155,7 @@ def read_sites(table: Table, variant: str, known: Collection[str], edges: bool, 
         for k, word in enumerate(words.names):
             if word.lower() not in _OWNERS:
                 table.fail(
-                    f"{shown(word)} is no owner; write leader, rival, or nothing",
+                    f"{shown(word)} is no owner; write leader, rival or nothing, or use --column owner=",
                     int((words.codes == k).argmax()),
                     column,
                 )

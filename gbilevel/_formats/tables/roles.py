@@ -29,12 +29,14 @@ ROLES = {
     "to": "target destination end head v j node2 tonode toid destinationid destinationname",
 }
 # Names that label a table's rows, whatever the rows are.
-LABELS = ("name", "label", "id", "city", "town", "place", "location", "district", "village", "code", "node")
+LABELS = ["name", "label", "id", "city", "town", "place", "location", "district", "village", "code", "node"]
+LABELS += ["zip", "zipcode", "postcode", "postalcode", "geoid", "fips"]
 
 
 def plain(name: str) -> str:
-    """Lower case, letters and digits only, without a unit in brackets."""
-    return re.sub(r"[\W_]", "", re.sub(r"\(.*\)|\[.*\]", "", name.casefold()))
+    """Lower case, letters and digits only, without a unit in brackets. "Store (north)" has no unit."""
+    key = re.sub(r"[\W_]", "", re.sub(r"\(.*\)|\[.*\]", "", name.casefold()))
+    return re.sub(r"[\W_]", "", name.casefold()) if key in ("store", "site", "shop", "facility") else key
 
 
 def names_for(role: str) -> list[str]:
@@ -49,6 +51,12 @@ def matches(name: str, role: str) -> bool:
 
 
 _KNOWN = {name for role in ROLES for name in names_for(role)} | set(LABELS)
+
+
+def could_be_demand(name: str) -> bool:
+    """Whether a numeric column that was not used might be the demand under another name."""
+    key, doubtful = plain(name), ("customer", "volume", "income", "follower_income")
+    return bool(key) and not key.endswith("id") and (not is_known(name) or any(matches(name, r) for r in doubtful))
 
 
 def is_total(name: str) -> bool:

@@ -15,32 +15,21 @@ from gbilevel._errors import InputError, hint, shown, within
 from gbilevel._formats.tables import grid, numbers, roles
 from gbilevel._location.rules import LARGEST_AMOUNT
 
-_UNAVAILABLE = {"", "-", "–", "n/a", "na", "#n/a", "none", "null", "nan", "inf", "no"}
+_UNAVAILABLE = {"", "-", "–", "n/a", "na", "none", "null", "nan", "inf", "no"}
 _COORDINATES = ("x", "y", "latitude", "longitude")
-_NUMERIC = (
-    *_COORDINATES,
-    "distance",
-    "income",
-    "follower_income",
-    "volume",
-    "cost",
-    "leader_cost",
-    "follower_cost",
-    "capacity_cost",
-    "bonus",
-)
+_NUMERIC = (*_COORDINATES, *(role for role in roles.ROLES if role.endswith(("distance", "income", "volume", "cost"))))
 
 
 @dataclass
 class Reading:
     """The user's say in how tables are read, and the report of how they were."""
 
-    columns: Mapping[str, str]
+    columns: Mapping[str, str]  # by role; an empty name means that no column has it
     decimal: str | None
     encoding: str | None
     report: Callable[[str], None]
     found: set[str] = field(default_factory=set)
-    headers: list[str] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
 
 
 class Labels(NamedTuple):
@@ -61,14 +50,14 @@ class Table:
             raise InputError(f"{purpose}: expected a data frame or the path of a CSV or xlsx file")
         self.header, self.size = self.grid.header, len(self.grid.rows)
         self.used: dict[int, str] = {}
-        reading.headers += self.header
+        reading.tables.append(self)
         if not self.size:
             self.fail("the table has no rows below its header")
         for remark in self.grid.remarks:
             self.say(remark)
 
     def _is_known(self, name: str) -> bool:
-        return roles.is_known(name) or name.strip() in self.reading.columns.values()
+        return roles.is_known(name) or name.strip() in filter(None, self.reading.columns.values())
 
     def say(self, text: str) -> None:
         self.reading.report(f"{self.name}: {text}")
@@ -81,7 +70,7 @@ class Table:
     def chosen(self, role: str) -> int | None:
         """The column that the user named for `role`, if this table has it."""
         for key in (f"{self.purpose}.{role}", role):
-            if (name := self.reading.columns.get(key)) is not None:
+            if name := self.reading.columns.get(key):
                 for form in (str.strip, str.casefold):
                     if hits := [k for k, title in enumerate(self.header) if form(title) == form(name.strip())]:
                         if len(hits) > 1:
@@ -101,8 +90,11 @@ class Table:
         ]
         return [k for name in names for k, key in enumerate(keys) if key == name]
 
+    def ignores(self, role: str) -> bool:
+        return "" in (self.reading.columns.get(role), self.reading.columns.get(f"{self.purpose}.{role}"))
+
     def peek(self, role: str) -> int | None:
-        if (column := self.chosen(role)) is not None:
+        if (column := self.chosen(role)) is not None or self.ignores(role):
             return column
         hits = self.candidates([roles.plain(role)]) or self.candidates(
             {roles.plain(t): 0 for t in self.header if roles.matches(t, role)}
@@ -131,6 +123,9 @@ class Table:
     def lacks(self, role: str) -> NoReturn:
         self.fail(f"no column is recognised as the {role}; name it with --column {role}=NAME ({hint('', self.header)})")
 
+    def unused(self) -> list[int]:
+        return [k for k, title in enumerate(self.header) if title and k not in self.used]
+
     def texts(self, column: int) -> Labels:
         codes, cells = pd.factorize(self.grid.columns[column], use_na_sentinel=False)
         cleaned = np.array([unicodedata.normalize("NFC", grid.text_of(cell)) for cell in cells], object)
@@ -144,8 +139,8 @@ class Table:
         return labels
 
     def looks_numeric(self, column: int) -> bool:
-        cells = self.grid.columns[column][:20]
-        return any(all(np.isfinite(numbers.parse(cell, mark)) for cell in cells) for mark in ".,")
+        cells = [cell for cell in self.grid.columns[column][:50] if grid.text_of(cell)]
+        return bool(cells) and any(all(np.isfinite(numbers.parse(cell, mark)) for cell in cells) for mark in ".,")
 
     def has_numbers(self, column: int) -> bool:
         return any(np.isfinite(numbers.parse(cell, mark)) for cell in self.grid.columns[column] for mark in ".,")
