@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 import pandas as pd
-from bench import Bench, show
+from bench import Bench, by_method, show
 
 import gbilevel
 from gbilevel import experiments
@@ -45,6 +45,5 @@ def papers(bench: Bench) -> None:
     show("To optimality", experiments.summarise(pd.concat(tables), "variant"))
     series = [{"family": "scenarios", "sites": m, "customers": 2 * m, "seed": [101, 102]} for m in range(5, 26, 5)]
     table = bench.run(METHODS, 15, generate=series, threads=1)
-    table["sites"] = table.groupby("instance")["sites"].transform("max")
-    show("The scenario series", experiments.summarise(table, "sites"))
-    print("errors:", table["error"].str.contains("licence").sum(), "licence, of", (table["status"] == "error").sum())
+    nodes = table.pivot(index="name", columns="method", values="nodes").add_suffix(" nodes")
+    show("The scenario series", by_method(table).join(nodes, on="instance"))

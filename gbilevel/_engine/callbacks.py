@@ -61,11 +61,11 @@ class _ModelView:
     It notices when a lazy cut rejects the point, and maps the user's variables to the master's.
     """
 
-    def __init__(self, program: Program, owner: gp.Model, variables: Sequence[gp.Var]) -> None:
-        self.__dict__.update(_program=program, _owner=owner, _theirs=variables, _point=None)
+    def __init__(self, run: Run, program: Program, owner: gp.Model, variables: Sequence[gp.Var]) -> None:
+        self.__dict__.update(_run=run, _program=program, _owner=owner, _theirs=variables, _point=None)
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self._program.model if name.startswith("cb") or name == "terminate" else self._owner, name)
+        return getattr(self._program.model if name.startswith("cb") else self._owner, name)
 
     def __setattr__(self, name: str, value: Any) -> None:
         setattr(self._owner, name, value)
@@ -81,6 +81,11 @@ class _ModelView:
 
     def _rows(self, left: Any, sense: str | None, right: Any) -> list[Row]:
         return rows_of(left, self._theirs) if sense is None else rows_between(left, sense, right, self._theirs)
+
+    def terminate(self) -> None:
+        """End the whole solve as Ctrl-C does: this model may be only one of several."""
+        self._run.clock.interrupt()
+        self._program.model.terminate()
 
     def cbGetSolution(self, vars: Any) -> Any:
         return self._program.model.cbGetSolution(self._ours(vars))
@@ -123,7 +128,7 @@ def branch_and_cut(
     model, settings = program.model, run.settings
     model.update()
     user = settings.callback
-    view = _ModelView(program, owner or model, (owner or model).getVars()) if user else None
+    view = _ModelView(run, program, owner or model, (owner or model).getVars()) if user else None
     errors: list[BaseException] = []
     nodes = 0
 

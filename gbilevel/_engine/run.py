@@ -91,10 +91,8 @@ class Run:
             # Gurobi says either on thin grounds. Unbounded means a solution, and a ray of the relaxation.
             if not self.is_feasible(model):
                 return GRB.INFEASIBLE
-            model.update()
-            with model.relax() as relaxed, with_params(relaxed, {"DualReductions": 0}):
-                if self.optimize(relaxed) == GRB.UNBOUNDED:
-                    return GRB.UNBOUNDED
+            if self.has_ray(model):
+                return GRB.UNBOUNDED
             model.reset()
             with with_params(model, {"DualReductions": 0, "Presolve": 0}):
                 self.optimize(model)
@@ -105,6 +103,14 @@ class Run:
             self.clock.check()
             raise SolverError(f"Gurobi ended the {model.ModelName} model with status {model.Status}")
         return model.Status
+
+    def has_ray(self, model: gp.Model) -> bool:
+        """Whether the linear relaxation is unbounded."""
+        model.update()
+        with model.relax() as relaxed, with_params(relaxed, {"DualReductions": 0}):
+            status = self.optimize(relaxed)
+        self.clock.check()
+        return status == GRB.UNBOUNDED
 
     def is_feasible(self, model: gp.Model) -> bool:
         with without_objective(model):
@@ -165,7 +171,7 @@ class Run:
             "status": self.status,
             "objective": objective,
             "bound": objective if self.status == Status.OPTIMAL else last.bound,
-            "tolerance": float(f"{abs(unit) * tracker.scale.tolerance:.2g}"),
+            "tolerance": float(f"{abs(unit) * tracker.tolerance:.2g}"),
             "sense": "maximise" if unit > 0 else "minimise",
             "seconds": last.seconds,
             "statistics": last.statistics,

@@ -34,6 +34,7 @@ class Tracker:
         self._plan: tuple[str, ...] = ()
         self._bound = math.inf
         self.scale = scale
+        self.tolerance = scale.tolerance  # as reported; a method with looser arithmetic raises it
         self.value = -math.inf
         self.best: Any = None
         self.improved = 0.0  # when the record last changed

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from functools import partial
 
+import gurobipy as gp
 import numpy as np
 from gurobipy import GRB
 
@@ -43,7 +44,23 @@ def solve_master(run: Run, formulation: Formulation, follower: Follower) -> None
     if run.tracker.best is not None:
         columns, values = referee.true_point(run.tracker.best)
         master.model.setAttr(GRB.Attr.Start, master.pick(columns), values.astype(float).tolist())
-    branch_and_cut(run, master, referee.review, on_bound=run.tracker.tighten)
+    run.tracker.tolerance = formulation._game.master_tolerance
+    excluded: dict[bytes, gp.Constr] = {}
+    try:
+        while branch_and_cut(run, master, referee.review, on_bound=run.tracker.tighten) == GRB.OPTIMAL:
+            if master.model.ObjVal <= run.tracker.floor:
+                break
+            # The point slipped through a cut with large coefficients. A no-good row has none.
+            plan = master.solution()[master.columns.open] > 0.5
+            if plan.tobytes() in excluded:
+                break
+            if not run.settings.hooked:
+                follower.submit(follower.answer(plan))
+            if follower.answer(plan).value > run.tracker.value:  # only the user's cuts can tell if it counts
+                break
+            excluded[plan.tobytes()] = master.add(other_than(master.columns.open, plan))
+    finally:
+        master.model.remove(list(excluded.values()))  # the model may be the user's
 
 
 class _Referee:

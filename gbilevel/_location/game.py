@@ -139,6 +139,7 @@ class Game:
             self.capacity_cost = instance.capacity_cost * self.volume_unit / money.unit
         sign = -1 if self.variant == "dynamic" else 1
         tolerance = (1e-7 if self.sized else 1e-9) * (total or 1.0)
+        self.master_tolerance = 1e-7 * (total or 1.0)  # of a proof that rests on Gurobi's arithmetic
         self.scale = Scale(sign * money.unit, sign * bonus.min(), tolerance, money.step)
 
     def _price_follower(self) -> None:

@@ -97,6 +97,8 @@ def _solve_compiled(game: Game, settings: Settings, method: str, scheduler: str 
 
     run.tracker.tighten(game.ceiling - game.cost(game.fixed == OPEN))
     run.execute(job, partial(_confirm, game, run) if method == "auto" else None)
+    if settings.params and not run.tracker.cuts:
+        run.tracker.note("The Gurobi parameters had no effect: they are for a master problem, and none was solved.")
     return make_result(game, run, method)
 
 

@@ -167,6 +167,8 @@ class Evaluator:
         """
         form, model = self.form, program.model
         point = form.rounded(program.solution())
+        if form.cost @ point > cost + 2 * form.leeway(cost) + 1e-6 * abs(form.cost[~form.integer]).sum():
+            raise SolverError("Gurobi took a worse reply for an optimal one; rescale the follower's objective")
         if not form.integer.all():
             optimal.RHS, model.Params.Cutoff = cost, -GRB.INFINITY
             model.update()

@@ -41,6 +41,8 @@ def solve_model(problem: Problem, stance: str, settings: Settings, owner: gp.Mod
         run.execute(partial(solve_by_value_function, form, run, owner))
     else:
         run.execute(partial(solve_by_kkt, form, run, owner), partial(_polish, form, run))
+    if settings.hooked and run.tracker.value == math.inf:
+        raise InputError("the model is unbounded without your cuts, which only see solutions; give it finite bounds")
     return _result(form, run, stance)
 
 

@@ -121,7 +121,7 @@ class Samples:
                 self._add_tie(program, cost, answer, harmed, reply, ways)
 
     def _allowance(self, answer: Answer) -> float:
-        return 0.0 if self.form.cost_gridded else 1e-9 * (1 + abs(answer.cost))
+        return 0.0 if self.form.cost_gridded else 1e-9 + 1e-13 * abs(answer.cost)
 
     def _replies(self, answer: Answer) -> list[tuple[int | None, np.ndarray]]:
         assert answer.reply is not None

@@ -27,7 +27,8 @@ class Standard:
         self.gain, unit, gridded = self._normalised(-problem.objective.to_minimise)
         sign = 1 if problem.objective.maximise else -1
         self.scale = Scale(sign * unit, problem.objective.constant, 1e-6, float(gridded))
-        self.cost, _, self.cost_gridded = self._normalised(problem.follower_objective.to_minimise * self.theirs)
+        choices = self.theirs & (self.lower < self.upper)
+        self.cost, _, self.cost_gridded = self._normalised(problem.follower_objective.to_minimise * choices)
 
         touches = abs(problem.matrix) @ self.theirs.astype(float) > 0
         # A follower row without follower variables only says for which plans there is a reply.
@@ -39,7 +40,7 @@ class Standard:
         )
         origin = np.r_[above, below]
         matrix = sparse.vstack([problem.matrix[above], -problem.matrix[below]], format="csr")
-        factor = _row_factors(matrix)
+        factor = np.maximum(unit_factors(matrix), 1)  # tiny rows would drown in Gurobi's absolute tolerances
         self.matrix = sparse.csr_array(sparse.diags_array(factor) @ matrix if len(origin) else matrix)
         self.side = factor * np.r_[problem.row_upper[above], -problem.row_lower[below]]
         self.equal, self.own, self.coupling = equal[origin], own[origin], (touches & ~own)[origin]
@@ -86,9 +87,13 @@ class Standard:
         point = values[: self.size]
         return np.clip(np.where(self.integer, np.rint(point), point), self.lower, self.upper) + 0.0
 
+    def denoised(self, bound: float) -> float:
+        """Gurobi's bound, less its rounding error. On a grid, rounding down removes that."""
+        return bound - 1e-10 * abs(bound) if np.isfinite(bound) and not self.scale.step else bound
+
     def leeway(self, cost: float) -> float:
         """How far a reply's cost may exceed the optimum `cost` and still count as optimal."""
-        return 0.25 if self.cost_gridded else 1e-6 + 1e-9 * abs(cost)
+        return 0.25 if self.cost_gridded else 1e-6 + 1e-13 * abs(cost)
 
     def build(self, model: gp.Model, rows: np.ndarray | None = None, integer: np.ndarray | None = None) -> Program:
         """All columns, under all rows or those flagged in `rows`. It has no objective yet."""
@@ -110,7 +115,7 @@ class Standard:
         return row((coefficients, np.arange(self.size)), upper=upper)
 
 
-def _row_factors(matrix: Any) -> np.ndarray:
-    """Powers of two that lift rows of tiny coefficients clear of Gurobi's absolute tolerances."""
+def unit_factors(matrix: Any) -> np.ndarray:
+    """For each row, the power of two that brings its largest coefficient to between 1 and 2."""
     largest = abs(matrix).max(axis=1).toarray().ravel() if matrix.nnz else np.zeros(matrix.shape[0])
-    return 2.0 ** np.maximum(0, -np.floor(np.log2(np.where(largest > 0, largest, 1))))
+    return 2.0 ** -np.floor(np.log2(np.where(largest > 0, largest, 1)))

@@ -79,7 +79,7 @@ class _Rounds:
                     self._exclude(program)  # it slipped through a cut within Gurobi's tolerances
 
     def _bound(self, bound: float) -> None:
-        self.run.tracker.tighten(bound - 1e-10 * abs(bound) if math.isfinite(bound) else bound)
+        self.run.tracker.tighten(self.form.denoised(bound))
 
     def _probe(self, program: Program) -> None:
         """An unbounded master proves nothing. Settle and exclude any plan that could beat the record."""

@@ -55,6 +55,7 @@ def estimates(procedure: Procedure, fixed: np.ndarray) -> Iterator[Estimate]:
 
 def branch_and_bound(game: Game, run: Run) -> None:
     tracker = run.tracker
+    tracker.tolerance = game.master_tolerance
     with open_procedure(game, run, procedure_name(game, None)) as procedure:
         stack = [(game.fixed, math.inf)]
         while stack:
