@@ -45,11 +45,11 @@ def seconds(run: Any) -> str:
 
 
 def by_method(table: pd.DataFrame) -> pd.DataFrame:
-    """A row for each instance: the first method's value and bound, and every method's seconds."""
+    """A row for each instance: `auto`'s value and bound, and every method's seconds."""
     rows = []
     for name, runs in table.groupby("name", sort=False):
-        first = runs.iloc[0]
-        value = f"{first.objective:g}" + f" (bound {first.bound:g})" * (first.status != "optimal")
+        auto = runs[runs["method"] == "auto"].iloc[0]
+        value = f"{auto.objective:g}" + f" (bound {auto.bound:g})" * (auto.status != "optimal")
         rows.append({"instance": name, "value": value} | {run.method: seconds(run) for run in runs.itertuples()})
     return pd.DataFrame(rows)
 

@@ -86,8 +86,8 @@ def _digits(game: Game, best: Outcome) -> float:
 
 
 def _harder_for_gurobi(game: Game) -> float:
-    """Each further market, and free choice, adds to the master far more than to the search."""
-    return 1.5 * (game.markets > 1) + 0.5 * (not game.strict)
+    """Further markets, site-dependent incomes and free choice slow the master far more than the search."""
+    return 1.5 * (game.markets > 1) + 1.0 * (game.income.shape[1] > 1) + 0.5 * (not game.strict)
 
 
 def _branch_and_cut(game: Game, run: Run, follower: CompiledFollower) -> bool:
