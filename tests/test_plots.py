@@ -3,13 +3,14 @@
 import dataclasses
 
 import numpy as np
+import pandas as pd
 import pytest
 from cases import ROOT, VARIANTS, case
 from matplotlib import pyplot
 from scipy.spatial.distance import cdist
 
 import gbilevel
-from gbilevel import plots
+from gbilevel import experiments, plots
 from gbilevel.plots._layout import layout
 
 
@@ -47,3 +48,17 @@ def test_the_layout_recovers_plane_distances():
 def test_progress_ends_where_plan_and_bound_meet():
     result = gbilevel.solve(gbilevel.read(ROOT / "instances/static.json"), method="branch-and-cut")
     assert [line.get_ydata()[-1] for line in plots.plot_progress(result).lines] == [result.objective] * 2
+
+
+@pytest.mark.parametrize(
+    ("function", "argument", "message"),
+    [
+        (plots.plot_progress, "result.json", "what `solve` returns"),
+        (plots.plot_profile, "results.csv", "read_table"),
+        (experiments.summarise, "results.csv", "read_table"),
+        (experiments.summarise, pd.DataFrame({"instance": ["a"]}), "column 'method'"),
+    ],
+)
+def test_an_argument_of_the_wrong_kind_is_named(function, argument, message):
+    with pytest.raises(gbilevel.InputError, match=message):
+        function(argument)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gbilevel._errors import one_of
+from gbilevel._errors import InputError, one_of
 from gbilevel._result import printable
 
 _SETTINGS = ("cuts", "stance", "time_limit", "threads", "params")
@@ -23,6 +23,14 @@ _LATEX = {
     "|": r"\textbar{}",
     "[": "{[}",
 }
+
+
+def _check(table: Any) -> None:
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"table: expected the data frame from `run` or `read_table`, not a {type(table).__name__}")
+    for key in ("instance", "method", "seed", "status", "seconds", "nodes", *_SETTINGS):
+        if key not in table:
+            raise InputError(f"table: a study's table has a column '{key}', and this one does not")
 
 
 def _configuration(table: pd.DataFrame) -> list[str]:
@@ -39,6 +47,7 @@ def summarise(table: pd.DataFrame, by: str | Sequence[str] = ()) -> pd.DataFrame
 
     The shifts are 1 second and 100 nodes. A run that failed or hit its limit counts as the time limit.
     """
+    _check(table)
     groups = [one_of(key, table.columns, "by") for key in ([by] if isinstance(by, str) else by)]
     keys = list(dict.fromkeys([*groups, *_configuration(table)]))
     unfinished = table["status"].isin(("error", "time_limit")) & table["time_limit"].notna()
@@ -59,6 +68,7 @@ def summarise(table: pd.DataFrame, by: str | Sequence[str] = ()) -> pd.DataFrame
 
 def profile_ratios(table: pd.DataFrame) -> dict[str, np.ndarray]:
     """By configuration: each run's time over the fastest for its instance, stance and seed; infinite if not solved."""
+    _check(table)
     seconds = table["seconds"].clip(lower=1e-3).where(table["status"].isin(_SOLVED), np.inf)
     ratios = (
         seconds / seconds.groupby([table[key] for key in ("instance", "stance", "seed")]).transform("min")

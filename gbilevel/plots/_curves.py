@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gbilevel._errors import InputError
 from gbilevel._result import Result
 from gbilevel.plots._style import FOLLOWER, LEADER, PALETTE, literal, new_axes
 
@@ -18,6 +19,8 @@ CURVE = (6.5, 4.0)
 
 def plot_progress(result: Result, ax: Axes | None = None) -> Axes:
     """The best plan against the bound, over time."""
+    if not isinstance(result, Result):
+        raise InputError(f"result: expected what `solve` returns, not a {type(result).__name__}")
     ax = ax or new_axes(CURVE)[0]
     seconds = [point.seconds for point in result.trace]
     for key, label, colour, style in (("bound", "Bound", FOLLOWER, "--"), ("objective", "Best plan", LEADER, "-")):
@@ -43,8 +46,8 @@ def plot_profile(table: Any, ax: Axes | None = None) -> Axes:
     """For each configuration of a study: the share of runs that it proves within a factor of the fastest."""
     from gbilevel.experiments._summary import profile_ratios
 
-    ax = ax or new_axes(CURVE)[0]
     ratios = profile_ratios(table)
+    ax = ax or new_axes(CURVE)[0]
     end = 1.5 * max([2.0, *(part[np.isfinite(part)].max(initial=1) for part in ratios.values())])
     for (name, part), colour, style in zip(ratios.items(), cycle(PALETTE), cycle(("-", "--", "-.", ":"))):
         steps = np.r_[1, np.sort(part[np.isfinite(part)]), end]
