@@ -94,6 +94,11 @@ class Game:
         best = np.bincount(self.market_of, self.net.max(axis=1, initial=0), self.markets)
         return float((self.bonus + best).min())
 
+    @property
+    def first_bound(self) -> float:
+        """A bound on every plan's value: all the income, less what the fixed sites cost."""
+        return self.ceiling - self.cost(self.fixed == OPEN)
+
     def _rank_sites(self) -> None:
         """`order[j]` lists sites best first; `rank[j, i]` is i's place, shared where ties go to the leader."""
         self.order = np.empty((self.customers, self.sites), np.int16)

@@ -17,7 +17,7 @@ from gbilevel._location.branch_and_cut import solve_master
 from gbilevel._location.follower.base import Follower
 from gbilevel._location.follower.pool import PoolFollower, TwoStepFollower
 from gbilevel._location.formulation import Formulation
-from gbilevel._location.game import CLOSED, OPEN, Game
+from gbilevel._location.game import CLOSED, Game
 from gbilevel._location.payoff import follower_profit
 from gbilevel._location.published.tree import branch_and_bound
 from gbilevel._location.result import LocationResult
@@ -45,7 +45,7 @@ def solve_game(
                     _begin(game, run, follower)
             solve_master(run, formulation, follower)
 
-    run.tracker.tighten(game.ceiling - game.cost(game.fixed == OPEN))
+    run.tracker.tighten(game.first_bound)
     run.execute(job)
     return make_result(game, run, method)
 
@@ -55,7 +55,7 @@ def solve_formulation(formulation: Formulation, settings: Settings) -> LocationR
     formulation.model.reset()
     game = formulation._game
     run = Run(settings, game.scale)
-    run.tracker.tighten(game.ceiling - game.cost(game.fixed == OPEN))
+    run.tracker.tighten(game.first_bound)
     run.execute(partial(solve_master, run, formulation, PoolFollower(game, run)))
     return make_result(game, run, "branch-and-cut")
 
@@ -95,7 +95,7 @@ def _solve_compiled(game: Game, settings: Settings, method: str, scheduler: str 
         _begin(game, run, follower)
         plans[method]()
 
-    run.tracker.tighten(game.ceiling - game.cost(game.fixed == OPEN))
+    run.tracker.tighten(game.first_bound)
     run.execute(job, partial(_confirm, game, run) if method == "auto" else None)
     if settings.params and not run.tracker.cuts:
         run.tracker.note("The Gurobi parameters had no effect: they are for a master problem, and none was solved.")

@@ -71,7 +71,7 @@ def _pair_columns(table: Table, sites: set[str], customers: set[str]) -> tuple[i
 
 def _entries(table: Table, labels: Labels, markets: Labels | None) -> tuple[np.ndarray, Places]:
     """Each row's customer, counting a name once in each market."""
-    codes, _ = pd.factorize(labels.codes + (markets.codes * len(labels.names) if markets else 0))
+    codes, _ = pd.factorize(labels.by_market(markets))
     rows = np.flatnonzero(~pd.Index(codes).duplicated())
     own = Labels(markets.codes[rows], markets.names) if markets else None
     return codes, Places([labels.names[k] for k in labels.codes[rows]], table, rows, own)

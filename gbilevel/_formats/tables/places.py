@@ -67,7 +67,7 @@ def _names(table: Table, role: str, known: Collection[str], markets: Labels | No
 
     def merit(k: int) -> tuple[float, bool, bool]:
         labels = table.texts(k)
-        unique = not table.first_repeat(labels.codes + (markets.codes * len(labels.names) if markets else 0))
+        unique = not table.first_repeat(labels.by_market(markets))
         return len(known.intersection(labels.names)), unique, not table.looks_numeric(k)
 
     column = table.chosen(role)
@@ -106,7 +106,7 @@ def _locate(table: Table, places: Places, groups: np.ndarray, what: str, edges: 
 
 
 def _refuse_repeats(table: Table, labels: Labels, markets: Labels | None, what: str) -> None:
-    if repeat := table.first_repeat(labels.codes + (markets.codes * len(labels.names) if markets else 0)):
+    if repeat := table.first_repeat(labels.by_market(markets)):
         name = shown(labels.names[labels.codes[repeat[0]]])
         table.fail(
             f"{what} {name} is repeated: it is in row {table.grid.rows[repeat[1]]} too; if the names are in "

@@ -36,6 +36,10 @@ class Labels(NamedTuple):
     codes: np.ndarray  # by row: a position in `names`
     names: list[str]  # in order of first appearance
 
+    def by_market(self, markets: Labels | None) -> np.ndarray:
+        """By row: a key that is equal where both the name and the market are."""
+        return self.codes + (markets.codes * len(self.names) if markets else 0)
+
 
 class Table:
     def __init__(self, source: Any, purpose: str, reading: Reading) -> None:

@@ -65,7 +65,7 @@ def compute_bound(game: Game, settings: Settings, name: str | None, iterations: 
     name = procedure_name(game, name)
     run = Run(settings, game.scale)
     history: list[Iteration] = []
-    bound, plan, complete = game.ceiling - game.cost(game.fixed == OPEN), game.fixed == OPEN, False
+    bound, plan, complete = game.first_bound, game.fixed == OPEN, False
 
     def job() -> None:
         nonlocal bound, plan, complete

@@ -9,7 +9,7 @@ import numpy as np
 from gbilevel._engine.run import Run
 from gbilevel._location.game import FREE, Game
 from gbilevel._location.search.annealing import anneal, make_memory
-from gbilevel._location.search.arena import make_arena, make_scratch
+from gbilevel._location.search.arena import Scratch, make_arena, make_scratch
 from gbilevel._location.search.follower import CompiledFollower, solver_address
 from gbilevel._location.starts import growing
 
@@ -39,25 +39,15 @@ class Heuristic:
             self.run.clock.check()
             if game.ceiling - game.cost(plan) <= max(best, self.run.tracker.value):
                 break
-            value, _ = anneal(
-                self.arena,
-                scratch,
-                self.solver,
-                make_memory(game, self.ranks, 0),
-                game.fixed,
-                plan.copy(),
-                plan,
-                0.0,
-                1,
-                self._budget,
-            )
+            value, _ = self._anneal(plan, scratch, seed=0, heat=0.0, effort=1)
             if value > best and (plan & (game.fixed == FREE)).any():
                 best, self.other = value, plan
         self._verify([self.other])
 
-    @property
-    def _budget(self) -> int:
-        return 300_000 if self.pairs < _LARGE else 0 if self.game.centroid else self.pairs
+    def _anneal(self, plan: np.ndarray, scratch: Scratch, seed: int, heat: float, effort: int) -> tuple[float, int]:
+        game, memory = self.game, make_memory(self.game, self.ranks, seed)
+        budget = 300_000 if self.pairs < _LARGE else 0 if game.centroid else self.pairs
+        return anneal(self.arena, scratch, self.solver, memory, game.fixed, plan.copy(), plan, heat, effort, budget)
 
     def improve(self, patience: int, moves: int, most: int = 1_000_000) -> None:
         """Anneal until `patience` pairs of rounds bring nothing, or for `most` pairs.
@@ -102,19 +92,7 @@ class Heuristic:
         # A move shifts a few customers, so the temperature is a small share of one site's income.
         heat = (game.ceiling - game.bonus.min()) / max(plan.sum(), 3) * (0.04 if game.centroid else 0.1)
         heat *= min(1.0, (100 * game.markets / max(game.customers, 1)) ** 0.5)
-        memory = make_memory(game, self.ranks, seed)
-        _, solves = anneal(
-            self.arena,
-            make_scratch(game),
-            self.solver,
-            memory,
-            game.fixed,
-            plan.copy(),
-            plan,
-            float(heat),
-            effort,
-            self._budget,
-        )
+        _, solves = self._anneal(plan, make_scratch(game), seed, float(heat), effort)
         self.run.tracker.count(follower_solves=solves)
 
     def _verify(self, plans: list[np.ndarray]) -> None:

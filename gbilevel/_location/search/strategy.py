@@ -11,7 +11,7 @@ from gbilevel._errors import LicenceError
 from gbilevel._location.branch_and_cut import solve_master
 from gbilevel._location.follower.base import Outcome
 from gbilevel._location.formulation import Formulation
-from gbilevel._location.game import FREE, OPEN, Game
+from gbilevel._location.game import FREE, Game
 from gbilevel._location.search.explorers import explorer_factory
 from gbilevel._location.search.follower import CompiledFollower
 from gbilevel._location.search.heuristic import Heuristic
@@ -80,7 +80,7 @@ def _digits(game: Game, best: Outcome) -> float:
     costs = game.leader_cost[game.fixed == FREE]
     free, size = len(costs), float((best.plan & (game.fixed == FREE)).sum())
     if not game.centroid:
-        purse = game.ceiling - game.cost(game.fixed == OPEN) - best.value
+        purse = game.first_bound - best.value
         size = min(max(size, 0.6 * (np.cumsum(np.sort(costs)) < purse).sum()), free / 2)
     return (math.lgamma(free + 1) - math.lgamma(size + 1) - math.lgamma(free - size + 1)) / math.log(10)
 

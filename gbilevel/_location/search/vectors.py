@@ -100,7 +100,6 @@ minus = _lanewise(lambda builder, a, b, real: (builder.fsub if real else builder
 times = _lanewise(lambda builder, a, b, real: builder.fmul(a, b, flags=_FUSED) if real else builder.mul(a, b))
 larger = _lanewise(lambda builder, a, b, real: builder.select(_compare(builder, ">", a, b), a, b))
 smaller = _lanewise(lambda builder, a, b, real: builder.select(_compare(builder, "<", a, b), a, b))
-both = _lanewise(lambda builder, a, b, real: builder.and_(a, b))
 either = _lanewise(lambda builder, a, b, real: builder.or_(a, b))
 shared_bits = _lanewise(lambda builder, a, b, real: _call(builder, "ctpop", a.type, builder.and_(a, b)))
 
