@@ -60,7 +60,7 @@ def test_centroid_search_matches_enumeration(seeds):
 
 
 def static_by_enumeration(instance, pessimistic):
-    """All 3^m pairs of plan and reply at once, for strict choice."""
+    """Every plan and its value, from all 3^m pairs of plan and reply, for strict choice."""
     market, m = instance.markets[0], len(instance.sites)
     rank = market.distances.argsort(axis=1, kind="stable").argsort(axis=1)
     income = np.broadcast_to(market.income.reshape(len(rank), -1), rank.shape)
@@ -74,7 +74,7 @@ def static_by_enumeration(instance, pessimistic):
         ] @ instance.follower_cost
         held = (best[free][profit == profit.max()] > top) @ (income * (rank == top[:, None])).sum(axis=1)
         values.append((held.min() if pessimistic else held.max()) - plan @ instance.leader_cost)
-    return max(values)
+    return sets, values
 
 
 def test_static_search_matches_enumeration(seeds):
@@ -84,8 +84,22 @@ def test_static_search_matches_enumeration(seeds):
         )
         instance = dataclasses.replace(instance, leader_cost=instance.leader_cost // (1 + seed % 3))
         stance = STANCES[seed // 4 % 2]
-        optimum = static_by_enumeration(instance, stance == "pessimistic")
+        optimum = max(static_by_enumeration(instance, stance == "pessimistic")[1])
         assert searched(instance, stance) == searched(instance, stance, record=optimum - 1) == optimum
+
+
+def test_no_plan_is_refuted_by_a_record_just_below_its_value(seeds):
+    """Tries the stored bounds and the follower's shortcuts at every plan, not only at the best one."""
+    for seed in seeds(12):
+        rng, stance = np.random.default_rng(seed), STANCES[seed % 2]
+        market = gbilevel.Market(distances=rng.random((14, 9)), income=rng.integers(1, 5, 14))
+        costs = {"leader_cost": rng.integers(0, 4, 9), "follower_cost": rng.integers(2, 7, 9)}
+        instance = gbilevel.Instance("static", markets=[market], **costs)
+        game = Game(instance, stance)
+        explorer = explorer_factory(game, Run(Settings(), game.scale))()
+        for plan, value in zip(*static_by_enumeration(instance, stance == "pessimistic")):
+            floor = (value - 0.01 - game.scale.offset) / game.scale.unit
+            assert explorer.explore(Task(plan.astype(np.int8), np.inf, True), floor, 1)[1] is not None
 
 
 @pytest.mark.parametrize("variant", ["static", "centroid"])
