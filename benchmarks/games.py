@@ -78,8 +78,8 @@ def generated(bench: Bench) -> None:
 
 
 def heuristic(bench: Bench) -> None:
-    sobolev = _sobolev(bench, 5) + _sobolev(bench, 10)
-    paths = sobolev + _cases(bench, "ring-25", "scenarios-25", "plane-35", "plane-40-0", "plane-50-2")
+    sobolev = _sobolev(bench, 5) + _sobolev(bench, 10) + _sobolev(bench, 15)
+    paths = sobolev + _cases(bench, "ring-25", "scenarios-25", "plane-35", "plane-40", "plane-50-2")
     found, best = (bench.run([method], limit, instances=paths) for method, limit in (("heuristic", 2), ("auto", 60)))
     short = 1 - found["objective"] / best["objective"]
     print(f"{len(paths)} cases, {(best['status'] == 'optimal').sum()} of them proven by auto")
