@@ -10,6 +10,7 @@ from typing import Any, overload
 import gurobipy as gp
 
 from gbilevel._conversion import GameModel, convert
+from gbilevel._engine.clock import Clock
 from gbilevel._errors import InputError, one_of
 from gbilevel._files import read_result
 from gbilevel._location import evaluation
@@ -65,7 +66,7 @@ def solve(
     one_of(method, METHODS, "method")
     settings = make_settings(
         time_limit=time_limit, threads=threads, seed=seed, params=params, env=env,
-        separators=separators, callback=callback, progress=progress,
+        separators=separators, callback=callback, progress=progress, origin=_origin(problem),
     )  # fmt: skip
     customised = settings.hooked or cuts is not None or subsets is not None
     if isinstance(problem, Instance):
@@ -93,14 +94,20 @@ def solve(
         where = "gbilevel.formulate, or not at all" if isinstance(problem, Formulation) else "location games only"
         raise InputError(f"{key}: this is an argument for {where}")
     _only_branch_and_cut(method, "a formulation or a general model")
-    settings = dataclasses.replace(settings, env=env or problem._env)
     if isinstance(problem, Formulation):
+        settings = dataclasses.replace(settings, env=env or problem._env)
         if stance not in (None, problem.stance):
             raise InputError(f"stance: this formulation was built for the {problem.stance} stance")
         return solve_formulation(problem, settings)
-    from gbilevel._modeling.methods import solve_model
+    from gbilevel._modeling.solving import solve_model
 
-    return solve_model(problem._problem(), _model_stance(problem, stance), settings, problem.gurobi)
+    clock = Clock(settings.time_limit)
+    return solve_model(problem._problem(), _model_stance(problem, stance), settings, problem.gurobi, clock)
+
+
+def _origin(problem: object) -> gp.Model | None:
+    """The user's Gurobi model, whose parameters count like `params=`."""
+    return problem.gurobi if isinstance(problem, BilevelModel) else problem.model if isinstance(problem, Formulation) else None
 
 
 def _only_branch_and_cut(method: str, what: str) -> None:
@@ -150,14 +157,16 @@ def evaluate(
     if not isinstance(problem, BilevelModel):
         game, plan = evaluation.game_with_plan(_instance(problem, "evaluate"), stance, leader)
         return evaluation.evaluate_plan(game, plan, make_settings(time_limit=time_limit, env=env))
-    from gbilevel._modeling.methods import solve_model, with_leader
+    from gbilevel._modeling.solving import solve_model
 
     if not isinstance(leader, Mapping):
         raise InputError("evaluate: for a model, give a dict from the leader's variables to their values")
-    settings = make_settings(time_limit=time_limit, env=env or problem._env)
-    result = solve_model(with_leader(problem._problem(), leader), _model_stance(problem, stance), settings, None)
+    settings = make_settings(time_limit=time_limit, env=env, origin=problem.gurobi)
+    result = solve_model(problem._with_plan(leader), _model_stance(problem, stance), settings, None)
     status = Status.FEASIBLE if result.status == Status.OPTIMAL else result.status
-    return dataclasses.replace(result, method="evaluate", status=status, bound=None)
+    evaluated = dataclasses.replace(result, method="evaluate", status=status, bound=None)
+    evaluated._remember(tuple(result.__dict__["_names"]))
+    return evaluated
 
 
 def replies(
@@ -165,7 +174,7 @@ def replies(
 ) -> evaluation.Replies:
     """The follower's optimal replies to a plan, from Gurobi's solution pool: at most `limit`, worst first."""
     game, plan = evaluation.game_with_plan(_instance(problem, "replies"), None, leader)
-    return evaluation.list_replies(game, plan, make_settings(env=env), min(whole(limit, "limit", 1), 10**9))
+    return evaluation.list_replies(game, plan, make_settings(env=env, limited=False), min(whole(limit, "limit", 1), 10**9))
 
 
 def bound(
@@ -199,13 +208,13 @@ def check(
     """
     stored = result if isinstance(result, Result) else read_result(result)
     if isinstance(problem, BilevelModel) and isinstance(stored, ModelResult):
-        from gbilevel._modeling.methods import check_model
+        from gbilevel._modeling.check import check_model
 
-        return check_model(problem._problem(), stored, make_settings(env=env or problem._env)) + stored._faults()
+        return check_model(problem._problem(), stored, make_settings(env=env, origin=problem.gurobi, limited=False)) + stored._faults()
     if isinstance(problem, BilevelModel) or isinstance(stored, ModelResult):
         return ["kind: one of the two is a location game, and the other a general model"]
     assert isinstance(stored, LocationResult)
-    return check_game(_instance(problem, "check"), stored, make_settings(env=env)) + stored._faults()
+    return check_game(_instance(problem, "check"), stored, make_settings(env=env, limited=False)) + stored._faults()
 
 
 def formulate(
@@ -238,7 +247,7 @@ def check_cut(
     keep a true reply that satisfies all the cuts it returned.
     """
     return check_separator(
-        Game(_instance(problem, "check_cut"), stance), separator, cuts, make_settings(seed=seed, env=env)
+        Game(_instance(problem, "check_cut"), stance), separator, cuts, make_settings(seed=seed, env=env, limited=False)
     )
 
 

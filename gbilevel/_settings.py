@@ -9,7 +9,7 @@ from typing import Any
 import gurobipy as gp
 import numpy as np
 
-from gbilevel._engine.environment import spell_params
+from gbilevel._engine.parameters import ambient_limits, spell_params
 from gbilevel._engine.run import Settings
 from gbilevel._errors import InputError, shown
 from gbilevel._location.values import whole
@@ -25,20 +25,27 @@ def make_settings(
     separators: Any = (),
     callback: Any = None,
     progress: Any = None,
+    origin: gp.Model | None = None,
+    limited: bool = True,
 ) -> Settings:
+    """`origin` is the user's Gurobi model, if there is one. Work with no partial answer is not `limited`."""
+    if env is not None and not isinstance(env, gp.Env):
+        raise InputError(f"env: expected a gurobipy.Env, not {shown(env)}")
     if params is not None and not isinstance(params, Mapping):
         raise InputError(f"params: expected a dict of Gurobi parameters, not {shown(params)}")
     params = spell_params(params or {})
-    # These two must hold for the whole solve, not for one Gurobi model of it.
-    limits = [limit for limit in (time_limit, params.pop("TimeLimit", None)) if limit is not None]
+    # A model's own parameters are at least as recent as its environment's.
+    sources = [source for source in (env, origin) if source is not None] or [None]
+    ambient = {name: value for source in sources for name, value in ambient_limits(source).items()}
+    asked = params.pop("TimeLimit", ambient.get("TimeLimit"))
+    limits = [limit for limit in (time_limit, asked) if limit is not None and limited]
     for limit in limits:
         if isinstance(limit, bool) or not isinstance(limit, int | float | np.number) or not limit >= 0:
             raise InputError(f"time_limit: expected a number of seconds, not {shown(limit)}")
-    threads = params.pop("Threads", None) if threads is None else threads
+    asked = params.pop("Threads", ambient.get("Threads"))
+    threads = asked if threads is None else threads
     if threads is not None and whole(threads, "threads", 0) > 1024:
         raise InputError(f"threads: at most 1024, not {threads}")
-    if env is not None and not isinstance(env, gp.Env):
-        raise InputError(f"env: expected a gurobipy.Env, not {shown(env)}")
     separators = tuple(separators) if isinstance(separators, list | tuple) else (separators,) * (separators is not None)
     for name, function in (("callback", callback), ("progress", progress), *(("separators", s) for s in separators)):
         if not callable(function) and (function is not None or name == "separators"):
@@ -53,4 +60,5 @@ def make_settings(
         separators,
         callback,
         progress,
+        origin,
     )

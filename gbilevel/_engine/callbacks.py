@@ -11,10 +11,9 @@ import numpy as np
 from gurobipy import GRB
 
 from gbilevel._engine.clock import Stopped
-from gbilevel._engine.environment import with_params
+from gbilevel._engine.parameters import with_params
 from gbilevel._engine.rows import Program, Row, column_of, rows_between, rows_of
-from gbilevel._engine.run import Run
-from gbilevel._errors import SolverError
+from gbilevel._engine.run import NumericalTrouble, Run
 
 # Gurobi lets a point through a cut that it violates by less than this.
 VIOLATED = 1e-5
@@ -52,7 +51,7 @@ class Point:
         """Run the user's separators, whose inequalities are over `variables`."""
         for separator in self._run.settings.separators:
             for inequality in rows_of(separator(candidate), variables):
-                self.add(getattr(separator, "__name__", "user"), inequality)
+                self.add(getattr(separator, "__name__", "user"), self._program.adopted(inequality))
 
 
 class _ModelView:
@@ -79,8 +78,23 @@ class _ModelView:
             return gp.tupledict({key: self._ours(variable) for key, variable in variables.items()})
         return [self._ours(variable) for variable in variables]
 
+    def _units(self, variables: Any) -> Any:
+        """The master's units, shaped like `variables`."""
+        if isinstance(variables, gp.Var):
+            return self._program.unit(column_of(variables, self._theirs))
+        if isinstance(variables, gp.MVar):
+            return np.array(self._units(variables.tolist()))
+        if isinstance(variables, dict):
+            return {key: self._units(variable) for key, variable in variables.items()}
+        return [self._units(variable) for variable in variables]
+
+    def _converted(self, variables: Any, values: Any, power: int) -> Any:
+        """Values in the user's units (`power` 1) or in the master's (-1)."""
+        return values if self._program.units is None else _scaled(values, self._units(variables), power)
+
     def _rows(self, left: Any, sense: str | None, right: Any) -> list[Row]:
-        return rows_of(left, self._theirs) if sense is None else rows_between(left, sense, right, self._theirs)
+        rows = rows_of(left, self._theirs) if sense is None else rows_between(left, sense, right, self._theirs)
+        return [self._program.adopted(inequality) for inequality in rows]
 
     def terminate(self) -> None:
         """End the whole solve as Ctrl-C does: this model may be only one of several."""
@@ -88,13 +102,13 @@ class _ModelView:
         self._program.model.terminate()
 
     def cbGetSolution(self, vars: Any) -> Any:
-        return self._program.model.cbGetSolution(self._ours(vars))
+        return self._converted(vars, self._program.model.cbGetSolution(self._ours(vars)), 1)
 
     def cbGetNodeRel(self, vars: Any) -> Any:
-        return self._program.model.cbGetNodeRel(self._ours(vars))
+        return self._converted(vars, self._program.model.cbGetNodeRel(self._ours(vars)), 1)
 
     def cbSetSolution(self, vars: Any, solution: Any) -> None:
-        self._program.model.cbSetSolution(self._ours(vars), solution)
+        self._program.model.cbSetSolution(self._ours(vars), self._converted(vars, solution, -1))
 
     def cbCut(self, lhs: Any, sense: str | None = None, rhs: Any = None) -> None:
         for inequality in self._rows(lhs, sense, rhs):
@@ -106,6 +120,14 @@ class _ModelView:
                 self._point.add("callback", inequality)
             else:
                 self._program.model.cbLazy(self._program.expression(inequality) <= inequality.upper)
+
+
+def _scaled(values: Any, units: Any, power: int) -> Any:
+    if isinstance(values, dict):
+        return gp.tupledict({key: value * units[key] ** power for key, value in values.items()})
+    if isinstance(units, list | dict):
+        return [_scaled(*pair, power) for pair in zip(values, units.values() if isinstance(units, dict) else units)]
+    return np.where(np.equal(values, GRB.UNDEFINED), values, values * units**power)[()]
 
 
 def branch_and_cut(
@@ -155,14 +177,14 @@ def branch_and_cut(
             errors.append(error)
             model.terminate()
 
-    chosen = (settings.master_params if params else {}) | {"LazyConstraints": int(lazy or settings.hooked)}
+    chosen = (run.master_params if params else {}) | {"LazyConstraints": int(lazy or settings.hooked)}
     with with_params(model, chosen | ({"PreCrush": 1} if user else {})):
         status = run.optimize(model, callback, None if user else [_CB.MIPSOL, _CB.MIP])
         cutoff = model.Params.Cutoff
     if errors:
         raise errors[0]
     if status in _FAILED:
-        raise SolverError(f"Gurobi ran into numerical trouble (status {status}); try rescaling the data")
+        raise NumericalTrouble(f"Gurobi ran into numerical trouble (status {status}); try rescaling the data")
     if status not in (GRB.UNBOUNDED, GRB.INF_OR_UNBD):
         bound = -math.inf if status in (GRB.INFEASIBLE, GRB.CUTOFF) else getattr(model, "ObjBound", math.inf)
         report(model.NodeCount, math.inf)

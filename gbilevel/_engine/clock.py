@@ -13,8 +13,14 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from typing import TypeVar
 
 import numpy as np
+
+T = TypeVar("T")
+
+# Seconds past a limit or Ctrl-C for all the work that an answer needs. The promise is two, with the accounts.
+OVERTIME = 1.4
 
 
 class Stopped(Exception):
@@ -25,6 +31,7 @@ class Clock:
     def __init__(self, time_limit: float | None = None) -> None:
         self._start = time.perf_counter()
         self._deadline = math.inf if time_limit is None else self._start + time_limit
+        self._end = self._deadline  # the limit itself, or the first Ctrl-C: phases and graces leave it alone
         self._presses = 0
         self._forgiven = 0
         self._failed = False
@@ -54,6 +61,7 @@ class Clock:
 
     def interrupt(self) -> None:
         self._presses += 1
+        self._end = min(self._end, time.perf_counter())
 
     def _signal(self) -> None:
         with self._lock:
@@ -93,10 +101,30 @@ class Clock:
 
     @contextmanager
     def grace(self, seconds: float) -> Iterator[None]:
-        """Give a block at least so long, past a limit or Ctrl-C: for work that an answer needs."""
-        deadline = time.perf_counter() + seconds
+        """Give a block so long even past a limit or Ctrl-C, while overtime lasts: for work that an answer needs."""
+        deadline = min(time.perf_counter() + seconds, self._end + OVERTIME)
         with self._until(deadline if self.interrupted else max(deadline, self._deadline), self._presses):
             yield
+
+    def detached(self, job: Callable[[], T]) -> T:
+        """Run a job that cannot look at the clock. At a limit it is left to finish unseen, so it must share nothing."""
+        answers: list[T] = []
+        errors: list[BaseException] = []
+
+        def attempt() -> None:
+            try:
+                answers.append(job())
+            except BaseException as error:
+                errors.append(error)
+
+        thread = threading.Thread(target=attempt, daemon=True)
+        thread.start()
+        while thread.is_alive():
+            self.check()
+            thread.join(0.02)
+        if errors:
+            raise errors[0]
+        return answers[0]
 
     def together(self, jobs: Sequence[Callable[[], None]]) -> None:
         """Run jobs on a thread each. An error in one stops the others and is raised here."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from gurobipy import GRB
 
-from gbilevel._engine.environment import with_params
+from gbilevel._engine.parameters import with_params
 from gbilevel._engine.rows import Program
 from gbilevel._engine.run import Run
 

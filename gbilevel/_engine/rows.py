@@ -3,13 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import gurobipy as gp
 import numpy as np
 from gurobipy import GRB
 
-from gbilevel._errors import InputError, shown
+from gbilevel._errors import InputError, SolverError, shown
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+    from gbilevel._engine.run import Run
+
+_MATRIX_FROM = 150  # variables or rows, from which gurobipy's matrix calls beat a loop
+_CHUNK = 100_000  # variables, or a tenth of the coefficients, between two looks at the clock
 
 
 class Row(NamedTuple):
@@ -44,24 +52,44 @@ def other_than(columns: np.ndarray, bits: np.ndarray) -> Row:
 
 
 class Program:
-    """A Gurobi model whose variables are addressed by column number."""
+    """A Gurobi model whose variables are addressed by column number.
 
-    def __init__(self, model: gp.Model) -> None:
-        self.model = model
+    Given a `run`, building it obeys the time limit, and stops as soon as it is too large for the licence.
+    """
+
+    def __init__(self, model: gp.Model, run: Run | None = None) -> None:
+        self.model, self.run = model, run
         self.variables: list[gp.Var] = []
+        self.units: np.ndarray | None = None  # by column, if they differ: the user's amount for one of ours
+        self._rows = 0
+
+    def _grow(self, variables: int, rows: int) -> None:
+        self._rows += rows
+        if self.run is not None:
+            self.run.clock.check()
+            self.run.admit(self.model, len(self.variables) + variables, self._rows)
 
     def add_columns(
         self, count: int, *, lower: Any = 0.0, upper: Any = 1.0, kind: Any = "C", names: Sequence[str] = ()
     ) -> np.ndarray:
         first = len(self.variables)
-        parts = [np.broadcast_to(part, count).tolist() for part in (lower, upper, kind)]
-        add = self.model.addVar
-        for low, high, letter, name in zip(*parts, names or [""] * count):
-            self.variables.append(add(low, high, 0.0, letter, name))
+        for start in range(0, count, _CHUNK):
+            self._grow(count - start, 0)
+            part = slice(start, start + _CHUNK)
+            low, high, letters = (np.broadcast_to(values, count)[part] for values in (lower, upper, kind))
+            if len(low) >= _MATRIX_FROM:
+                made = self.model.addMVar(len(low), low.astype(float), high.astype(float), 0.0, letters.copy())
+                self.variables += made.tolist()
+                if names:
+                    self.model.setAttr("VarName", self.variables[-len(low) :], list(names[part]))
+                continue
+            for one in zip(low.tolist(), high.tolist(), letters.tolist(), names[part] or [""] * len(low)):
+                self.variables.append(self.model.addVar(one[0], one[1], 0.0, one[2], one[3]))
         return np.arange(first, first + count)
 
     def add_masked(self, mask: np.ndarray, name: str = "", **options: Any) -> np.ndarray:
         """A column wherever `mask` is set, and -1 elsewhere. Names hold numbers, never users' labels."""
+        self._grow(int(mask.sum()), 0)
         names = [f"{name}[{','.join(map(str, at))}]" for at in np.argwhere(mask).tolist()] if name else ()
         options = {key: part[mask] if isinstance(part, np.ndarray) else part for key, part in options.items()}
         columns = np.full(mask.shape, -1)
@@ -76,10 +104,38 @@ class Program:
         return gp.LinExpr(inequality.coefficients, [variables[column] for column in inequality.columns])
 
     def add(self, inequality: Row, sense: str = GRB.LESS_EQUAL) -> gp.Constr:
+        self._grow(0, 1)
         return self.model.addLConstr(self.expression(inequality), sense, inequality.upper)
 
     def add_all(self, inequalities: Iterable[Row]) -> list[gp.Constr]:
         return [self.add(inequality) for inequality in inequalities]
+
+    def add_matrix(self, matrix: csr_array, upper: np.ndarray, equal: np.ndarray | bool = False) -> None:
+        """The rows `matrix @ columns <= upper`, or `=` where flagged. The matrix spans the first columns."""
+        count, ends = len(upper), matrix.indptr
+        senses = np.where(np.broadcast_to(equal, count), GRB.EQUAL, GRB.LESS_EQUAL)
+        if count < _MATRIX_FROM // 10:
+            for r, sense in enumerate(senses.tolist()):
+                entries = slice(ends[r], ends[r + 1])
+                self.add(Row(matrix.indices[entries].tolist(), matrix.data[entries].tolist(), float(upper[r])), sense)
+            return
+        self._grow(0, count)
+        used, places = np.unique(matrix.indices, return_inverse=True)  # gurobipy walks through every variable given
+        narrow = type(matrix)((matrix.data, places, ends), shape=(count, max(len(used), 1)))
+        variables = self.pick(used if len(used) else 0)
+        cuts = np.unique(np.r_[0, np.searchsorted(ends, np.arange(0, ends[-1], 10 * _CHUNK)), count])
+        for first, last in zip(cuts[:-1], cuts[1:]):
+            self._grow(0, 0)
+            self.model.addMConstr(narrow[first:last], variables, senses[first:last], upper[first:last])
+
+    def unit(self, column: int) -> float:
+        return 1.0 if self.units is None else float(self.units[column])
+
+    def adopted(self, inequality: Row) -> Row:
+        """A row over the user's variables, in our units."""
+        if self.units is None:
+            return inequality
+        return inequality._replace(coefficients=(self.units[inequality.columns] * inequality.coefficients).tolist())
 
     def maximise(self, *terms: tuple[Any, Any]) -> None:
         self.model.setObjective(self.expression(row(*terms, upper=0)), GRB.MAXIMIZE)
@@ -124,6 +180,18 @@ def rows_between(left: Any, sense: str, right: Any, variables: Sequence[gp.Var])
     return {"<": [at_most], ">": [at_least], "=": [at_most, at_least]}[sense[0]]
 
 
+def inequality_parts(inequality: gp.TempConstr) -> tuple[Any, Any, Any]:
+    """Left side, sense and right side. gurobipy has no public way to look inside an inequality."""
+    try:
+        return tuple(getattr(inequality, name) for name in ("_lhs", "_sense", "_rhs"))  # type: ignore[return-value]
+    except AttributeError:
+        version = ".".join(map(str, gp.gurobi.version()))
+        raise SolverError(
+            f"gurobipy {version} stores inequalities in a way that this gbilevel cannot read; upgrade gbilevel, "
+            "or pass model.cbLazy a left side, a sense and a right side"
+        ) from None
+
+
 def rows_of(inequalities: Any, variables: Sequence[gp.Var]) -> list[Row]:
     """What a user's separator returned: nothing, one gurobipy inequality, or several."""
     if inequalities is None:
@@ -132,11 +200,10 @@ def rows_of(inequalities: Any, variables: Sequence[gp.Var]) -> list[Row]:
     for item in inequalities if isinstance(inequalities, Iterable) else [inequalities]:
         if item is True:  # a sum over nothing that holds
             continue
-        if not isinstance(item, gp.TempConstr) or getattr(item, "_sense", None) is None:
+        parts = inequality_parts(item) if isinstance(item, gp.TempConstr) else None
+        if parts is None or parts[1] is None:
             raise InputError(f"a separator must return linear inequalities such as x + y <= 1, not {shown(item)}")
-        # gurobipy has no public way to look inside an inequality.
-        parts: Any = item
-        rows += rows_between(parts._lhs, parts._sense, parts._rhs, variables)
+        rows += rows_between(*parts, variables)
     return rows
 
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -12,7 +13,8 @@ import gurobipy as gp
 from gurobipy import GRB
 
 from gbilevel._engine.clock import Clock, Stopped
-from gbilevel._engine.environment import explained, start_env, with_params
+from gbilevel._engine.environment import ALWAYS_ALLOWED, Starting, blank_copy, explained, too_large
+from gbilevel._engine.parameters import WHOLE_SOLVE, Changed, changed_params, with_params
 from gbilevel._engine.tracker import Scale, Tracker
 from gbilevel._errors import LicenceError, SolverError
 from gbilevel._result import Progress, Status
@@ -21,6 +23,18 @@ T = TypeVar("T")
 
 # A wrong "optimal" starts with a binary at 1e-5 times a large coefficient, or with the default gap.
 EXACT = {"MIPGap": 0.0, "MIPGapAbs": 0.0, "IntFeasTol": 1e-9}
+_USER_LIMITS = (
+    GRB.NODE_LIMIT, GRB.SOLUTION_LIMIT, GRB.ITERATION_LIMIT, GRB.WORK_LIMIT, GRB.MEM_LIMIT, GRB.USER_OBJ_LIMIT,
+    GRB.CUTOFF, GRB.TIME_LIMIT,
+)  # fmt: skip
+
+
+class NumericalTrouble(SolverError):
+    """Gurobi's arithmetic failed, or contradicted itself."""
+
+
+class Halted(Exception):
+    """One of the user's Gurobi parameters ended a master problem."""
 
 
 @dataclass(frozen=True)
@@ -33,11 +47,7 @@ class Settings:
     separators: Sequence[Callable[[Any], Any]] = ()
     callback: Callable[[Any, int], None] | None = None
     progress: Callable[[Progress], None] | None = None
-
-    @property
-    def master_params(self) -> dict[str, Any]:
-        ours = {"Seed": self.seed % 2**30, "Threads": self.threads}
-        return {name: value for name, value in ours.items() if value} | dict(self.params)
+    origin: gp.Model | None = None  # without `env`, the user's model, whose environment is shared
 
     @property
     def hooked(self) -> bool:
@@ -45,35 +55,70 @@ class Settings:
 
 
 class Run:
-    def __init__(self, settings: Settings, scale: Scale) -> None:
+    def __init__(self, settings: Settings, scale: Scale, clock: Clock | None = None) -> None:
         self.settings = settings
-        self.clock = Clock(settings.time_limit)
+        self.clock = clock or Clock(settings.time_limit)
         self.tracker = Tracker(self.clock, scale)
         self.threads = settings.threads or _cores()
         self.stopped = False
-        self._env = settings.env
-        self._refusal: LicenceError | None = None
+        self.patience = math.inf  # seconds to wait for a licence; a method that can do without one lowers it
+        self._starting: Starting | None = None
+        self._blank: gp.Model | None = None
+        self._inherited: dict[str, Changed] | None = None
+        self._capped: bool | None = None
         self._reported = 0.0
 
     @property
     def env(self) -> gp.Env:
         """Started on first use, so that the compiled methods need no licence."""
-        if self._refusal:
-            raise self._refusal
-        if self._env is None:
-            try:
-                self._env = start_env()
-            except LicenceError as error:
-                self._refusal = error
-                raise
-        return self._env
+        if self.settings.env is not None:
+            return self.settings.env
+        self._starting = self._starting or Starting()
+        return self._starting.wait(self.patience, self.clock.check)
+
+    @property
+    def master_params(self) -> dict[str, Any]:
+        """What the user set, by the environment or by `params=`. Only a master problem gets these."""
+        changes = (self._inherited or {}) | (changed_params(self.settings.origin) if self.settings.origin else {})
+        inherited = {name: changed.value for name, changed in changes.items()}
+        theirs = {name: value for name, value in inherited.items() if name not in ("OutputFlag", *WHOLE_SOLVE)}
+        ours = {"Seed": self.settings.seed % 2**30, "Threads": self.settings.threads}
+        return theirs | {name: value for name, value in ours.items() if value} | dict(self.settings.params)
 
     def new_model(self, name: str, *, master: bool = False) -> gp.Model:
         """A silent and exact model, on one thread unless it is a master. Use it in a `with` block."""
-        model = gp.Model(name, env=self.env)
-        for param, value in {"OutputFlag": 0, "Threads": 0 if master else 1, **EXACT}.items():
+        if self.settings.env is None and self.settings.origin is not None:
+            self._blank = self._blank or blank_copy(self.settings.origin)
+            model = self._blank.copy()
+            model.ModelName = name
+        else:
+            model = gp.Model(name, env=self.env)
+        model.setParam("OutputFlag", 0)
+        if self._inherited is None:
+            self._inherited = changed_params(model)
+        for param, changed in self._inherited.items():
+            if param != "OutputFlag":
+                with suppress(gp.GurobiError):  # those of the connection stay as they are
+                    model.setParam(param, changed.default)
+        for param, value in {"Threads": 0 if master else 1, **EXACT}.items():
             model.setParam(param, value)
+        model.update()
         return model
+
+    def admit(self, model: gp.Model, variables: int, rows: int) -> None:
+        """Raise now if the licence will refuse a model of this size, and not after it has been built."""
+        if max(variables, rows) <= ALWAYS_ALLOWED:
+            return
+        if self._capped is None:
+            with self.new_model("trial") as trial:
+                trial.addMVar(ALWAYS_ALLOWED + 1)
+                try:
+                    self.optimize(trial)
+                    self._capped = False
+                except LicenceError:
+                    self._capped = True
+        if self._capped:
+            raise too_large(model.ModelName, f"{variables:,} variables and {rows:,} rows before it is complete")
 
     def optimize(self, model: gp.Model, callback: Any = None, wheres: list[int] | None = None) -> int:
         """Optimise within the limits, and return Gurobi's status whatever it is."""
@@ -101,7 +146,9 @@ class Run:
     def settled(self, model: gp.Model) -> int:
         if model.Status not in (GRB.OPTIMAL, GRB.INFEASIBLE):
             self.clock.check()
-            raise SolverError(f"Gurobi ended the {model.ModelName} model with status {model.Status}")
+            if model.Status in _USER_LIMITS:
+                raise Halted
+            raise NumericalTrouble(f"Gurobi ended the {model.ModelName} model with status {model.Status}")
         return model.Status
 
     def has_ray(self, model: gp.Model) -> bool:
@@ -126,14 +173,20 @@ class Run:
                     method()
                 except Stopped:
                     self.stopped = True
+                    if self._starting and self._starting.pending:
+                        self.tracker.note("Gurobi's licence server had not answered when the solve stopped.")
+                except Halted:
+                    self.tracker.note("One of your Gurobi parameters ended the solve.")
                 except KeyboardInterrupt:  # raised by a user's callback
                     self.clock.interrupt()
                     self.stopped = True
                 if finish:
                     finish()
             finally:
-                if self._env is not None and self.settings.env is None:
-                    self._env.dispose()
+                if self._blank is not None:
+                    self._blank.dispose()
+                if self._starting is not None:
+                    self._starting.release()
 
         self.clock.watch(job, self._tick)
 
@@ -153,9 +206,9 @@ class Run:
 
     @property
     def status(self) -> Status:
-        if self.tracker.value == float("inf"):
-            return Status.UNBOUNDED
         if self.tracker.proven:
+            if self.tracker.value == math.inf:
+                return Status.UNBOUNDED
             return Status.INFEASIBLE if self.tracker.best is None else Status.OPTIMAL
         if self.clock.interrupted:
             return Status.INTERRUPTED

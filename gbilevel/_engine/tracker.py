@@ -33,6 +33,7 @@ class Tracker:
         self._lock = threading.RLock()
         self._plan: tuple[str, ...] = ()
         self._bound = math.inf
+        self._open = -math.inf  # no bound falls below this: see `leave_open`
         self.scale = scale
         self.tolerance = scale.tolerance  # as reported; a method with looser arithmetic raises it
         self.value = -math.inf
@@ -41,11 +42,12 @@ class Tracker:
         self.counts: Counter[str] = Counter()
         self.cuts: Counter[str] = Counter()
         self.notes: list[str] = []
+        self.methods: list[str] = []  # those that really ran, in order
         self.trace: list[Progress] = []
 
     @property
     def bound(self) -> float:
-        return max(self._bound, self.value)
+        return max(self._bound, self._open, self.value)
 
     @property
     def margin(self) -> float:
@@ -58,8 +60,13 @@ class Tracker:
         return self.value + self.margin
 
     @property
-    def proven(self) -> bool:
+    def exhausted(self) -> bool:
+        """The method has nothing left to look at."""
         return self._bound <= self.floor
+
+    @property
+    def proven(self) -> bool:
+        return self.bound <= self.floor and self._open < math.inf
 
     def offer(self, value: float, best: Any, plan: tuple[str, ...]) -> bool:
         """Keep a plan whose true value beats the record."""
@@ -78,6 +85,18 @@ class Tracker:
             if bound < self._bound:
                 self._bound = bound
                 self.sample(0.01)
+
+    def leave_open(self, bound: float, reason: str) -> None:
+        """Give up on some plans, which are worth at most `bound`. The result says why."""
+        with self._lock:
+            self._open = max(self._open, bound)
+        self.note(reason)
+
+    def withdraw(self, reason: str) -> None:
+        """The record turned out false. What was pruned against it is open again, and the trace untrue."""
+        with self._lock:
+            self.value, self.best, self._plan, self.trace = -math.inf, None, (), []
+        self.leave_open(math.inf, reason)
 
     def sample(self, least: float) -> None:
         """Add a trace row unless one is recent. The spacing grows, so long runs stay small."""
@@ -98,6 +117,15 @@ class Tracker:
         with self._lock:
             self.counts["pool_solves"] += 1
             self.counts["largest_pool"] = max(self.counts["largest_pool"], size)
+
+    def rescale(self, scale: Scale) -> None:
+        """Take the scale, where working it out was part of the timed work."""
+        with self._lock:
+            self.scale, self.tolerance = scale, scale.tolerance
+
+    def ran(self, method: str) -> None:
+        if method not in self.methods:
+            self.methods.append(method)
 
     def note(self, text: str) -> None:
         if text not in self.notes:

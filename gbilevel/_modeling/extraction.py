@@ -8,6 +8,7 @@ import gurobipy as gp
 import numpy as np
 from gurobipy import GRB
 
+from gbilevel._engine.parameters import with_params
 from gbilevel._engine.rows import linear_terms
 from gbilevel._errors import InputError, shown
 from gbilevel._modeling.problem import Objective, Problem, unique
@@ -35,13 +36,6 @@ def extract(
     lower[binary], upper[binary] = np.maximum(lower[binary], 0), np.minimum(upper[binary], 1)
     matrix = csr_array(model.getA() if columns and rows else (len(rows), len(columns)), dtype=float)
     row_lower, row_upper = np.where(senses == "<", -np.inf, sides), np.where(senses == ">", np.inf, sides)
-    # gurobipy writes a two-sided row as an equality with a slack of its own, which belongs to no level.
-    for k in [k for k, name in enumerate(names) if name.startswith(("Rg", "MPS_Rg"))]:
-        entries = model.getCol(columns[k])
-        r = entries.getConstr(0).index if entries.size() == 1 else -1
-        if r >= 0 and senses[r] == "=" and names[k].removeprefix("MPS_") in ("Rg", "Rg" + row_names[r]):
-            ends = sides[r] - matrix[r, k] * np.array([lower[k], upper[k]])
-            row_lower[r], row_upper[r], matrix[r, k], lower[k], upper[k] = ends.min(), ends.max(), 0, 0, 0
     matrix.eliminate_zeros()
 
     costs = np.zeros(len(columns))
@@ -49,7 +43,12 @@ def extract(
     for variable, coefficient in zip(terms, coefficients):
         if variable.index >= 0:  # else it was removed
             costs[variable.index] += coefficient
-    gains = read("Obj", columns)
+    gains, offset = read("Obj", columns), model.ObjCon
+    if model.IsMultiObj:  # a single one, by `setObjectiveN`
+        with with_params(model, {"ObjNumber": 0}):
+            gains, offset = model.ObjNWeight * read("ObjN", columns), model.ObjNWeight * model.ObjNCon
+    if not np.isfinite([offset, constant]).all():
+        raise InputError("an objective's constant is not a finite number")
     for k in np.flatnonzero(~np.isfinite(costs) | ~np.isfinite(gains)).tolist():
         raise InputError(f"variable {shown(names[k])} has an objective coefficient that is not a finite number")
     return Problem(
@@ -64,7 +63,7 @@ def extract(
         row_lower=row_lower,
         row_upper=row_upper,
         follower_row=np.isin(np.arange(len(rows)), [constraint.index for constraint in constraints]),
-        objective=Objective(gains, model.ObjCon, model.ModelSense == GRB.MAXIMIZE),
+        objective=Objective(gains, offset, model.ModelSense == GRB.MAXIMIZE),
         follower_objective=Objective(costs, constant, sense == GRB.MAXIMIZE),
     )
 
@@ -79,5 +78,7 @@ def _refuse_nonlinear(model: gp.Model) -> None:
     found += ["an SOS constraint"] * (model.NumSOS > 0)
     found += ["a quadratic or piecewise objective"] * (model.NumQNZs + model.NumPWLObjVars > 0)
     found += ["a second objective"] * (model.NumObj > 1)
+    if model.NumScenarios:
+        raise InputError("Gurobi's scenarios cannot be solved here; solve one model for each")
     if found:
         raise InputError(f"{found[0]} cannot be solved exactly here; write it with linear rows and binaries")

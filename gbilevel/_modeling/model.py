@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+import dataclasses
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import gurobipy as gp
@@ -11,108 +12,12 @@ import numpy as np
 from gurobipy import GRB
 
 from gbilevel._engine.environment import start_env
-from gbilevel._engine.rows import column_of, linear_terms
-from gbilevel._errors import InputError, shown, within
+from gbilevel._errors import InputError, hint, shown
 from gbilevel._modeling.extraction import extract
+from gbilevel._modeling.level import Level, members, refuse_gurobi_setting
+from gbilevel._modeling.marks import Marker, mark_of
 from gbilevel._modeling.problem import Problem
-
-
-def _members(items: Any) -> Iterator[Any]:
-    """The single variables or constraints in any of gurobipy's containers."""
-    if isinstance(items, dict):
-        items = list(items.values())
-    elif hasattr(type(items), "tolist"):
-        items = items.tolist()
-    if isinstance(items, Iterable) and not isinstance(items, str):
-        for item in items:
-            yield from _members(item)
-    else:
-        yield items
-
-
-class Level:
-    """The leader's or the follower's side of a model, with gurobipy's methods and arguments."""
-
-    def __init__(self, model: gp.Model, name: str) -> None:
-        self._model, self._name = model, name
-        self._variables: list[gp.Var] = []
-        self._constraints: list[gp.Constr] = []
-        self._objective = gp.LinExpr()  # the follower's; the leader's is the gurobipy model's own
-        self._sense: int = GRB.MINIMIZE
-
-    @contextmanager
-    def _refusals(self, method: str) -> Iterator[None]:
-        with within(f"{self._name}.{method}"):
-            try:
-                yield
-            except gp.GurobiError as error:
-                advice = "; use only variables made by this model's leader or follower"
-                foreign = error.errno == GRB.Error.NOT_IN_MODEL or "addLConstr" in str(error)
-                raise InputError(str(error) + advice * foreign) from None
-
-    def _own_variables(self, made: Any, obj: Any) -> Any:
-        variables = list(_members(made))
-        self._variables += variables
-        if self._name == "follower" and not (np.isscalar(obj) and obj == 0):
-            self._model.update()
-            self._objective.addTerms(self._model.getAttr("Obj", variables), variables)
-            self._model.setAttr("Obj", variables, [0.0] * len(variables))
-        return made
-
-    def addVar(self, lb: float = 0.0, ub: float = np.inf, obj: float = 0.0, vtype: str = "C", name: str = "") -> gp.Var:
-        """`obj` is a coefficient of this level's objective."""
-        with self._refusals("addVar"):
-            return self._own_variables(self._model.addVar(lb, ub, obj, vtype, name), obj)
-
-    def addVars(
-        self, *indices: Any, lb: Any = 0.0, ub: Any = np.inf, obj: Any = 0.0, vtype: Any = "C", name: Any = ""
-    ) -> gp.tupledict[Any, gp.Var]:
-        with self._refusals("addVars"):
-            return self._own_variables(
-                self._model.addVars(*indices, lb=lb, ub=ub, obj=obj, vtype=vtype, name=name), obj
-            )
-
-    def addMVar(
-        self, shape: Any, lb: Any = 0.0, ub: Any = np.inf, obj: Any = 0.0, vtype: Any = "C", name: Any = ""
-    ) -> gp.MVar:
-        with self._refusals("addMVar"):
-            return self._own_variables(self._model.addMVar(shape, lb, ub, obj, vtype, name), obj)
-
-    def _own_constraints(self, made: Any) -> Any:
-        constraints = list(_members(made))
-        if not all(isinstance(constraint, gp.Constr) for constraint in constraints):
-            self._model.update()
-            self._model.remove(constraints)
-            kind = "quadratic" if any(isinstance(item, gp.QConstr) for item in constraints) else "general"
-            raise InputError(f"{kind} constraints cannot be solved exactly here; write linear rows instead")
-        self._constraints += constraints
-        return made
-
-    def addConstr(self, constr: Any, name: str = "") -> Any:
-        with self._refusals(f"addConstr({shown(name)})" if name else "addConstr"):
-            return self._own_constraints(self._model.addConstr(constr, name=name))
-
-    def addConstrs(self, generator: Any, name: str = "") -> Any:
-        with self._refusals(f"addConstrs({shown(name)})" if name else "addConstrs"):
-            return self._own_constraints(self._model.addConstrs(generator, name=name))
-
-    def setObjective(self, expression: Any, sense: int | None = None) -> None:
-        """Without `sense`, the level keeps its present one: at first, minimise."""
-        with self._refusals("setObjective"):
-            if sense not in (None, GRB.MINIMIZE, GRB.MAXIMIZE):
-                raise InputError(f"the sense must be GRB.MINIMIZE or GRB.MAXIMIZE, not {shown(sense)}")
-            if isinstance(expression, gp.QuadExpr | gp.MQuadExpr):
-                raise InputError("a quadratic objective cannot be solved exactly here; write a linear one instead")
-            variables, coefficients, constant = linear_terms(expression)
-            self._model.update()
-            known = self._model.getVars()
-            for variable in variables:
-                column_of(variable, known)
-            objective = gp.LinExpr(coefficients, variables) + constant
-            if self._name == "leader":
-                self._model.setObjective(objective, sense)
-            else:
-                self._objective, self._sense = objective, sense or self._sense
+from gbilevel._modeling.two_sided import folded
 
 
 class BilevelModel:
@@ -129,9 +34,15 @@ class BilevelModel:
 
     def _adopt(self, model: gp.Model, owned: list[Any]) -> None:
         self.gurobi = model
-        self.leader, self.follower = Level(model, "leader"), Level(model, "follower")
+        self._marker = Marker(model.getVars())
+        self._marker.mark(model.getVars())
+        self.leader, self.follower = Level(model, "leader", self._marker), Level(model, "follower", self._marker)
         self._owned = owned
         self._stance: str | None = None  # set where the model is right in one stance only
+
+    def __setattr__(self, name: str, value: object) -> None:
+        refuse_gurobi_setting(self, name, "set it on model.leader, model.follower or model.gurobi")
+        super().__setattr__(name, value)
 
     @classmethod
     def from_gurobi(
@@ -142,11 +53,14 @@ class BilevelModel:
         follower_constraints: Any = (),
         follower_objective: Any,
         follower_sense: int = GRB.MINIMIZE,
+        leader_variables: Any = (),
     ) -> BilevelModel:
         """Make `model` bilevel. Its objective, and whatever is not named here, stay the leader's.
 
         Variables and constraints are gurobipy's objects, in any container, or their names. The
-        model is shared, not copied, so its variables work in `result.value`.
+        model is shared, not copied, so its variables work in `result.value`, and solves use its
+        environment and parameters. `leader_variables` is needed only for one that could be taken for
+        the slack of a two-sided row.
         """
         model.update()
         bilevel = cls.__new__(cls)
@@ -158,17 +72,49 @@ class BilevelModel:
         bilevel.follower._constraints = _find(
             follower_constraints, model.getConstrs(), model.getConstrByName, "follower_constraints"
         )
+        bilevel.leader._variables = _find(leader_variables, model.getVars(), model.getVarByName, "leader_variables")
+        if both := {one.index for one in bilevel.leader._variables} & {one.index for one in bilevel.follower._variables}:
+            raise InputError(f"leader_variables: {shown(model.getVars()[min(both)].VarName)} is the follower's too")
         bilevel.follower.setObjective(follower_objective, follower_sense)
         return bilevel
 
     def remove(self, items: Any) -> None:
         """Remove variables or constraints of either level."""
         self.gurobi.update()
-        self.gurobi.remove(list(_members(items)))
+        self.gurobi.remove(list(members(items)))
 
     def _problem(self) -> Problem:
-        follower = self.follower
-        return extract(self.gurobi, follower._variables, follower._constraints, follower._objective, follower._sense)
+        leader, follower = self.leader, self.follower
+        problem = extract(self.gurobi, follower._variables, follower._constraints, follower._objective, follower._sense)
+
+        def among(variables: list[gp.Var]) -> np.ndarray:
+            return np.isin(np.arange(len(problem.columns)), [variable.index for variable in variables])
+
+        unclaimed = ~among(leader._variables) & ~problem.follower_column
+        problem = folded(problem, among(leader._slacks + follower._slacks), unclaimed)
+        return dataclasses.replace(problem, marks=self._marker.mark(self.gurobi.getVars()))
+
+    def _with_plan(self, values: Mapping[Any, float]) -> Problem:
+        """The problem with these variables of the leader fixed, and all others of the leader's at zero."""
+        problem = self._problem()
+        theirs, by_mark = problem.follower_column, dict(zip(problem.marks, problem.columns))
+        index = {name: k for k, name in enumerate(problem.columns) if not theirs[k]}
+        point = np.zeros(len(theirs))
+        for key, value in values.items():
+            if isinstance(key, gp.Var) and mark_of(key) not in by_mark:
+                raise InputError("a variable belongs to another model, or was removed; use this model's own")
+            name = by_mark[mark_of(key)] if isinstance(key, gp.Var) else key  # type: ignore[index]
+            if name not in index:
+                raise InputError(f"the leader has no variable {shown(name)}; {hint(name, index)}")
+            if not isinstance(value, int | float | np.number) or not math.isfinite(value):
+                raise InputError(f"the value of {shown(name)} must be a finite number, not {shown(value)}")
+            point[index[name]] = value
+        point[list(problem.slacks)] = 0.0
+        return dataclasses.replace(
+            problem,
+            lower=np.where(theirs, problem.lower, np.maximum(point, problem.lower)),
+            upper=np.where(theirs, problem.upper, np.minimum(point, problem.upper)),
+        )
 
     def __str__(self) -> str:
         return str(self._problem())
@@ -192,7 +138,7 @@ class BilevelModel:
 
 def _find(items: Any, known: list[Any], by_name: Any, place: str) -> list[Any]:
     found = []
-    for item in _members(items):
+    for item in members(items):
         member = by_name(item) if isinstance(item, str) and known else item
         linear = isinstance(member, gp.Var if place.endswith("variables") else gp.Constr)
         if not linear or not (0 <= member.index < len(known) and member.sameAs(known[member.index])):

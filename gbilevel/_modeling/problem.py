@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from gbilevel._result import amount, printable
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+    from gbilevel._modeling.marks import Mark
 
 _PRINTED = 200
 
@@ -26,6 +31,14 @@ class Objective(NamedTuple):
         return -self.coefficients if self.maximise else self.coefficients
 
 
+class Slack(NamedTuple):
+    """A column that only made a row two-sided: row + factor * slack = side."""
+
+    row: int
+    side: float
+    factor: float
+
+
 @dataclass(frozen=True)
 class Problem:
     name: str
@@ -35,12 +48,22 @@ class Problem:
     integer: np.ndarray
     follower_column: np.ndarray
     rows: list[str]
-    matrix: Any  # a scipy.sparse CSR array
+    matrix: csr_array
     row_lower: np.ndarray
     row_upper: np.ndarray
     follower_row: np.ndarray
     objective: Objective
     follower_objective: Objective
+    slacks: Mapping[int, Slack] = field(default_factory=dict)  # by column; each is fixed at 0 and in no row
+    marks: tuple[Mark, ...] = ()  # by column, if the problem comes from a gurobipy model
+    notes: tuple[str, ...] = ()
+
+    def with_slacks(self, point: np.ndarray) -> np.ndarray:
+        """The point as the user's gurobipy model would have it."""
+        full, activity = point.copy(), self.matrix @ point
+        for column, slack in self.slacks.items():
+            full[column] = (slack.side - activity[slack.row]) / slack.factor
+        return full
 
     def __str__(self) -> str:
         lines = [printable(self.name)] if self.name else []

@@ -10,7 +10,10 @@ from gbilevel._errors import InputError, shown
 from gbilevel._result import FrozenDict, Result, amount, listed
 
 if TYPE_CHECKING:
+    import gurobipy as gp
     import pandas as pd
+
+    from gbilevel._modeling.marks import Mark
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +35,19 @@ class ModelResult(Result):
             raise InputError(f"this result has no values: its status is {self.status}")
         return self._named(expression) if isinstance(expression, str) else evaluated(expression, self._variable)
 
-    def _variable(self, variable: Any) -> float:
+    def _remember(self, marks: tuple[Mark, ...]) -> None:
+        """Kept beside the fields: marks mean something only in the process that made them."""
+        self.__dict__["_names"] = dict(zip(marks, self.variables))
+
+    def _variable(self, variable: gp.Var) -> float:
+        from gbilevel._modeling.marks import mark_of
+
+        names, mark = self.__dict__.get("_names"), mark_of(variable)
+        if names and mark in names:
+            return self._named(names[mark])
+        if names and (mark is None or mark.model == next(iter(names)).model):
+            raise InputError("a variable was not in the model when it was solved")
+        # A result from a file, or a model that was built again: only names can match them up.
         name, place = variable.VarName, variable.index
         there = self.variables[place] if 0 <= place < len(self.variables) else ""
         return self._named(there if there.rpartition("~")[0] == name else name)

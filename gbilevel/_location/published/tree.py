@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from gbilevel._engine.environment import with_params
+from gbilevel._engine.parameters import with_params
 from gbilevel._engine.run import Run
 from gbilevel._errors import one_of
 from gbilevel._location.follower.base import Outcome
@@ -37,7 +37,7 @@ def procedure_name(game: Game, name: str | None) -> str:
 
 @contextmanager
 def open_procedure(game: Game, run: Run, name: str) -> Iterator[Procedure]:
-    with run.new_model("estimating", master=True) as model, with_params(model, run.settings.master_params):
+    with run.new_model("estimating", master=True) as model, with_params(model, run.master_params):
         yield PROCEDURES[game.variant][name](model, game, run, TwoStepFollower(game, run))
 
 

@@ -20,14 +20,27 @@ from gurobipy import GRB
 
 from gbilevel._engine.callbacks import Point, branch_and_cut
 from gbilevel._engine.rows import Program, Row, row
-from gbilevel._engine.run import Run, without_objective
-from gbilevel._errors import SolverError
-from gbilevel._modeling.digits import Digits
-from gbilevel._modeling.follower import Answer, Evaluator
-from gbilevel._modeling.interdiction import recognise
-from gbilevel._modeling.ranges import Ranges
-from gbilevel._modeling.samples import Samples
-from gbilevel._modeling.standard import Standard
+from gbilevel._engine.run import NumericalTrouble, Run
+from gbilevel._errors import shown
+from gbilevel._modeling.cuts.costs import Costs
+from gbilevel._modeling.cuts.digits import Digits
+from gbilevel._modeling.cuts.interdiction import recognise
+from gbilevel._modeling.cuts.ranges import Ranges
+from gbilevel._modeling.cuts.samples import Samples
+from gbilevel._modeling.form.standard import Standard
+from gbilevel._modeling.methods.base import Method
+from gbilevel._modeling.replies.evaluator import Answer, Evaluator
+
+
+def _objection(form: Standard) -> str | None:
+    for k in form.linking[~form.integer[form.linking]]:
+        integers = (form.integer & form.theirs & form.moving).any()
+        because = "the follower has integer variables" if integers else "the stance is pessimistic"
+        return (
+            f"the leader's variable {shown(form.problem.columns[k])} is continuous and appears in the follower's "
+            f"rows, while {because}, so an optimum need not exist; make it integer, in a finer unit if need be"
+        )
+    return None
 
 
 class _Decided(Exception):
@@ -35,98 +48,101 @@ class _Decided(Exception):
 
 
 class _Restart(Exception):
-    """There are new samples."""
+    """There are new samples, or the record has outgrown the ceiling."""
 
 
-def solve_by_value_function(form: Standard, run: Run, owner: gp.Model | None) -> None:
+def _solve(form: Standard, run: Run, owner: gp.Model | None) -> None:
     with ExitStack() as models, suppress(_Decided):
         ranges = Ranges(form, run, models.enter_context(run.new_model("relaxation")))
         if ranges.feasible:
             ranges.bound_linking()
             evaluator = Evaluator(form, run, models, owner)
             if (form.lower <= form.upper).all() and (form.lower < form.upper)[form.linking].any():
-                return _Rounds(form, run, evaluator, Samples(form, ranges)).play()
+                return _Rounds(evaluator, ranges).play()
             if (form.lower <= form.upper).all():
                 evaluator.settle(form.lower[form.linking])
     run.tracker.tighten(-math.inf)
 
 
 class _Rounds:
-    def __init__(self, form: Standard, run: Run, evaluator: Evaluator, samples: Samples) -> None:
-        self.form, self.run, self.evaluator, self.samples = form, run, evaluator, samples
+    def __init__(self, evaluator: Evaluator, ranges: Ranges) -> None:
+        self.evaluator, self.form, self.run = evaluator, evaluator.form, evaluator.run
+        form = self.form
+        self.costs = Costs(form, ranges, evaluator.follower)
+        self.samples = Samples(form, ranges, self.costs)
         self.binary = bool((form.upper - form.lower <= 1)[form.linking].all())
-        self.interdiction = recognise(form)
-        self.cost = form.size  # the column of the follower's cost
+        self.interdiction = recognise(form) if len(form.tiers) == 1 else None
+        self.bounded = math.isfinite(ranges.highest(form.gain))
         self.excluded: dict[bytes, np.ndarray] = {}
         self.patience = 20  # candidates before samples are considered
 
     def play(self) -> None:
         tracker = self.run.tracker
-        while not tracker.proven:
+        while not tracker.exhausted:
             with self.run.new_model("master", master=True) as model, suppress(_Restart):
                 program = self._master(model)
-                model.Params.Cutoff = max(tracker.floor, -GRB.INFINITY)
+                model.Params.Cutoff = max(tracker.floor - 1e-12 * abs(tracker.floor), -GRB.INFINITY)
                 self.told = tracker.value  # the record as Gurobi knows it
                 self.seen: list[tuple[np.ndarray, Answer]] = []
                 status = branch_and_cut(
                     self.run, program, self._review, owner=self.evaluator.owner, on_bound=self._bound
                 )
-                if status in (GRB.UNBOUNDED, GRB.INF_OR_UNBD):
-                    self._probe(program)
-                elif status != GRB.OPTIMAL or tracker.proven or model.ObjVal <= tracker.floor:
+                if status in (GRB.UNBOUNDED, GRB.INF_OR_UNBD):  # it is bounded, so it has no solution
+                    return tracker.tighten(-math.inf)
+                if status != GRB.OPTIMAL or tracker.exhausted or model.ObjVal <= tracker.floor:
                     return  # proven, or stopped by one of the user's parameters
-                else:
-                    self._exclude(program)  # it slipped through a cut within Gurobi's tolerances
+                self._exclude(program)  # it slipped through a cut within Gurobi's tolerances
 
     def _bound(self, bound: float) -> None:
-        self.run.tracker.tighten(self.form.denoised(bound))
+        if bound < self.ceiling - 1:
+            self.run.tracker.tighten(self.form.denoised(bound))
 
-    def _probe(self, program: Program) -> None:
-        """An unbounded master proves nothing. Settle and exclude any plan that could beat the record."""
-        tracker, model = self.run.tracker, program.model
-        if tracker.best is not None:
-            program.add(self._beats_record())
-        model.Params.Cutoff = -GRB.INFINITY
-        with without_objective(model):
-            if self.run.solve(model) != GRB.OPTIMAL:
-                return tracker.tighten(-math.inf)
-            answer = self._exclude(program)
-        if answer.reply is not None and len(self.excluded) < 100:
-            self.samples.kept.append(answer)  # it may bound the master
-            tracker.count_cut("sample")
-
-    def _exclude(self, program: Program) -> Answer:
+    def _exclude(self, program: Program) -> None:
         plan = self.form.rounded(program.solution())[self.form.linking]
         if plan.tobytes() in self.excluded:
-            raise SolverError("Gurobi returned an excluded plan; tighten the bounds of the leader's variables")
+            raise NumericalTrouble("Gurobi returned an excluded plan")
         self.excluded[plan.tobytes()] = plan
         self.run.tracker.count_cut("plan")
-        return self._settle(plan)
+        self._settle(plan)
 
     def _master(self, model: gp.Model) -> Program:
         form, zero_sum = self.form, self.form.opposition is not None and self.form.opposition >= 0
-        model.Params.MIPGapAbs = 0.98 * form.scale.step
         # Where only its cost matters to the leader, the follower of an interdiction shrinks to that one variable.
-        shrunk = (
-            self.interdiction
-            if zero_sum and np.isfinite(self.samples.dearest) and not self.run.settings.hooked
-            else None
-        )
-        program = form.build(model, ~form.own if shrunk else None)
-        kind = GRB.INTEGER if form.cost_gridded and shrunk else GRB.CONTINUOUS
-        program.add_columns(1, lower=-np.inf, upper=self.samples.dearest, kind=kind)
-        columns = np.arange(form.size)
+        shrinks = zero_sum and np.isfinite(self.costs.dearest[0]) and not self.run.settings.hooked
+        shrunk = self.interdiction if shrinks else None
+        program = form.build(model, self.run, ~form.own if shrunk else None)
+        model.Params.MIPGapAbs = 0.98 * form.scale.step
+        self.costs.add_to(program, tied=not shrunk)
         if shrunk:
             program.add_all(shrunk.dominance())
-            self.gain = row((form.gain * ~form.theirs, columns), (form.opposition, self.cost), upper=0)
+            terms = (form.gain * ~form.theirs, np.arange(form.size)), (form.opposition, self.costs.first)
+            self.gain = row(*terms, upper=0)
         else:
-            program.add(row((form.cost, columns), (-1, self.cost), upper=0), GRB.EQUAL)
             self.gain = form.dense(form.gain)
         model.setObjective(program.expression(self.gain), GRB.MAXIMIZE)
-        self.samples.add_to(program, self.cost)
+        self.ceiling = math.inf
+        if not self.bounded and self.run.has_ray(model):
+            self._cap(program)
+        self.samples.add_to(program)
         self.digits = Digits(form, program)
         program.add_all(self.digits.other_than(plan) for plan in self.excluded.values())
+        if np.isinf(form.upper - form.lower)[form.integer].any():
+            # There are finitely many plans, but branching on an integer without bounds need not end.
+            plans = program.pick(self.digits.columns)
+            model.setAttr("BranchPriority", plans, [1] * len(plans))
         return program
+
+    def _cap(self, program: Program) -> None:
+        """Gurobi cannot be trusted with an unbounded relaxation, so it maximises the gain only up to a ceiling.
+
+        A candidate at the ceiling still claims more than the record, which is all that its review needs.
+        """
+        record = max(self.run.tracker.value, 0.0)
+        self.ceiling = 2 * record + 100 * abs(self.form.gain).max()
+        capped = program.add_columns(1, lower=-np.inf, upper=self.ceiling)
+        if not self.form.gain_is_wide:  # else it fits in no row, and every plan is looked at
+            program.add(row((1, capped), (-np.array(self.gain.coefficients), self.gain.columns), upper=0))
+        program.maximise((1, capped))
 
     def _beats_record(self) -> Row:
         return Row(self.gain.columns, [-value for value in self.gain.coefficients], -self.run.tracker.floor)
@@ -136,6 +152,8 @@ class _Rounds:
         # A follower that is unbounded for one plan is so for all: they share the recession cone.
         if answer.cost == -math.inf or self.run.tracker.value == math.inf:
             raise _Decided
+        if self.run.tracker.floor >= self.ceiling - 2:
+            raise _Restart
         return answer
 
     def _review(self, point: Point) -> None:
@@ -152,10 +170,11 @@ class _Rounds:
                 point.cut("plan", [self.digits.other_than(plan)])
         if tracker.value > self.told:
             self.told = tracker.value
-            if overstated:  # the record's plan is now excluded, so Gurobi would refuse it as a solution
+            if not overstated:
+                known = np.r_[tracker.best, self.costs.at(tracker.best)]
+                point.suggest(np.arange(len(known)), known)
+            elif not form.gain_is_wide:  # the record's plan is now excluded, so Gurobi would refuse it as a solution
                 point.add("record", self._beats_record())
-            else:
-                point.suggest(np.arange(form.size + 1), np.append(tracker.best, form.cost @ tracker.best))
         if point.rejected and answer.reply is not None and not self.interdiction:
             self.seen.append((values, answer))
             if len(self.seen) >= self.patience:
@@ -172,6 +191,8 @@ class _Rounds:
     def _cuts(self, answer: Answer, plan: np.ndarray) -> list[Row]:
         if self.interdiction and answer.reply is not None:
             coefficients, constant = self.interdiction.coefficients(answer.reply)
-            return [row((1, self.cost), (-coefficients, np.arange(self.form.size)), upper=constant)]
-        cut = self.samples.binary_cut(answer, plan, self.cost) if self.binary else None
-        return [cut] if cut else []
+            return [row((1, self.costs.first), (-coefficients, np.arange(self.form.size)), upper=constant)]
+        return self.samples.binary_cuts(answer, plan) if self.binary else []
+
+
+METHOD = Method("value-function", _objection, _solve)

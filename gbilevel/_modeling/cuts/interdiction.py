@@ -14,7 +14,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gbilevel._engine.rows import Row, row
-from gbilevel._modeling.standard import Standard
+from gbilevel._modeling.form.standard import Standard
 
 
 class Interdiction:

@@ -7,46 +7,47 @@ the follower does at least as well as with it.
 from __future__ import annotations
 
 import math
-from fractions import Fraction
 
 import numpy as np
 from gurobipy import GRB
 
 from gbilevel._engine.rows import Program, Row, row
-from gbilevel._modeling.follower import Answer
-from gbilevel._modeling.ranges import Ranges
-from gbilevel._modeling.standard import Standard
+from gbilevel._engine.grid import common_unit
+from gbilevel._modeling.cuts.costs import Costs
+from gbilevel._modeling.cuts.ranges import Ranges
+from gbilevel._modeling.replies.evaluator import LOSS, Answer
+from gbilevel._modeling.form.standard import Standard
+
+_WIDEST = 1e6  # a row's linking part is counted in steps if no coefficient is more of them than this
+_LARGEST_RELIEF = 1e7  # beyond this a cut is left out, and a sample gets an indicator in place of a big-M
 
 
 def _grid(coefficients: np.ndarray) -> float:
     """The unit of which whole numbers times these are always multiples; 0 if there is no usable one."""
-    values = coefficients[coefficients != 0]
-    fractions = [Fraction(value).limit_denominator(10**4) for value in values]
-    if not np.allclose(np.array(fractions, float), values, 1e-14, 0):
-        return 0.0
-    unit = math.gcd(*(part.numerator for part in fractions)) / math.lcm(*(part.denominator for part in fractions))
-    return unit if abs(values).max() / unit <= 1e6 else 0.0
+    unit = common_unit(coefficients)
+    return unit if unit and abs(coefficients).max() / unit <= _WIDEST else 0.0
 
 
 class Samples:
-    def __init__(self, form: Standard, ranges: Ranges) -> None:
-        self.form, self.ranges = form, ranges
+    def __init__(self, form: Standard, ranges: Ranges, costs: Costs) -> None:
+        self.form, self.ranges, self.costs = form, ranges, costs
         rows, sides = form.inequalities
         linked = np.flatnonzero(abs(rows[:, form.linking]).sum(axis=1) > 0)
         self.rows, self.sides = rows[linked], sides[linked]
-        links = self.rows[:, form.linking].toarray()
+        self._sizes, links = abs(self.rows), self.rows[:, form.linking].toarray()
         units = np.array([_grid(part) for part in links])
         self.gridded, self.units = units > 0, np.where(units > 0, units, 1.0)
         self.links = np.where(self.gridded[:, None], np.rint(links / self.units[:, None]), links)
         ends = self.links * form.lower[form.linking], self.links * form.upper[form.linking]
         self.least, self.most = np.minimum(*ends).sum(axis=1), np.maximum(*ends).sum(axis=1)
         self._tightened = np.count_nonzero(self.links, axis=1) == 1
-        self.dearest = ranges.highest(form.cost)
         self.kept: list[Answer] = []
 
     def _levels(self, reply: np.ndarray) -> np.ndarray:
-        room = (self.sides - self.rows @ (reply * self.form.theirs)) / self.units
-        return np.where(self.gridded, np.floor(room + 1e-7) + 1, room)
+        # The allowance is for rounding in the row's own unit. In steps of a big-M it would be a real amount.
+        reply = reply * self.form.theirs
+        room = self.sides - self.rows @ reply + 1e-9 + 4e-15 * (abs(self.sides) + self._sizes @ abs(reply))
+        return np.where(self.gridded, np.floor(room / self.units) + 1, room - 1e-7)
 
     def thresholds(self, reply: np.ndarray) -> np.ndarray:
         """By row: the least linking part that makes `reply` infeasible; infinite if no plan gets there.
@@ -62,13 +63,14 @@ class Samples:
             self.most[r], self._tightened[r] = min(self.most[r], high), True
         return np.where(levels <= self.most, levels, np.inf)
 
-    def binary_cut(self, answer: Answer, plan: np.ndarray, cost: int) -> Row | None:
+    def binary_cuts(self, answer: Answer, plan: np.ndarray) -> list[Row]:
         """For binary linking variables: the reply stays feasible unless one of a few of them flips."""
         form = self.form
-        if answer.reply is None or not np.isfinite(self.dearest):
-            return None
+        limits = [limit for limit in self.costs.limits(answer.cost) if limit.relief <= _LARGEST_RELIEF]
+        if answer.reply is None or not limits:
+            return []
         direction = np.where(plan > form.lower[form.linking], -1.0, 1.0) * (form.upper > form.lower)[form.linking]
-        slack = self.thresholds(answer.reply) - self.links @ plan - np.where(self.gridded, 1, 1e-9)
+        slack = self.thresholds(answer.reply) - self.links @ plan - self.gridded
         push = np.maximum(self.links * direction, 0)[np.isfinite(slack)]
         slack, watched = np.maximum(slack[np.isfinite(slack)], 0), np.zeros(len(plan))
         for k in np.argsort((push / (1 + slack[:, None])).sum(axis=0), kind="stable"):
@@ -76,8 +78,10 @@ class Samples:
                 slack = slack - push[:, k]
             else:
                 watched[k] = direction[k]
-        big = max(self.dearest - answer.cost, 0.0)
-        return row((1, cost), (-big * watched, form.linking), upper=answer.cost - big * watched @ plan)
+        return [
+            row((1, column), (-relief * watched, form.linking), upper=most - relief * watched @ plan)
+            for column, most, relief in limits
+        ]
 
     def covering(self, seen: list[tuple[np.ndarray, Answer]]) -> list[Answer]:
         """A few of the answers whose samples remove most of the points `seen`; none if there are no such."""
@@ -86,7 +90,7 @@ class Samples:
         removes = np.zeros((len(seen), len(seen)), bool)
         for removed, (_, answer) in zip(removes, seen):
             for r, reply in self._replies(answer):
-                if r is None or r < 0:
+                if r is None or r == LOSS:
                     better = (
                         costs > answer.cost + 1e-6
                         if r is None
@@ -99,7 +103,7 @@ class Samples:
             left &= ~removes[counts.argmax()]
         return chosen if (~left).mean() >= 0.5 else []
 
-    def add_to(self, program: Program, cost: int) -> None:
+    def add_to(self, program: Program) -> None:
         """State every kept sample. A binary marks each row and threshold, shared by all samples."""
         replies = [(answer, r, reply) for answer in self.kept for r, reply in self._replies(answer)]
         levels = np.array([self.thresholds(reply) for _, _, reply in replies]).reshape(len(replies), len(self.sides))
@@ -116,27 +120,26 @@ class Samples:
                     blocked[k] += marks[steps >= column[k]].tolist()
         for (answer, harmed, reply), ways in zip(replies, blocked):
             if harmed is None:
-                self._unless(program, ways, row((1, cost), upper=answer.cost + self._allowance(answer)), self.dearest)
+                for column, most, relief in self.costs.limits(answer.cost):
+                    self._unless(program, ways, row((1, column), upper=most), relief)
             else:
-                self._add_tie(program, cost, answer, harmed, reply, ways)
-
-    def _allowance(self, answer: Answer) -> float:
-        return 0.0 if self.form.cost_gridded else 1e-9 + 1e-13 * abs(answer.cost)
+                self._add_tie(program, answer, harmed, reply, ways)
 
     def _replies(self, answer: Answer) -> list[tuple[int | None, np.ndarray]]:
         assert answer.reply is not None
         # Telling a tie from a better reply needs a grid. Without one, plans are excluded one by one.
-        ties = answer.worst if self.form.cost_gridded and self.form.opposition is None else ()
+        form = self.form
+        ties = answer.worst if form.cost_gridded and form.opposition is None and not form.delicate else ()
         return [(None, answer.reply), *ties]
 
-    def _add_tie(self, program: Program, cost: int, answer: Answer, r: int, reply: np.ndarray, ways: list[int]) -> None:
+    def _add_tie(self, program: Program, answer: Answer, r: int, reply: np.ndarray, ways: list[int]) -> None:
         """Pessimistic: where the reply is feasible and none is better, the leader must bear it."""
         form = self.form
         (better,) = program.add_columns(1, kind=GRB.BINARY)
         program.model.addGenConstrIndicator(
-            program.variables[better], True, program.variables[cost], "<", answer.cost - 1
+            program.variables[better], True, program.variables[self.costs.first], "<", answer.cost - 1
         )
-        if r < 0:
+        if r == LOSS:
             borne = form.dense(form.gain * form.theirs, form.gain @ (reply * form.theirs))
         else:
             coefficients = form.matrix[[r]].toarray()[0]
@@ -144,12 +147,10 @@ class Samples:
         self._unless(program, [*ways, better], borne, math.inf)
 
     @staticmethod
-    def _unless(program: Program, ways: list[int], inequality: Row, highest: float) -> None:
-        """`inequality` holds unless one of the binaries `ways` is set. Its left side is at most `highest`."""
-        big = highest - inequality.upper
-        if not ways or big < 1e7:
-            relief = [-max(big, 0.0)] * len(ways)
-            program.add(Row(inequality.columns + ways, inequality.coefficients + relief, inequality.upper))
+    def _unless(program: Program, ways: list[int], inequality: Row, relief: float) -> None:
+        """`inequality` holds unless one of the binaries `ways` is set. It is never passed by more than `relief`."""
+        if not ways or relief <= _LARGEST_RELIEF:
+            program.add(Row(inequality.columns + ways, inequality.coefficients + [-relief] * len(ways), inequality.upper))
             return
         (applies,) = program.add_columns(1, kind=GRB.BINARY)
         program.add(row((-1, [applies, *ways]), upper=-1))

@@ -6,7 +6,7 @@ import numpy as np
 from gurobipy import GRB
 
 from gbilevel._engine.rows import Program, Row, row
-from gbilevel._modeling.standard import Standard
+from gbilevel._modeling.form.standard import Standard
 
 
 class Digits:

@@ -10,7 +10,7 @@ from gurobipy import GRB
 
 from gbilevel._engine.run import Run
 from gbilevel._errors import InputError, shown
-from gbilevel._modeling.standard import Standard
+from gbilevel._modeling.form.standard import Standard
 
 _WIDEST = 10**8  # beyond this, Gurobi's tolerances cannot tell neighbouring values apart
 
@@ -20,7 +20,7 @@ class Ranges:
 
     def __init__(self, form: Standard, run: Run, model: gp.Model) -> None:
         self.form, self.run = form, run
-        self.program = form.build(model, integer=np.zeros(form.size, bool))
+        self.program = form.build(model, run, relaxed=True)
         model.Params.DualReductions = 0
 
     @property
@@ -28,12 +28,20 @@ class Ranges:
         return self.run.is_feasible(self.program.model)
 
     def highest(self, coefficients: np.ndarray) -> float:
-        model = self.program.model
-        model.setObjective(self.program.expression(self.form.dense(coefficients)), GRB.MAXIMIZE)
+        form, model, used = self.form, self.program.model, np.flatnonzero(coefficients)
+        if not len(used):
+            return 0.0
+        terms = coefficients[used] * np.where(coefficients > 0, form.most, form.least)[used]
+        by_bounds = float(terms.sum() + 1e-14 * abs(terms).sum())
+        if form.delicate and math.isfinite(by_bounds):  # sums need no tolerance
+            return by_bounds
+        unit = abs(coefficients).max() / 1024
+        model.setObjective(self.program.expression(form.dense(coefficients / unit)), GRB.MAXIMIZE)
         if self.run.optimize(model) != GRB.OPTIMAL:
             self.run.clock.check()
-            return math.inf
-        return model.ObjVal + 1e-6 * (1 + abs(model.ObjVal))
+            return by_bounds
+        highest = model.ObjVal * unit
+        return min(by_bounds, highest + 1e-6 * (1 + abs(highest)))
 
     def bound_linking(self) -> None:
         form = self.form

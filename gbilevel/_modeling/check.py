@@ -1,0 +1,86 @@
+"""Recomputing a stored result from the model alone."""
+
+from __future__ import annotations
+
+import dataclasses
+from functools import partial
+
+import numpy as np
+
+from gbilevel._engine.run import Run, Settings
+from gbilevel._engine.tracker import Scale
+from gbilevel._errors import shown
+from gbilevel._modeling.confirm import Inspection, by_gurobi, by_highs
+from gbilevel._modeling.problem import Problem
+from gbilevel._modeling.result import ModelResult
+from gbilevel._modeling.solving import solve_model
+from gbilevel._result import Status, amount
+
+
+def check_model(problem: Problem, result: ModelResult, settings: Settings) -> list[str]:
+    if result.objective is None:
+        return []
+    values = {**result.leader, **result.follower}
+    if set(values) != set(problem.columns):
+        return [f"variables: result and model differ in {shown(min(set(values) ^ set(problem.columns)))}"]
+    point = np.array([values[name] for name in problem.columns], float)
+    point[list(problem.slacks)] = 0.0
+    point = np.where(problem.integer & (abs(point - np.rint(point)) <= 1e-9), np.rint(point), point)
+    inspection = Inspection(problem, point)
+    if found := inspection.faults():
+        return found
+    for what, given, objective in (
+        ("objective", result.objective, problem.objective),
+        ("follower_objective", result.follower_objective or 0.0, problem.follower_objective),
+    ):
+        terms = abs(objective.coefficients) @ abs(point) + abs(objective.constant)
+        if abs(given - objective.value(point)) > 1e-12 * terms:
+            found.append(_differs(what, given, objective.value(point)))
+    run = Run(settings, Scale(1.0, 0.0, 0.0))
+    return found + (run.compute(partial(_by_moves, inspection, result.stance, run)) or _by_solving(inspection, result, settings))
+
+
+def _differs(what: str, given: float, true: float) -> str:
+    return f"{what}: the result has {amount(given)}, but recomputing gives {amount(true)}"
+
+
+def _by_moves(inspection: Inspection, stance: str, run: Run) -> list[str]:
+    """What two solvers find without the methods: a better reply, or a tied one that the stance should have picked."""
+    problem, point = inspection.problem, inspection.point
+    for solver in (partial(by_gurobi, run), partial(by_highs, run)):
+        if (move := inspection.better_reply(solver)) is not None:
+            stored, better = (problem.follower_objective.value(one) for one in (point, point + move))
+            return [f"follower: its reply is not optimal: it gives {amount(stored)}, and another {amount(better)}"]
+    solver, loss = partial(by_highs, run), problem.objective.to_minimise
+    if stance == "pessimistic":
+        move = inspection.tied_reply(solver, -loss, problem.follower_row)
+    else:
+        move = inspection.tied_reply(solver, loss, np.ones(len(problem.rows), bool))
+    if move is None:
+        return []
+    stored, other = (problem.objective.value(one) for one in (point, point + move))
+    return [_differs(f"objective with the {stance} reply", stored, other)]
+
+
+def _by_solving(inspection: Inspection, result: ModelResult, settings: Settings) -> list[str]:
+    """The plan's value as `evaluate` finds it, which also covers the coupling rows under every reply."""
+    problem, point = inspection.problem, inspection.point
+    # Rounding in the stored values must not make the plan look infeasible.
+    eased = dataclasses.replace(
+        problem,
+        row_lower=np.minimum(problem.row_lower, inspection.activity),
+        row_upper=np.maximum(problem.row_upper, inspection.activity),
+        lower=np.where(problem.follower_column, problem.lower, point),
+        upper=np.where(problem.follower_column, problem.upper, point),
+    )
+    again = solve_model(eased, result.stance, settings, None)
+    if again.status == Status.INTERRUPTED:
+        raise KeyboardInterrupt
+    if again.status == Status.FEASIBLE:  # its numbers allow no verdict
+        return []
+    if again.objective is None or result.objective is None:
+        return [f"leader: with the follower's optimal replies, this plan is {again.status}"]
+    terms = abs(problem.objective.coefficients) @ abs(point)
+    if abs(result.objective - again.objective) > 10 * max(again.tolerance, result.tolerance) + 1e-8 * terms:
+        return [_differs(f"objective with the {result.stance} reply", result.objective, again.objective)]
+    return []

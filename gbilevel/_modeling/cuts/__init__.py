@@ -1,0 +1,1 @@
+"""What the value function method adds to its master problem."""

@@ -1,0 +1,1 @@
+"""From the user's numbers to ones that Gurobi's absolute tolerances suit."""

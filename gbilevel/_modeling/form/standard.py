@@ -1,0 +1,137 @@
+"""A model as the methods see it: the leader maximises, the follower minimises, rows are <= or =.
+
+Columns, rows and objectives are in units of their own (`scaling`, `objectives`). Every tolerance of
+the methods is in those; docs/models.md lists them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import gurobipy as gp
+import numpy as np
+from scipy import sparse
+
+from gbilevel._engine.rows import Program, Row, row
+from gbilevel._engine.run import Run
+from gbilevel._engine.tracker import Scale
+from gbilevel._modeling.form import objectives, trust
+from gbilevel._modeling.form.presolve import Presolved, row_numbers
+from gbilevel._modeling.form.scaling import column_units, extremes, scaled_rows
+from gbilevel._modeling.problem import Problem
+
+FEASIBLE = 1e-8  # how far a subproblem's solution may pass a row
+_SMALL = 500  # columns; up to here, plain branching beats Gurobi's cuts and heuristics several times over
+_HEAVY = 1e4  # times its row's smallest, a coefficient turns its variable's rounding error into a real amount
+# Presolve and cuts reason with tolerances, and on wide rows they remove solutions.
+_CAREFUL = {"Presolve": 0, "Cuts": 0, "NumericFocus": 3, "IntegralityFocus": 1, "FeasibilityTol": FEASIBLE}
+
+
+class Standard:
+    def __init__(self, problem: Problem, pessimistic: bool, check: Callable[[], None] = lambda: None) -> None:
+        system = Presolved(problem, pessimistic, check)
+        self.problem, self.pessimistic, self.feasible = problem, pessimistic, system.feasible
+        self.size, self.integer, self.theirs = len(problem.columns), problem.integer, problem.follower_column
+        if not self.feasible:
+            self.scale = Scale(1 if problem.objective.maximise else -1, 0.0, 0.0)
+            return
+        self.units = column_units(system)
+        self.lower, self.upper = system.lower / self.units, system.upper / self.units
+        self.least, self.most = np.maximum(system.least / self.units, self.lower), np.minimum(system.most / self.units, self.upper)
+        self.moving = self.lower < self.upper
+        check()
+        self.matrix, self.side = scaled_rows(system, self.units)
+        self.equal, self._origin = system.equal, system.origin
+        touches = abs(self.matrix) @ self.theirs.astype(float) > 0
+        # A follower row without follower variables only says for which plans there is a reply.
+        self.own, self.coupling = system.followers & touches, ~system.followers & touches
+        self.linking = np.flatnonzero((abs(self.matrix[self.own]).sum(axis=0) > 0) & ~self.theirs)
+        self._scale_objectives()
+        self.strains = trust.strains(self)
+        self.delicate = any(strain.ratio > strain.delicate_from for strain in self.strains)
+
+    def _scale_objectives(self) -> None:
+        objective = self.problem.objective
+        gain = objectives.scaled(-objective.to_minimise * self.units * self.moving, self.integer)
+        offset = objective.value(np.where(self.moving, 0.0, self.lower) * self.units)
+        self.gain, self.gain_is_wide = gain.coefficients, len(objectives.tiers(gain, self.integer)) > 1
+        self.scale = Scale(gain.unit * (1 if objective.maximise else -1), offset, 1e-6, float(gain.gridded))
+        choices = self.theirs & self.moving
+        cost = objectives.scaled(self.problem.follower_objective.to_minimise * self.units * choices, self.integer)
+        self.cost, self.cost_gridded = cost.coefficients, cost.gridded
+        self.tiers, self.finest_cost = objectives.tiers(cost, self.integer), objectives.finest_part(self.cost)
+
+    @cached_property
+    def inequalities(self) -> tuple[sparse.csr_array, np.ndarray]:
+        """The follower's rows, with each equality as two."""
+        twice = self.own & self.equal
+        rows = sparse.vstack([self.matrix[self.own], -self.matrix[twice]], format="csr")
+        return sparse.csr_array(rows), np.r_[self.side[self.own], -self.side[twice]]
+
+    @cached_property
+    def opposition(self) -> float | None:
+        """If the leader cares about a reply only through the follower's cost, its gain for a unit of that."""
+        gain = self.gain * self.theirs
+        ratio = float(gain @ self.cost / (self.cost @ self.cost)) if self.cost.any() else 0.0
+        return ratio if not self.coupling.any() and np.allclose(gain, ratio * self.cost, 1e-14, 0) else None
+
+    @cached_property
+    def heavy(self) -> np.ndarray:
+        """The columns with a big-M coefficient."""
+        large = abs(self.matrix.data) > _HEAVY * extremes(self.matrix)[0][row_numbers(self.matrix)]
+        return np.bincount(self.matrix.indices, large, self.size) > 0
+
+    @cached_property
+    def sizes(self) -> sparse.csr_array:
+        return abs(self.matrix)
+
+    def rounded(self, values: np.ndarray) -> np.ndarray:
+        point = values[: self.size]
+        return np.clip(np.where(self.integer, np.rint(point), point), self.lower, self.upper) + 0.0
+
+    def holds(self, point: np.ndarray, rows: np.ndarray | bool = True, side: np.ndarray | None = None) -> bool:
+        """Whether the point satisfies those rows, up to a subproblem's tolerance and the rounding of the sums."""
+        excess = self.matrix @ point - (self.side if side is None else side)
+        broken = np.where(self.equal, abs(excess), excess) > 5 * FEASIBLE + 1e-14 * (self.sizes @ abs(point))
+        return not (broken & rows).any()
+
+    def denoised(self, bound: float) -> float:
+        """Gurobi's bound, less its rounding error. On a grid, rounding down removes that."""
+        return bound - 1e-12 * abs(bound) if np.isfinite(bound) and not self.scale.step else bound
+
+    def columns(self, model: gp.Model, run: Run, *, relaxed: bool = False) -> Program:
+        """A program with all the columns, and the parameters that suit these numbers."""
+        program = Program(model, run)
+        program.units = self.units if (self.units != 1).any() else None
+        model.Params.OptimalityTol = 1e-9 if self.delicate else 1e-8
+        if self.size <= _SMALL:
+            model.Params.Cuts = model.Params.Heuristics = 0
+        for name, value in _CAREFUL.items() if self.delicate else ():
+            model.setParam(name, value)
+        kinds = np.where(self.integer & self.moving & (not relaxed), "I", "C")
+        program.add_columns(self.size, lower=self.lower, upper=self.upper, kind=kinds)
+        return program
+
+    def build(self, model: gp.Model, run: Run, rows: np.ndarray | None = None, *, relaxed: bool = False) -> Program:
+        """All columns, under all rows or those flagged in `rows`. It has no objective yet."""
+        program, chosen = self.columns(model, run, relaxed=relaxed), slice(None) if rows is None else rows
+        program.add_matrix(self.matrix[chosen], self.side[chosen], self.equal[chosen])
+        model.update()
+        return program
+
+    def row(self, r: int) -> Row:
+        entries = slice(self.matrix.indptr[r], self.matrix.indptr[r + 1])
+        return Row(self.matrix.indices[entries].tolist(), self.matrix.data[entries].tolist(), float(self.side[r]))
+
+    def row_name(self, r: int) -> str:
+        return self.problem.rows[self._origin[r]]
+
+    def dense(self, coefficients: np.ndarray, upper: float = 0.0) -> Row:
+        used = np.flatnonzero(coefficients)
+        return row((coefficients[used], used), upper=upper)
+
+    def doubt(self, run: Run) -> None:
+        """Gurobi's arithmetic failed on some plans, so no bound below the present one can be claimed."""
+        cause = f": {self.strains[0].where}" if self.delicate else ""
+        run.tracker.leave_open(run.tracker.bound, f"Rounding errors kept some plans from being settled{cause}.")

@@ -1,0 +1,76 @@
+"""How far a model's numbers can be trusted once they are scaled, and which one is to blame."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from gbilevel._errors import shown
+from gbilevel._modeling.form.objectives import finest_part
+from gbilevel._modeling.form.scaling import extremes
+
+if TYPE_CHECKING:
+    from gbilevel._modeling.form.standard import Standard
+
+# Ratios of the largest number to the smallest: from which Gurobi gets careful settings and has each
+# answer recomputed, and from which double precision no longer supports a proof.
+_ROW = (1e5, 3e9)
+_OBJECTIVE = (1e6, 1e12)
+_CONSTANT = (1e7, 1e13)
+
+
+class Strain(NamedTuple):
+    ratio: float
+    delicate_from: float
+    trusted_to: float
+    where: str
+
+    @property
+    def note(self) -> str:
+        return f"The numbers are too far apart for a proof: {self.where}."
+
+
+def strains(form: Standard) -> list[Strain]:
+    """The widest row, objective coefficient and constant, the one that is nearest to its limit first."""
+    found = [*_row(form), *_constant(form)]
+    for level, coefficients in (("leader", form.gain), ("follower", form.cost)):
+        coefficients = coefficients * form.moving
+        if coefficients.any():
+            k = int(abs(coefficients).argmax())
+            ratio = abs(coefficients[k]) / finest_part(coefficients)
+            where = f"in the {level}'s objective, the coefficient of {shown(form.problem.columns[k])} is {ratio:.0e} times"
+            found.append(Strain(ratio, *_OBJECTIVE, where + " the smallest; use a smaller penalty, or a row"))
+    return sorted(found, key=lambda strain: strain.trusted_to / strain.ratio)
+
+
+def _row(form: Standard) -> list[Strain]:
+    if not len(form.side):
+        return []
+    smallest, largest = extremes(form.matrix)
+    r = int((largest / smallest).argmax())
+    columns, coefficients, _ = form.row(r)
+    large, small = (shown(form.problem.columns[columns[pick(np.abs(coefficients))]]) for pick in (np.argmax, np.argmin))
+    ratio = largest[r] / smallest[r]
+    where = f"in row {shown(form.row_name(r))}, the coefficient of {large} outweighs that of {small} {ratio:.0e} times"
+    return [Strain(ratio, *_ROW, where + "; give its variables bounds, or use a smaller coefficient")]
+
+
+def _constant(form: Standard) -> list[Strain]:
+    """A bound that the rows keep a variable away from does no harm, however large."""
+    found = []
+    reached = np.r_[
+        np.where(form.moving & (form.least <= form.lower), form.lower, 0),
+        np.where(form.moving & (form.most >= form.upper), form.upper, 0),
+    ]
+    sizes = np.where(np.isfinite(reached), abs(reached), 0)
+    if sizes.any():
+        name = shown(form.problem.columns[sizes.argmax() % form.size])
+        where = f"a bound of {name} is {sizes.max():.0e} times its usual size; leave the bound out, or tighten it"
+        found.append(Strain(sizes.max(), *_CONSTANT, where))
+    if form.side.any():
+        sizes = abs(form.side) / extremes(form.matrix)[0]
+        name = shown(form.row_name(int(sizes.argmax())))
+        where = f"the right side of row {name} is {sizes.max():.0e} times its smallest term; tighten or drop the row"
+        found.append(Strain(sizes.max(), *_CONSTANT, where))
+    return found

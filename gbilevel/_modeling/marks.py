@@ -1,0 +1,39 @@
+"""Which variable is which. Names may repeat or change, and positions shift on removal; a mark does neither."""
+
+from __future__ import annotations
+
+import itertools
+import uuid
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import gurobipy as gp
+
+
+class Mark(NamedTuple):
+    model: str
+    number: int
+
+
+class Marker:
+    """Marks the variables of one model, in the user data that gurobipy lets a variable carry."""
+
+    def __init__(self, variables: Iterable[gp.Var] = ()) -> None:
+        # A gurobipy model may be made bilevel twice, and the first results must stay readable.
+        marks = [mark for variable in variables if (mark := mark_of(variable))]
+        self._model = marks[0].model if marks else uuid.uuid4().hex
+
+    def mark(self, variables: Iterable[gp.Var]) -> tuple[Mark, ...]:
+        marks = []
+        for variable in variables:
+            if (mark := mark_of(variable)) is None:
+                variable._gbilevel_mark = mark = Mark(self._model, next(_numbers))
+            marks.append(mark)
+        return tuple(marks)
+
+
+_numbers = itertools.count()
+
+
+def mark_of(variable: gp.Var) -> Mark | None:
+    return getattr(variable, "_gbilevel_mark", None)

@@ -1,0 +1,39 @@
+"""What a user's separator is shown in a general model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import gurobipy as gp
+import numpy as np
+
+from gbilevel._engine.rows import value_of
+from gbilevel._modeling.form.standard import Standard
+
+
+class ModelCandidate:
+    """An integer point of the relaxation. `objective` is the leader's objective there."""
+
+    def __init__(
+        self,
+        form: Standard,
+        variables: list[gp.Var],
+        values: np.ndarray,
+        reply: Callable[[np.ndarray], np.ndarray | None],
+    ) -> None:
+        self._form, self._variables, self._reply = form, variables, reply
+        self._point = form.rounded(values)
+        self.objective = form.problem.objective.value(self._point * form.units)
+
+    def value(self, expression: Any) -> Any:
+        """The value here of a variable, a linear expression, or an array, dict or list of them."""
+        return value_of(expression, self._variables, self._point * self._form.units)
+
+    def reply(self, expression: Any) -> Any:
+        """The value with an optimal reply in place of the point's follower variables; None if there is none."""
+        form = self._form
+        reply = self._reply(self._point[form.linking])
+        if reply is None:
+            return None
+        return value_of(expression, self._variables, np.where(form.theirs, reply, self._point) * form.units)

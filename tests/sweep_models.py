@@ -1,0 +1,38 @@
+"""The long run of the general models against the oracle: python tests/sweep_models.py [SOLVES] [FIRST_SEED]."""
+
+import sys
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+from itertools import product
+
+import gurobipy as gp
+from model_cases import TROUBLES, verdict
+
+
+@cache
+def env():
+    return gp.Env(params={"OutputFlag": 0})
+
+
+def judged(case):
+    seed, trouble, stance = case
+    try:
+        return verdict(trouble, seed, stance, env(), checked=seed % 4 == 0)
+    except Exception as error:
+        return f"wrong: {error!r}"
+
+
+if __name__ == "__main__":
+    solves, first = (int(word) for word in (*sys.argv[1:], *("20000", "0")[len(sys.argv) - 1 :]))
+    seeds = range(first, first - (-solves // (2 * len(TROUBLES))))
+    cases = list(product(seeds, TROUBLES, ("optimistic", "pessimistic")))
+    tally = Counter()
+    with ProcessPoolExecutor(2) as pool:
+        for case, outcome in zip(cases, pool.map(judged, cases, chunksize=20)):
+            tally[outcome.partition(":")[0]] += 1
+            if ":" in outcome:
+                print(*case, outcome, flush=True)
+    share = tally["proven"] / (tally["proven"] + tally["open"])
+    print(f"{len(cases):,} solves: {dict(tally)}; {share:.2%} of those with an optimum were proven")
+    sys.exit(int(tally["wrong"] > 0 or share < 0.98))
