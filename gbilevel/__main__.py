@@ -1,4 +1,4 @@
-from gbilevel._cli.app import main
+from gbilevel._cli.start import main
 
 if __name__ == "__main__":
     main()

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import signal
-import sys
 from typing import Annotated
 
 import typer
@@ -46,12 +44,3 @@ def _options(
     ] = False,
 ) -> None:
     pass
-
-
-def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")  # a label must not fail on a narrow console
-    # A batch system's polite kill keeps the best plan too.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    app(prog_name="gbilevel")

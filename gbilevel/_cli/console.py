@@ -12,10 +12,10 @@ from typing import Any
 
 import typer
 
+from gbilevel._cli.start import BAD_INPUT, FAILURE, INTERRUPTED
 from gbilevel._errors import GbilevelError, InputError
 from gbilevel._result import Progress, amount, listed, printable
 
-MISMATCH, BAD_INPUT, FAILURE, INTERRUPTED = 1, 2, 3, 130
 
 
 def tell(text: str) -> None:

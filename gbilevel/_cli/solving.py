@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,7 +12,8 @@ import typer
 
 import gbilevel
 from gbilevel._cli import options as o
-from gbilevel._cli.console import INTERRUPTED, MISMATCH, live_line, logs_to_stderr
+from gbilevel._cli.console import live_line, logs_to_stderr
+from gbilevel._cli.start import INTERRUPTED, MISMATCH
 from gbilevel._errors import within
 from gbilevel._result import printable
 
@@ -37,17 +40,22 @@ class _Report:
                 check_output(path, endings)
 
     def deliver(self, problem: Any, result: Any) -> None:
-        try:
-            for path in self.outputs:
-                gbilevel.write(result, path)
-        finally:  # one failing must not cost the other
-            print(result.to_json() if self.json else result, flush=True)
+        jobs: list[Callable[[], None]] = [partial(gbilevel.write, result, path) for path in self.outputs]
+        jobs.append(partial(print, result.to_json() if self.json else result, flush=True))
         if self.trace and self.trace.suffix.lower() not in o.PICTURES:
-            gbilevel.write(result.trace_frame(), self.trace)
+            jobs.append(partial(gbilevel.write, result.trace_frame(), self.trace))
         elif self.trace:
-            _draw(None, result, self.trace)
+            jobs.append(partial(_draw, None, result, self.trace))
         if self.plot:
-            _draw(problem if isinstance(problem, gbilevel.Instance) else None, result, self.plot)
+            jobs.append(partial(_draw, problem if isinstance(problem, gbilevel.Instance) else None, result, self.plot))
+        failures: list[BaseException] = []
+        for job in jobs:  # one failing must not cost the others
+            try:
+                job()
+            except (gbilevel.InputError, OSError, KeyboardInterrupt) as error:
+                failures.append(error)
+        if failures:
+            raise failures[0]
         if getattr(result, "status", None) == "interrupted" or getattr(result, "interrupted", False):
             raise typer.Exit(INTERRUPTED)
 
@@ -60,6 +68,22 @@ def _draw(instance: Any, result: Any, path: Path) -> None:
     else:
         axes = _maps.plot_markets(instance, result, _maps.panels(len(instance.markets), detached=True))[0]
     _style.save(axes, path)
+
+
+def _read(file: Path, aux: Path | None, time_limit: float | None) -> Any:
+    """A general model needs a licence as it is read, and the wait for one counts against the limit."""
+    from gbilevel._engine.environment import start_env
+    from gbilevel._formats.files import suffix
+
+    limited = time_limit is not None and time_limit >= 0 and (suffix(file) == ".mps" or aux) and file.exists()
+    return gbilevel.read(file, aux=aux, env=start_env(time_limit) if limited else None)
+
+
+def _function(spec: str, flag: str) -> Callable[..., Any]:
+    from gbilevel._user_code import UserFunction
+
+    with within(flag):
+        return UserFunction.named(spec).load()
 
 
 def _sites(problem: Any, texts: list[str] | None) -> list[str]:
@@ -87,6 +111,13 @@ def solve(
     subsets: Annotated[
         str | None, o.option(help="How c-, d- and b-cuts choose customers: greedy or auxiliary.", metavar="NAME")
     ] = None,
+    separator: Annotated[
+        list[str] | None,
+        o.option(help="Run your function on each candidate, for cuts. May be repeated.", metavar="FILE.py:NAME"),
+    ] = None,
+    callback: Annotated[
+        str | None, o.option(help="Run your function as a Gurobi callback. Also MODULE:NAME.", metavar="FILE.py:NAME")
+    ] = None,
     scheduler: o.Scheduler = None,
     aux: o.Aux = None,
     json: o.Json = False,
@@ -100,12 +131,14 @@ def solve(
     report = _Report(file, json, output or [], plot, trace)
     params = {name: o.typed(value) for name, value in o.pairs(param, "--param", "NAME=VALUE").items()}
     with logs_to_stderr():
-        problem = gbilevel.read(file, aux=aux)
+        separators = [_function(spec, "--separator") for spec in separator or ()]
+        raw = _function(callback, "--callback") if callback else None
+        problem = _read(file, aux, time_limit)
         with within(file), live_line() as progress:
             result = gbilevel.solve(
                 problem, stance=stance, method=method, time_limit=time_limit, threads=threads, seed=seed,
                 open=_sites(problem, open), closed=_sites(problem, closed), params=params, cuts=cuts,
-                subsets=subsets, scheduler=scheduler, progress=progress,
+                subsets=subsets, separators=separators, callback=raw, scheduler=scheduler, progress=progress,
             )  # fmt: skip
     report.deliver(problem, result)
 
@@ -126,7 +159,7 @@ def evaluate(
     """Show the rival's reply to a plan, and how many optimal replies it has."""
     report = _Report(file, json, output or [], plot)
     with logs_to_stderr():
-        problem: Any = gbilevel.read(file, aux=aux)
+        problem = _read(file, aux, time_limit)
         plan: Any = _sites(problem, open)
         if not isinstance(problem, gbilevel.Instance):
             values = o.pairs([text if "=" in text else f"{text}=1" for text in plan], "--open", "NAME=VALUE", last=True)

@@ -48,7 +48,7 @@ def read_pair(path: FilePath, aux: FilePath | None) -> Problem:
     if not Path(path).exists() and Path(f"{path}.gz").exists():
         path = f"{path}.gz"
     with within(path):
-        problem = parse_mps(read_text(path))
+        problem = parse_mps(read_text(path), lambda text: logging.getLogger("gbilevel").warning("%s: %s.", path, text))
         if (aux := aux or find_aux(path)) is None:
             raise InputError(f"its AUX file {aux_beside(path).name} was not found; name one with --aux")
     for found, what in (

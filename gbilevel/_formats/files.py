@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import gzip
+import io
 import logging
 import os
 import re
@@ -18,6 +19,7 @@ from gbilevel._errors import InputError, shown
 
 FilePath = str | os.PathLike[str]
 MOST_BYTES = 2**32
+_KEPT_UNMEASURED = 2**28
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -34,15 +36,31 @@ def read_bytes(path: FilePath) -> bytes:
         with open(path, "rb") as file:
             if os.fstat(file.fileno()).st_size > MOST_BYTES:
                 raise InputError(f"the file is larger than the limit of {MOST_BYTES >> 30} GiB")
-            stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-            pieces: list[bytes] = []
-            while piece := stream.read(2**24):
-                pieces.append(piece)
-                if len(pieces) * 2**24 > MOST_BYTES:
-                    raise InputError(f"the content is larger than the limit of {MOST_BYTES >> 30} GiB")
-            return b"".join(pieces)
+            data = b"".join(_drained(file, MOST_BYTES) or ())
+        return _unpacked(data) if data[:2] == b"\x1f\x8b" else data
     except (OSError, EOFError, zlib.error, ValueError) as error:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
+
+
+def _drained(stream: io.BufferedIOBase, most: int) -> list[bytes] | None:
+    """The stream's content; None if it passes `most` bytes, though it is then still measured against the limit."""
+    pieces: list[bytes] | None = []
+    size = 0
+    while piece := stream.read(2**24):
+        size += len(piece)
+        if size > MOST_BYTES:
+            raise InputError(f"the content is larger than the limit of {MOST_BYTES >> 30} GiB")
+        if size > most:
+            pieces = None
+        if pieces is not None:
+            pieces.append(piece)
+    return pieces
+
+
+def _unpacked(data: bytes) -> bytes:
+    """A small file can unpack to any size, so a large content is measured before it is kept."""
+    pieces = _drained(gzip.GzipFile(fileobj=io.BytesIO(data)), _KEPT_UNMEASURED)
+    return gzip.decompress(data) if pieces is None else b"".join(pieces)
 
 
 def _code_page(data: bytes) -> str | None:

@@ -10,6 +10,9 @@ import numpy as np
 from gbilevel._errors import InputError, shown
 from gbilevel._modeling.problem import Objective, Problem
 
+_ONE_WORD = ("OBJSENSE", "OBJNAME")  # sections whose value may stand on their own line
+_SMALLEST = 1e-13
+
 
 def to_number(token: str) -> float:
     try:
@@ -27,12 +30,14 @@ def to_finite(token: str) -> float:
     return value
 
 
-def parse_mps(text: str) -> Problem:
+def parse_mps(text: str, warn: Callable[[str], None]) -> Problem:
     """Everything is the leader's until an AUX file says otherwise."""
     reader = _Reader()
     for number, line in enumerate(text.split("\n"), 1):
         try:
             if reader.take(line):
+                for warning in reader.warnings.values():
+                    warn(warning)
                 return reader.problem()
         except InputError as error:
             raise InputError(f"line {number}: {error}") from None
@@ -50,10 +55,13 @@ class _Reader:
         self.entries: dict[tuple[int, int], float] = {}
         self.sides: dict[str, dict[int, float]] = {"RHS": {}, "RANGES": {}}
         self.bounds: dict[int, list[float | None]] = {}
-        self.sets: dict[str, str] = {}
+        self.sets: dict[str, str] = {}  # by section: the first, which counts
+        self.current_sets: dict[str, str] = {}
+        self.warnings: dict[str, str] = {}  # one of each kind
         self.section = ""
         self.sections: dict[str, Callable[[list[str]], None]] = {
             "OBJSENSE": self._sense,
+            "OBJNAME": self._objective_name,
             "ROWS": self._row,
             "COLUMNS": self._column,
             "RHS": self._side,
@@ -63,23 +71,38 @@ class _Reader:
 
     def take(self, line: str) -> bool:
         """Read one line; true at ENDATA."""
-        words = line.split()
+        words = self._uncommented(line.split())
         if not words or words[0].startswith("*"):
             return False
         key = words[0].upper()
         if key == "NAME" and not self.section:
             self.name = " ".join(words[1:]).removesuffix(" FREE")[:200]
-        elif key in self.sections and (len(words) == 1 or (key == "OBJSENSE" and not self.rows)):
+        elif key in self.sections and (len(words) == 1 or (key in _ONE_WORD and not self.rows)):
             self.section = key
             if words[1:]:
-                self._sense(words[1:])
+                self.sections[key](words[1:])
         elif words == ["ENDATA"]:
             return True
-        elif not self.section or (self.section != "OBJSENSE" and not line[0].isspace() and len(words) == 1):
+        elif not self.section or (self.section not in _ONE_WORD and not line[0].isspace() and len(words) == 1):
             raise InputError(f"section {shown(words[0])} is unknown or not linear")
         else:
             self.sections[self.section](words)
         return False
+
+    def _uncommented(self, words: list[str]) -> list[str]:
+        """A word that starts with $ begins a comment, unless it is a name: one declared here or before."""
+        declaring = {"ROWS": 1, "COLUMNS": 0, "RHS": 0, "RANGES": 0, "BOUNDS": 1, "OBJNAME": 0}.get(self.section)
+        for place, word in enumerate(words):
+            if word.startswith("$") and word not in self.rows and word not in self.columns:
+                named = place == declaring and (place > 0 or self.section == "OBJNAME" or words[1:2] and words[1] in self.rows)
+                if not named:
+                    return words[:place]
+        return words
+
+    def _objective_name(self, words: list[str]) -> None:
+        if self.objective is not None or len(words) != 1:
+            raise InputError("OBJNAME takes one name, once, before ROWS")
+        self.objective = words[0]
 
     def _sense(self, words: list[str]) -> None:
         if words[0].upper() not in ("MIN", "MAX", "MINIMIZE", "MAXIMIZE"):
@@ -117,10 +140,17 @@ class _Reader:
         for r, value in self._pairs(words[1:]):
             if (r, column) in self.entries:
                 raise InputError(f"column {shown(words[0])} has two values in one row")
-            self.entries[r, column] = to_finite(value)
+            self.entries[r, column] = number = to_finite(value)
+            if r >= 0 and 0 < abs(number) < _SMALLEST:
+                self.warnings["small"] = f"Gurobi takes coefficients below {_SMALLEST:g} for zero, such as one of {shown(words[0])}"
 
     def _first_set(self, name: str) -> bool:
-        return self.sets.setdefault(self.section, name) == name
+        """A line without a set's name continues the set before it."""
+        current = self.current_sets[self.section] = name or self.current_sets.get(self.section, "")
+        first = self.sets.setdefault(self.section, current) if current else ""
+        if current != first:
+            self.warnings[self.section] = f"its {self.section} set {shown(current)} is left out: only the first counts"
+        return current == first
 
     def _side(self, words: list[str]) -> None:
         named = len(words) % 2
@@ -128,7 +158,9 @@ class _Reader:
             for r, value in self._pairs(words[named:]):
                 if r in self.sides[self.section]:
                     raise InputError(f"a row has two values in {self.section}")
-                self.sides[self.section][r] = to_number(value) if r >= 0 else to_finite(value)
+                self.sides[self.section][r] = number = to_number(value) if r >= 0 else to_finite(value)
+                if math.isinf(number) and self.section == "RHS" and self.senses[r] != ("L" if number > 0 else "G"):
+                    raise InputError(f"no point satisfies a row whose right side is {shown(value)}")
 
     def _bound(self, words: list[str]) -> None:
         kind = words[0].upper()
@@ -147,11 +179,15 @@ class _Reader:
         lower = {"LO": value, "LI": value, "FX": value, "FR": -math.inf, "MI": -math.inf, "BV": 0.0}
         upper = {"UP": value, "UI": value, "FX": value, "FR": math.inf, "PL": math.inf, "BV": 1.0}
         ends[:] = lower.get(kind, ends[0]), upper.get(kind, ends[1])
+        if ends[0] == math.inf or ends[1] == -math.inf:
+            raise InputError(f"no value satisfies the bound {shown(words[-1])}")
         self.integer[column] |= kind in ("UI", "LI", "BV")
 
     def problem(self) -> Problem:
         from scipy.sparse import csr_array
 
+        if self.objective is not None and self.rows.get(self.objective) != -1:
+            raise InputError(f"OBJNAME names {shown(self.objective)}, which is not a row of type N")
         size, count, integer = len(self.columns), len(self.senses), np.array(self.integer, bool)
         lower, upper = np.zeros(size), np.where(integer, 1.0, np.inf)
         for k, (low, high) in self.bounds.items():
@@ -161,6 +197,8 @@ class _Reader:
         senses = np.array(self.senses, str)
         row_lower, row_upper = np.where(senses == "L", -np.inf, side), np.where(senses == "G", np.inf, side)
         for r, width in self.sides["RANGES"].items():
+            if r >= 0 and math.isinf(side[r]):
+                raise InputError("RANGES names a row without a finite right side")
             if r >= 0 and (senses[r] == "L" or (senses[r] == "E" and width < 0)):
                 row_lower[r] = side[r] - abs(width)
             elif r >= 0:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -41,12 +43,23 @@ def write_xlsx(frames: Mapping[str, Any], path: FilePath) -> None:
         raise InputError(f"{path}: a table has more rows than a worksheet holds; write CSV instead")
     with replacing(path) as temporary:
         book = openpyxl.Workbook(write_only=True)
-        for name, frame in frames.items():
-            sheet = book.create_sheet(name)
-            for row in (frame.columns, *frame.astype(object).where(frame.notna(), None).itertuples(index=False)):
-                cells = [openpyxl.cell.WriteOnlyCell(sheet, printable(v) if isinstance(v, str) else v) for v in row]
-                for cell, value in zip(cells, row):
-                    if isinstance(value, str):
-                        cell.data_type = "s"
-                sheet.append(cells)
-        book.save(temporary)
+        try:
+            for name, frame in frames.items():
+                _fill(openpyxl, book.create_sheet(name), frame)
+            book.save(packed := io.BytesIO())
+        except OSError:
+            for sheet in book.worksheets:  # each has a temporary file, which would fail again, aloud, when collected
+                with suppress(Exception):
+                    sheet.close()
+            raise
+        temporary.write_bytes(packed.getvalue())
+
+
+def _fill(openpyxl: Any, sheet: Any, frame: Any) -> None:
+    for row in (frame.columns, *frame.astype(object).where(frame.notna(), None).itertuples(index=False)):
+        cells = [openpyxl.cell.WriteOnlyCell(sheet, printable(v) if isinstance(v, str) else v) for v in row]
+        for cell, value in zip(cells, row):
+            if isinstance(value, str):
+                cell.data_type = "s"
+        sheet.append(cells)
+    sheet.close()

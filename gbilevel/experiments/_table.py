@@ -5,11 +5,12 @@ from __future__ import annotations
 import csv
 import io
 import os
-import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import IO, Any
+from pathlib import Path
+from typing import Any
 
+import filelock
 import pandas as pd
 
 from gbilevel._errors import InputError, shown, within
@@ -68,16 +69,21 @@ def read_table(path: FilePath) -> pd.DataFrame:
     return table
 
 
-def _lock(file: IO[bytes]) -> None:
-    if sys.platform != "win32":
-        import fcntl
-
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError("another run is writing this table") from None
-        except OSError:  # a file system without locks
-            pass
+@contextmanager
+def _locked(path: FilePath) -> Iterator[None]:
+    """The lock is a hidden file beside the table. The system releases it if this process is killed."""
+    table = Path(os.path.realpath(path))
+    lock = filelock.FileLock(table.with_name(f".{table.name}.lock"))
+    try:
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(f"{path}: another run is writing this table") from None
+    except (OSError, NotImplementedError):  # a file system without locks
+        pass
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 @contextmanager
@@ -92,9 +98,8 @@ def appending(path: FilePath) -> Iterator[tuple[set[str], Callable[[Mapping[str,
         except OSError as error:
             raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
-    with open(path, "ab+", buffering=0) as file:
+    with _locked(path), open(path, "ab+", buffering=0) as file:
         with within(path):
-            _lock(file)
             file.seek(0)
             data = file.read()
             if _line(COLUMNS).startswith(data):
