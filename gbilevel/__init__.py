@@ -11,35 +11,59 @@ import typing as _typing
 from gbilevel._version import VERSION as __version__
 
 if _typing.TYPE_CHECKING:
+    from gbilevel import experiments as experiments
+    from gbilevel import plots as plots
     from gbilevel._api import bound, check, check_cut, evaluate, formulate, replies, solve, to_model
+    from gbilevel._conversion import GameModel
     from gbilevel._errors import GbilevelError, InputError, LicenceError, SolverError
     from gbilevel._files import read, read_result, write
     from gbilevel._formats.tables.build import build
-    from gbilevel._location.generate import generate
-    from gbilevel._location.instance import Instance, Market
+    from gbilevel._location.data.generate import generate
+    from gbilevel._location.data.instance import Instance, Market
+    from gbilevel._location.methods.branch_and_cut.candidate import Candidate
+    from gbilevel._location.methods.branch_and_cut.cut_check import Counterexample
+    from gbilevel._location.methods.branch_and_cut.formulation import Formulation
+    from gbilevel._location.results.bound import Bound
+    from gbilevel._location.results.replies import Replies, Reply
+    from gbilevel._location.results.result import Assignment, LocationResult, MarketAccount
+    from gbilevel._modeling.level import Level
     from gbilevel._modeling.model import BilevelModel
-    from gbilevel._result import Result, Status
+    from gbilevel._modeling.replies.candidate import ModelCandidate
+    from gbilevel._modeling.result import ModelResult
+    from gbilevel._result import Progress, Result, Statistics, Status
 
 # Loaded on first use, so that `gbilevel --help` needs neither Gurobi nor numba.
 _HOMES = {
     "_api": "bound check check_cut evaluate formulate replies solve to_model",
+    "_conversion": "GameModel",
     "_errors": "GbilevelError InputError LicenceError SolverError",
     "_files": "read read_result write",
     "_formats.tables.build": "build",
-    "_location.generate": "generate",
-    "_location.instance": "Instance Market",
+    "_location.data.generate": "generate",
+    "_location.data.instance": "Instance Market",
+    "_location.methods.branch_and_cut.candidate": "Candidate",
+    "_location.methods.branch_and_cut.cut_check": "Counterexample",
+    "_location.methods.branch_and_cut.formulation": "Formulation",
+    "_location.results.bound": "Bound",
+    "_location.results.replies": "Replies Reply",
+    "_location.results.result": "Assignment LocationResult MarketAccount",
+    "_modeling.level": "Level",
     "_modeling.model": "BilevelModel",
-    "_result": "Result Status",
+    "_modeling.replies.candidate": "ModelCandidate",
+    "_modeling.result": "ModelResult",
+    "_result": "Progress Result Statistics Status",
 }
 
 __all__ = [
-    "BilevelModel", "GbilevelError", "InputError", "Instance", "LicenceError", "Market", "Result", "SolverError",
-    "Status", "__version__", "bound", "build", "check", "check_cut", "evaluate", "formulate", "generate", "read",
-    "read_result", "replies", "solve", "to_model", "write",
+    "Assignment", "BilevelModel", "Bound", "Candidate", "Counterexample", "Formulation", "GameModel", "GbilevelError",
+    "InputError", "Instance", "Level", "LicenceError", "LocationResult", "Market", "MarketAccount", "ModelCandidate",
+    "ModelResult", "Progress", "Replies", "Reply", "Result", "SolverError", "Statistics", "Status", "__version__",
+    "bound", "build", "check", "check_cut", "evaluate", "formulate", "generate", "read", "read_result", "replies",
+    "solve", "to_model", "write",
 ]  # fmt: skip
 
 
-def __getattr__(name: str) -> _typing.Any:
+def __getattr__(name: str) -> object:
     if name in ("plots", "experiments"):
         return _importlib.import_module(f"gbilevel.{name}")
     for home, names in _HOMES.items():

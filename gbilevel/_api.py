@@ -1,11 +1,11 @@
-"""The public functions that solve: they check arguments and pick the method."""
+"""The public functions that solve: they check arguments and hand over to a game or a model."""
 
 from __future__ import annotations
 
 import dataclasses
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, overload
+from typing import TypeVar, overload
 
 import gurobipy as gp
 
@@ -14,25 +14,55 @@ from gbilevel._engine.clock import Clock
 from gbilevel._errors import InputError, one_of
 from gbilevel._files import read_result
 from gbilevel._location import evaluation
+from gbilevel._location.bounding import compute_bound
 from gbilevel._location.check import check_game
-from gbilevel._location.cut_check import Counterexample, check_separator
-from gbilevel._location.formulation import Formulation
+from gbilevel._location.cuts.family import select_families
+from gbilevel._location.data.instance import Instance
+from gbilevel._location.data.rules import rules_of
+from gbilevel._location.data.values import whole
 from gbilevel._location.game import Game
-from gbilevel._location.instance import Instance
-from gbilevel._location.methods import METHODS, solve_formulation, solve_game
-from gbilevel._location.published.bound import Bound, compute_bound
-from gbilevel._location.result import LocationResult
-from gbilevel._location.values import whole
-from gbilevel._location.variants import select_families
-from gbilevel._modeling.model import BilevelModel
+from gbilevel._location.methods import METHODS
+from gbilevel._location.methods.base import Request
+from gbilevel._location.methods.branch_and_cut.candidate import Candidate
+from gbilevel._location.methods.branch_and_cut.cut_check import Counterexample, check_separator
+from gbilevel._location.methods.branch_and_cut.formulation import Formulation
+from gbilevel._location.results.bound import Bound
+from gbilevel._location.results.replies import Replies
+from gbilevel._location.results.result import LocationResult
+from gbilevel._location.solving import Question, solve_formulation, solve_game
+from gbilevel._modeling.check import check_model
+from gbilevel._modeling.model import BilevelModel, Plan
+from gbilevel._modeling.replies.candidate import ModelCandidate
 from gbilevel._modeling.result import ModelResult
+from gbilevel._modeling.solving import solve_model
 from gbilevel._result import STANCES, Progress, Result, Status
 from gbilevel._settings import make_settings
 
+Shown = TypeVar("Shown", Candidate, ModelCandidate)
 Cuts = str | Iterable[str] | None
-Separator = Callable[[Any], Any]
+Params = Mapping[str, float | str]
+Inequalities = gp.TempConstr | Iterable[gp.TempConstr] | None
+Separators = Callable[[Shown], Inequalities] | Sequence[Callable[[Shown], Inequalities]]
+Callback = Callable[[gp.Model, int], None]
 
 
+# fmt: off
+@overload
+def solve(
+    problem: Instance | Formulation, *, stance: str | None = ..., method: str = ..., time_limit: float | None = ...,
+    threads: int | None = ..., open: Iterable[str] = ..., closed: Iterable[str] = ..., seed: int = ...,
+    params: Params | None = ..., env: gp.Env | None = ..., cuts: Cuts = ..., subsets: str | None = ...,
+    separators: Separators[Candidate] = ..., callback: Callback | None = ...,
+    progress: Callable[[Progress], None] | None = ..., scheduler: str | None = ...,
+) -> LocationResult: ...
+@overload
+def solve(
+    problem: BilevelModel, *, stance: str | None = ..., method: str = ..., time_limit: float | None = ...,
+    threads: int | None = ..., seed: int = ..., params: Params | None = ..., env: gp.Env | None = ...,
+    separators: Separators[ModelCandidate] = ..., callback: Callback | None = ...,
+    progress: Callable[[Progress], None] | None = ...,
+) -> ModelResult: ...
+# fmt: on
 def solve(
     problem: Instance | Formulation | BilevelModel,
     *,
@@ -43,71 +73,73 @@ def solve(
     open: Iterable[str] = (),
     closed: Iterable[str] = (),
     seed: int = 0,
-    params: Mapping[str, Any] | None = None,
+    params: Params | None = None,
     env: gp.Env | None = None,
     cuts: Cuts = None,
     subsets: str | None = None,
-    separators: Separator | Sequence[Separator] = (),
-    callback: Callable[[Any, int], None] | None = None,
+    separators: Separators[Candidate] | Separators[ModelCandidate] = (),
+    callback: Callback | None = None,
     progress: Callable[[Progress], None] | None = None,
     scheduler: str | None = None,
-) -> Any:
-    """Solve a game (a `LocationResult`) or a general model (a `ModelResult`).
+) -> LocationResult | ModelResult:
+    """Find the leader's best plan. At a limit or Ctrl-C, the result has the best one so far and a valid bound.
 
-    stance: "pessimistic" or "optimistic"; by default the game's own, and optimistic for a model.
-    method: "auto", "branch-and-cut", "search", "heuristic" or "published".
-    time_limit, Ctrl-C: the result has the best plan so far and a valid bound.
-    open, closed: sites that the leader must, and must not, open.
-    params, env: Gurobi parameters for the master problem, and your own environment.
-    cuts, subsets, separators, callback: see docs/cuts.md. With any of them, `auto` is branch-and-cut.
-    progress: called with the state of the solve about ten times a second.
-    scheduler: the address of a Dask scheduler, over whose workers the search is split.
+    Args:
+        problem: A game, a game's formulation with your side constraints, or a general model.
+        stance: "pessimistic" or "optimistic". By default the game's own, and optimistic for a model.
+        method: "auto", "branch-and-cut", "search", "heuristic" or "published". With any of `cuts`,
+            `subsets`, `separators` and `callback`, "auto" is branch-and-cut.
+        time_limit: Seconds for the whole solve.
+        threads: How many to use; by default every core.
+        open: Sites that the leader must open.
+        closed: Sites that the leader must not open.
+        seed: The seed of the heuristic and of Gurobi.
+        params: Gurobi parameters for the master problem.
+        env: Your own Gurobi environment. Its parameters count like `params`.
+        cuts: The cut families, by name or as changes such as "default,c,-move".
+        subsets: How c-, d- and b-cuts choose their customers: "greedy" or "auxiliary".
+        separators: Functions that take a candidate and return gurobipy inequalities, or None.
+        callback: An ordinary Gurobi callback, run before ours at every event.
+        progress: Called with the state of the solve about ten times a second.
+        scheduler: The address of a Dask scheduler, over whose workers the search is split.
     """
     one_of(method, METHODS, "method")
     settings = make_settings(
         time_limit=time_limit, threads=threads, seed=seed, params=params, env=env,
         separators=separators, callback=callback, progress=progress, origin=_origin(problem),
     )  # fmt: skip
-    customised = settings.hooked or cuts is not None or subsets is not None
     if isinstance(problem, Instance):
-        if customised:
+        if settings.hooked or cuts is not None or subsets is not None:
             _only_branch_and_cut(method, "cuts, subsets, separators and callbacks")
-        method = "branch-and-cut" if customised else method
+            method = "branch-and-cut"
         if scheduler is not None and method not in ("auto", "search"):
             raise InputError(f"scheduler: only the search can be split over a cluster, not {method}")
-        families = select_families(problem.variant, cuts)
-        return solve_game(
-            Game(problem, stance, open, closed), settings, method, families, subsets or "greedy", scheduler
-        )
+        subsets = one_of(subsets or "greedy", ("greedy", "auxiliary"), "subsets")
+        request = Request(select_families(rules_of(problem.variant), cuts), subsets, scheduler)
+        return solve_game(Question(problem, stance, open, closed), settings, METHODS[method], request)
     if not isinstance(problem, Formulation | BilevelModel):
         raise InputError(
             f"expected a game, a formulation or a model, not {type(problem).__name__}; gbilevel.read loads a file"
         )
-    given = {
-        "open": list(open or ()),
-        "closed": list(closed or ()),
-        "cuts": cuts,
-        "subsets": subsets,
-        "scheduler": scheduler,
-    }
-    for key in [key for key, value in given.items() if value is not None and (value != [] or key == "cuts")]:
-        where = "gbilevel.formulate, or not at all" if isinstance(problem, Formulation) else "location games only"
-        raise InputError(f"{key}: this is an argument for {where}")
+    given = {"open": list(open or ()) or None, "closed": list(closed or ()) or None}
+    for key, value in {**given, "cuts": cuts, "subsets": subsets, "scheduler": scheduler}.items():
+        if value is not None:
+            where = "gbilevel.formulate, or not at all" if isinstance(problem, Formulation) else "location games only"
+            raise InputError(f"{key}: this is an argument for {where}")
     _only_branch_and_cut(method, "a formulation or a general model")
     if isinstance(problem, Formulation):
-        settings = dataclasses.replace(settings, env=env or problem._env)
         if stance not in (None, problem.stance):
             raise InputError(f"stance: this formulation was built for the {problem.stance} stance")
         return solve_formulation(problem, settings)
-    from gbilevel._modeling.solving import solve_model
-
     clock = Clock(settings.time_limit)
     return solve_model(problem._problem(), _model_stance(problem, stance), settings, problem.gurobi, clock)
 
 
 def _origin(problem: object) -> gp.Model | None:
     """The user's Gurobi model, whose parameters count like `params=`."""
-    return problem.gurobi if isinstance(problem, BilevelModel) else problem.model if isinstance(problem, Formulation) else None
+    if isinstance(problem, BilevelModel):
+        return problem.gurobi
+    return problem.model if isinstance(problem, Formulation) else None
 
 
 def _only_branch_and_cut(method: str, what: str) -> None:
@@ -122,59 +154,67 @@ def _model_stance(model: BilevelModel, stance: str | None) -> str:
     return stance
 
 
-def _instance(problem: Any, function: str) -> Instance:
+def _instance(problem: object, function: str) -> Instance:
     if not isinstance(problem, Instance):
         raise InputError(f"{function} takes a location game, not a {type(problem).__name__}")
     return problem
 
 
+# fmt: off
 @overload
 def evaluate(
-    problem: Instance,
-    leader: Iterable[str],
-    *,
-    stance: str | None = ...,
-    time_limit: float | None = ...,
+    problem: Instance, leader: Iterable[str], *, stance: str | None = ..., time_limit: float | None = ...,
     env: gp.Env | None = ...,
 ) -> LocationResult: ...
 @overload
 def evaluate(
-    problem: BilevelModel,
-    leader: Mapping[Any, float],
-    *,
-    stance: str | None = ...,
-    time_limit: float | None = ...,
+    problem: BilevelModel, leader: Plan, *, stance: str | None = ..., time_limit: float | None = ...,
     env: gp.Env | None = ...,
 ) -> ModelResult: ...
+# fmt: on
 def evaluate(
-    problem: Any, leader: Any, *, stance: str | None = None, time_limit: float | None = None, env: gp.Env | None = None
-) -> Result:
+    problem: Instance | BilevelModel,
+    leader: Iterable[str] | Plan,
+    *,
+    stance: str | None = None,
+    time_limit: float | None = None,
+    env: gp.Env | None = None,
+) -> LocationResult | ModelResult:
     """The follower's reply to one plan, and the plan's true value.
 
-    For a game, `leader` lists the sites to open. For a model, it maps the leader's variables, or
-    their names, to values; the others are zero.
+    Args:
+        problem: A game or a general model.
+        leader: For a game, the sites to open. For a model, a dict from the leader's variables, or their
+            names, to values; the others are zero.
+        stance: Which of equally good replies the follower takes, as in `solve`.
+        time_limit: Seconds. If they run out, the result has no objective.
+        env: Your own Gurobi environment.
     """
     if not isinstance(problem, BilevelModel):
-        game, plan = evaluation.game_with_plan(_instance(problem, "evaluate"), stance, leader)
-        return evaluation.evaluate_plan(game, plan, make_settings(time_limit=time_limit, env=env))
-    from gbilevel._modeling.solving import solve_model
-
+        question = Question(_instance(problem, "evaluate"), stance, leader)  # type: ignore[arg-type]
+        return evaluation.evaluate_plan(question, make_settings(time_limit=time_limit, env=env))
     if not isinstance(leader, Mapping):
         raise InputError("evaluate: for a model, give a dict from the leader's variables to their values")
     settings = make_settings(time_limit=time_limit, env=env, origin=problem.gurobi)
-    result = solve_model(problem._with_plan(leader), _model_stance(problem, stance), settings, None)
+    fixed = problem._with_plan(leader)
+    result = solve_model(fixed, _model_stance(problem, stance), settings, None)
     status = Status.FEASIBLE if result.status == Status.OPTIMAL else result.status
     evaluated = dataclasses.replace(result, method="evaluate", status=status, bound=None)
-    evaluated._remember(tuple(result.__dict__["_names"]))
+    evaluated._remember(fixed.marks)
     return evaluated
 
 
-def replies(
-    problem: Instance, leader: Iterable[str], *, limit: int = 1000, env: gp.Env | None = None
-) -> evaluation.Replies:
-    """The follower's optimal replies to a plan, from Gurobi's solution pool: at most `limit`, worst first."""
-    game, plan = evaluation.game_with_plan(_instance(problem, "replies"), None, leader)
-    return evaluation.list_replies(game, plan, make_settings(env=env, limited=False), min(whole(limit, "limit", 1), 10**9))
+def replies(problem: Instance, leader: Iterable[str], *, limit: int = 1000, env: gp.Env | None = None) -> Replies:
+    """The follower's optimal replies to a plan, from Gurobi's solution pool, worst for the leader first.
+
+    Args:
+        problem: A game.
+        leader: The sites that the leader opens.
+        limit: The most replies to list. The answer's `complete` says whether there are more.
+        env: Your own Gurobi environment.
+    """
+    game, most = Game(_instance(problem, "replies"), None, leader), min(whole(limit, "limit", 1), 10**9)
+    return evaluation.list_replies(game, make_settings(env=env, limited=False), most)
 
 
 def bound(
@@ -189,28 +229,43 @@ def bound(
     threads: int | None = None,
     env: gp.Env | None = None,
 ) -> Bound:
-    """A paper's bound on every plan that opens `open` and not `closed`. See docs/published.md.
+    """A bound on every plan that extends a partial solution.
 
-    procedure: by default that of the game's own paper; "high-point" is the plain relaxation.
-    iterations, time_limit: stop early, with the valid bound reached by then.
+    Args:
+        problem: A game.
+        open: Sites that the leader must open.
+        closed: Sites that the leader must not open.
+        stance: As in `solve`.
+        procedure: By default that of the game's own paper; "high-point" is the plain relaxation.
+        iterations: Stop after this many steps, with the valid bound reached by then.
+        time_limit: The same, in seconds.
+        threads: How many to use; by default every core.
+        env: Your own Gurobi environment.
     """
-    game = Game(_instance(problem, "bound"), stance, open, closed)
+    question = Question(_instance(problem, "bound"), stance, open, closed)
     iterations = None if iterations is None else whole(iterations, "iterations", 1)
-    return compute_bound(game, make_settings(time_limit=time_limit, threads=threads, env=env), procedure, iterations)
+    return compute_bound(
+        question, make_settings(time_limit=time_limit, threads=threads, env=env), procedure, iterations
+    )
 
 
 def check(
     problem: Instance | BilevelModel, result: Result | str | os.PathLike[str], *, env: gp.Env | None = None
 ) -> list[str]:
-    """Recompute a result, or a stored one, from the problem alone. Returns the mismatches: none if it is right.
+    """Recompute a result's plan, reply and figures from the problem alone. It does not prove the bound again.
 
-    It verifies the plan, the reply and the figures. It does not prove the bound again.
+    Args:
+        problem: The game or model that was solved.
+        result: Its result, or the JSON file that holds it.
+        env: Your own Gurobi environment.
+
+    Returns:
+        The mismatches, each as a sentence: none if the result is right.
     """
     stored = result if isinstance(result, Result) else read_result(result)
     if isinstance(problem, BilevelModel) and isinstance(stored, ModelResult):
-        from gbilevel._modeling.check import check_model
-
-        return check_model(problem._problem(), stored, make_settings(env=env, origin=problem.gurobi, limited=False)) + stored._faults()
+        settings = make_settings(env=env, origin=problem.gurobi, limited=False)
+        return check_model(problem._problem(), stored, settings) + stored._faults()
     if isinstance(problem, BilevelModel) or isinstance(stored, ModelResult):
         return ["kind: one of the two is a location game, and the other a general model"]
     assert isinstance(stored, LocationResult)
@@ -227,30 +282,53 @@ def formulate(
     closed: Iterable[str] = (),
     env: gp.Env | None = None,
 ) -> Formulation:
-    """The game's Gurobi master problem, to add side constraints to and then pass to `solve`."""
+    """The game's Gurobi master problem, to add side constraints to and then pass to `solve`.
+
+    Args:
+        problem: A game.
+        stance: As in `solve`. The formulation is right in this stance only.
+        cuts: The cut families, as in `solve`.
+        subsets: How c-, d- and b-cuts choose their customers: "greedy" or "auxiliary".
+        open: Sites that the leader must open.
+        closed: Sites that the leader must not open.
+        env: Your own Gurobi environment. Without one, the formulation starts its own.
+    """
     game = Game(_instance(problem, "formulate"), stance, open, closed)
-    return Formulation(game, select_families(game.variant, cuts), subsets, env)
+    return Formulation(game, select_families(game.rules, cuts), subsets, env)
 
 
 def check_cut(
     problem: Instance,
-    separator: Separator,
+    separator: Callable[[Candidate], Inequalities],
     *,
     stance: str | None = None,
     cuts: Cuts = None,
     seed: int = 0,
     env: gp.Env | None = None,
 ) -> Counterexample | None:
-    """Test a separator by enumeration on a small instance. Returns a counterexample, or None.
+    """Test a separator by enumeration. Every plan must keep a true reply that satisfies all the cuts it returns.
 
-    The separator is shown every plan, with several sets of follower sites. Then every plan must
-    keep a true reply that satisfies all the cuts it returned.
+    Args:
+        problem: A game with at most 12 free sites.
+        separator: Your function. It is shown every plan, with several sets of follower sites.
+        stance: As in `solve`.
+        cuts: The cut families, which decide what variables the master problem has.
+        seed: The seed for the sets of follower sites.
+        env: Your own Gurobi environment.
+
+    Returns:
+        A plan whose true replies are all cut off, or None.
     """
-    return check_separator(
-        Game(_instance(problem, "check_cut"), stance), separator, cuts, make_settings(seed=seed, env=env, limited=False)
-    )
+    game, settings = Game(_instance(problem, "check_cut"), stance), make_settings(seed=seed, env=env, limited=False)
+    return check_separator(game, separator, select_families(game.rules, cuts), settings)
 
 
 def to_model(problem: Instance, *, stance: str | None = None, env: gp.Env | None = None) -> GameModel:
-    """The game as a `BilevelModel` in its paper's formulation, for one stance. `model.open[site]` are its sites."""
+    """The game as a general model in its paper's formulation. `model.open[site]` are the leader's sites.
+
+    Args:
+        problem: A game.
+        stance: As in `solve`. The model is right in this stance only.
+        env: Your own Gurobi environment. Without one, the model starts its own.
+    """
     return convert(Game(_instance(problem, "to_model"), stance), env)

@@ -8,13 +8,20 @@ belong to the follower and cost it nothing, and the pessimistic stance minimises
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 import gurobipy as gp
 import numpy as np
 from gurobipy import GRB, quicksum
 
+from gbilevel._location.data.rules import Limit
 from gbilevel._location.game import CLOSED, OPEN, Game
+from gbilevel._location.masters import assignment
+from gbilevel._location.masters.assignment import Duals, Pairs
+from gbilevel._location.masters.block import Block, stacked
+from gbilevel._location.traits import Trait
+from gbilevel._modeling.level import Level
 from gbilevel._modeling.model import BilevelModel
 
 
@@ -26,13 +33,14 @@ class GameModel(BilevelModel):
 
 
 def convert(game: Game, env: gp.Env | None) -> GameModel:
+    game.rules.require("to_model", frozenset({Trait.ALL_OR_NOTHING, Trait.STATED_PLANS}))
     model = GameModel(game.instance.name[:200], env)
     model._stance = game.stance
     builder = _Builder(game, model)
     builder.add_follower()
     income = builder.worst_case() if game.pessimistic else builder.best_case()
     costs = quicksum(cost * builder.unit * x for cost, x in zip(game.leader_cost, builder.x) if np.isfinite(cost))
-    if game.variant == "dynamic":
+    if game.rules.minimises:
         model.leader.setObjective(costs - income, GRB.MINIMIZE)
     else:
         model.leader.setObjective(income - costs, GRB.MAXIMIZE)
@@ -44,9 +52,12 @@ class _Builder:
         instance = game.instance
         self.game, self.model, self.leader, self.follower = game, model, model.leader, model.follower
         self.unit = abs(game.scale.unit)
-        self.income = game.wide(game.income) * self.unit
-        self.volume = game.wide(game.volume) * game.volume_unit
-        self.bonus = game.full_bonus * self.unit
+        # The shared rows, in the user's money and volumes.
+        self.stated = copy.copy(game)
+        self.stated.income, self.stated.bonus = game.income * self.unit, game.full_bonus * self.unit
+        self.stated.volume = game.volume * game.volume_unit
+        self.stated.capacity_cost = game.capacity_cost * self.unit / game.volume_unit
+        self.paying = game.wide(game.income > 0)
         self.sites = [site[:60] for site in instance.sites]
         self.markets = [market.name[:60] for market in instance.markets]
         self.customers = [f"{market.name[:60]},{c[:60]}" for market in instance.markets for c in market.customers]
@@ -57,8 +68,8 @@ class _Builder:
         model.open = gp.tupledict(zip(instance.sites, self.x))
         model.follower_opens = gp.tupledict()
         self.rival = [[gp.LinExpr() for _ in self.sites] for _ in self.markets]  # open by that market
-        if game.centroid:
-            self.leader.addConstr(quicksum(self.x) == game.leader_count, "leader_count")
+        self.openings = np.full((game.markets, game.sites), None, object)
+        _limit(self.leader, game.leader_limits, self.x)
 
     def add_follower(self) -> None:
         game, follower, instance = self.game, self.follower, self.game.instance
@@ -69,13 +80,14 @@ class _Builder:
                 name = f"follower_opens[{self.markets[s]},{self.sites[k]}]"
                 z = follower.addVar(int(game.rivals[k]), 1, 0, GRB.BINARY, name)
                 self.model.follower_opens[instance.markets[s].name, instance.sites[k]] = z
+                self.openings[s, k] = z
                 profit -= game.follower_cost[s, k] * game.follower_unit * z
                 for later in block[period:]:
                     self.rival[later][k] += z
             for x, theirs, site in zip(self.x, self.rival[block[-1]], self.sites):
                 follower.addConstr(x + theirs <= 1, f"one_firm[{self.markets[block[-1]]},{site}]")
-        if game.centroid:
-            follower.addConstr(quicksum(self.rival[0]) == game.follower_count + game.rivals.sum(), "follower_count")
+        for rival in self.rival:
+            _limit(follower, game.follower_limits, rival)
         income = game.wide(game.follower_income) * game.follower_unit
         for j, customer in enumerate(self.customers):
             rank, rival = game.rank[j], self.rival[game.market_of[j]]
@@ -92,62 +104,86 @@ class _Builder:
                     follower.addConstr(self.x[i] + quicksum(below) <= 1, f"take_if_preferred[{customer},{site}]")
         follower.setObjective(profit, GRB.MAXIMIZE)
 
-    def _blocker(self, j: int, k: int) -> gp.LinExpr:
-        """1 where site k keeps the leader from serving customer j at any lower site."""
-        rival = self.rival[self.game.market_of[j]][k]
-        return rival + self.x[k] if self.game.strict and self.game.income.shape[1] > 1 else rival
+    def _columns(self, variables: Any) -> np.ndarray:
+        """The column of each variable in an array of them; -1 for None."""
+        self.model.gurobi.update()
+        return np.vectorize(lambda one: -1 if one is None else one.index, otypes=[int])(np.array(variables, object))
 
-    def best_case(self) -> Any:
-        game, leader = self.game, self.leader
-        earned = [gp.LinExpr(bonus) for bonus in self.bonus]
-        loads = [[gp.LinExpr() for _ in self.sites] for _ in self.markets]
-        kind = GRB.CONTINUOUS if game.sized else GRB.BINARY
-        for j, customer in enumerate(self.customers):
-            s, rank = game.market_of[j], game.rank[j]
-            serve = {
-                i: leader.addVar(0, 1, 0, kind, f"serve[{customer},{site}]")
-                for i, site in enumerate(self.sites)
-                if self.income[j, i]
-            }
-            for i, part in serve.items():
-                leader.addConstr(part <= self.x[i], f"serve_if_open[{customer},{self.sites[i]}]")
-                earned[s] += self.income[j, i] * part
-                loads[s][i] += self.volume[j, i] * part
-            leader.addConstr(quicksum(serve.values()) <= 1, f"serve_once[{customer}]")
-            for k, site in enumerate(self.sites):
-                if below := [part for i, part in serve.items() if rank[i] > rank[k]]:
-                    leader.addConstr(
-                        self._blocker(j, k) + quicksum(below) <= 1, f"serve_if_preferred[{customer},{site}]"
-                    )
-        income: Any = earned[0]
-        if game.markets > 1:
-            income = leader.addVar(-np.inf, name="worst")
-            for market, total in zip(self.markets, earned):
-                leader.addConstr(income <= total, f"worst[{market}]")
-        for i, site in enumerate(self.sites if game.sized else ()):
-            capacity = leader.addVar(name=f"capacity[{site}]")
-            income = income - game.instance.capacity_cost[i] * capacity
-            for market, load in zip(self.markets, loads):
-                leader.addConstr(load[i] <= capacity, f"load[{market},{site}]")
+    def _blockers(self) -> np.ndarray:
+        """By market and site: the columns that keep the leader from serving a customer at any lower site."""
+        game, openings = self.game, self._columns(self.openings)
+        blockers = np.full((game.markets, game.sites, len(game.blocks[0]) + 1), -1)
+        for block in game.blocks:
+            for period, s in enumerate(block):
+                blockers[s, :, : period + 1] = openings[block.start : s + 1].T
+        if game.strict and game.income.shape[1] > 1:
+            blockers[:, :, -1] = self._columns(self.x)
+        return blockers
+
+    def _add(self, level: Level, prefix: str, owners: list[str] | None, *blocks: Block) -> None:
+        """Rows named by their block, their customer or market, and their site."""
+        variables = self.model.gurobi.getVars()
+        for block in blocks:
+            if len(block.upper):
+                matrix, upper = stacked([block], len(variables))
+                rows = self.model.gurobi.addMConstr(matrix, variables, GRB.LESS_EQUAL, upper).tolist()
+                about = zip(block.owners.tolist(), block.sites.tolist())
+                keys = (([owners[k]] if owners else []) + ([self.sites[i]] if i >= 0 else []) for k, i in about)
+                self.model.gurobi.setAttr(
+                    "ConstrName", rows, [f"{prefix}{block.name}[{','.join(key)}]" for key in keys]
+                )
+                level._constraints += rows
+
+    def best_case(self) -> gp.LinExpr:
+        game, leader = self.stated, self.leader
+        kind = GRB.CONTINUOUS if game.has_capacities else GRB.BINARY
+        customers, sites = np.nonzero(self.paying)
+        serve = [
+            leader.addVar(0, 1, 0, kind, f"serve[{self.customers[j]},{self.sites[i]}]")
+            for j, i in zip(customers, sites)
+        ]
+        pairs, opened, blockers = Pairs(customers, sites, self._columns(serve)), self._columns(self.x), self._blockers()
+        for part in pairs.chunks(game):
+            rows = (
+                assignment.if_open(part, opened),
+                assignment.once(part),
+                assignment.if_preferred(game, part, blockers),
+            )
+            self._add(leader, "serve_", self.customers, *rows)
+        if game.markets == 1:
+            income = gp.LinExpr(game.wide(game.income)[customers, sites].tolist(), serve) + game.bonus[0]
+        else:
+            income = gp.LinExpr(worst := leader.addVar(-np.inf, name="worst"))
+            earned = assignment.worst_market(game, pairs, int(self._columns(worst)), range(game.markets))
+            self._add(leader, "", self.markets, earned)
+        if game.has_capacities:
+            capacity = [leader.addVar(name=f"capacity[{site}]") for site in self.sites]
+            self._add(leader, "", self.markets, assignment.loads(game, pairs, self._columns(capacity)))
+            income -= gp.LinExpr(game.capacity_cost.tolist(), capacity)
         return income
 
     def worst_case(self) -> gp.LinExpr:
-        game, follower = self.game, self.follower
+        game, follower = self.stated, self.follower
         weight = [follower.addVar(ub=1, name=f"weight[{market}]") for market in self.markets]
         follower.addConstr(quicksum(weight) == 1, "weights")
-        price: dict[tuple[int, int], gp.Var] = {}
-        for i, site in enumerate(self.sites if game.sized else ()):
-            price |= {(s, i): follower.addVar(name=f"price[{market},{site}]") for s, market in enumerate(self.markets)}
-            follower.addConstr(
-                quicksum(price[s, i] for s in range(game.markets)) <= game.instance.capacity_cost[i], f"prices[{site}]"
-            )
-        income = quicksum(bonus * part for bonus, part in zip(self.bonus, weight))
-        for j, customer in enumerate(self.customers):
-            s, rank = int(game.market_of[j]), game.rank[j]
-            worth = follower.addVar(ub=self.income[j].max(), name=f"worth[{customer}]")
-            income += worth
-            for i in np.flatnonzero(self.income[j]).tolist():
-                barred = 1 - self.x[i] + quicksum(self._blocker(j, k) for k in np.flatnonzero(rank < rank[i]).tolist())
-                margin = self.income[j, i] * (weight[s] - barred) - self.volume[j, i] * price.get((s, i), 0.0)
-                follower.addConstr(worth >= margin, f"worth[{customer},{self.sites[i]}]")
-        return income
+        price = [
+            [follower.addVar(name=f"price[{market},{site}]") if game.has_capacities else None for site in self.sites]
+            for market in self.markets
+        ]
+        most = game.income.max(axis=1, initial=0)
+        worth = [follower.addVar(ub=top, name=f"worth[{customer}]") for customer, top in zip(self.customers, most)]
+        duals, opened, blockers = (
+            Duals(*map(self._columns, (weight, price, worth))),
+            self._columns(self.x),
+            self._blockers(),
+        )
+        self._add(follower, "", None, assignment.prices(game, duals))
+        for part in Pairs.of(np.where(self.paying, 0, -1)).chunks(game):
+            self._add(follower, "", self.customers, assignment.worth(game, part, duals, blockers, opened))
+        return gp.LinExpr(game.bonus.tolist(), weight) + quicksum(worth)
+
+
+def _limit(level: Level, limits: tuple[Limit, ...], sites: list[Any]) -> None:
+    for limit in limits:
+        used = quicksum(weight * site for weight, site in zip(limit.weights.tolist(), sites))
+        level.addConstr(used == limit.most if limit.exact else used <= limit.most, limit.name)

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 from gbilevel._errors import InputError, shown
 from gbilevel._formats import json_files, sheets
 from gbilevel._formats.files import FilePath, check_writable, suffix, write_text
+from gbilevel._location.data.instance import Instance
 from gbilevel._location.game import Game
-from gbilevel._location.instance import Instance
 from gbilevel._optional import require
 from gbilevel._result import Result
 
@@ -36,7 +36,7 @@ def read(path: FilePath, *, aux: FilePath | None = None, env: gp.Env | None = No
     if ending == ".json" and aux is not None:
         raise InputError(f"{path}: an AUX file goes with an MPS file, not with an instance")
     if ending == ".mps" or aux is not None:
-        from gbilevel._formats.auxiliary import read_pair
+        from gbilevel._formats.aux_file import read_pair
         from gbilevel._modeling.model import model_of
 
         return model_of(read_pair(path, aux), env)

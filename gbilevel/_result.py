@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 if TYPE_CHECKING:
     import pandas as pd
 
-RESULT_FORMAT = 1
+RESULT_FORMAT = 2
 STANCES = ("pessimistic", "optimistic")
 
 
@@ -73,7 +73,7 @@ class Result:
 
     `objective` is the true value of the plan reported, or None without one. `bound` is valid for
     the optimum, or None where none is known. `optimal` means that no plan beats `objective` by
-    more than `tolerance`.
+    more than `tolerance`. `method` is the one that was asked for, and `methods_run` those that did the work.
     """
 
     _kind: ClassVar[str]
@@ -89,6 +89,7 @@ class Result:
     name: str
     statistics: Statistics
     notes: tuple[str, ...] = ()
+    methods_run: tuple[str, ...] = ()
     trace: tuple[Progress, ...] = field(default=(), repr=False)
 
     @property

@@ -50,7 +50,9 @@ class UserFunction:
         function = getattr(module, name, None)
         if not callable(function):
             known = [key for key, value in vars(module).items() if isinstance(value, types.FunctionType)]
-            raise InputError(f"{place}: there is no function {shown(name)}" + (f"; {hint(name, known)}" if known else ""))
+            raise InputError(
+                f"{place}: there is no function {shown(name)}" + (f"; {hint(name, known)}" if known else "")
+            )
 
         @functools.wraps(function)
         def call(*arguments: Any) -> Any:
@@ -93,4 +95,6 @@ class UserFunction:
             frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(self.path)]
             line = error.lineno if isinstance(error, SyntaxError) else frames[-1].lineno if frames else None
             cause = error.msg if isinstance(error, SyntaxError) else error
-            raise InputError(f"{self.spec}: {f'line {line}: ' if line else ''}{type(error).__name__}: {cause}") from None
+            raise InputError(
+                f"{self.spec}: {f'line {line}: ' if line else ''}{type(error).__name__}: {cause}"
+            ) from None

@@ -11,6 +11,20 @@ def pytest_addoption(parser):
     parser.addoption("--shift", type=int, default=0, help="move every property test to other seeds")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def kernels():
+    """Compile both families at once, so that no test depends on which ran before it."""
+    from gbilevel._engine.run import Run, Settings
+    from gbilevel._engine.tracker import Scale
+    from gbilevel._location.methods import compiling
+
+    for family in compiling.KERNELS:
+        if not compiling.load(family):
+            compiling.start(family)
+    for family in compiling.KERNELS:
+        compiling.wait(family, Run(Settings(), Scale(1, 0, 0)))
+
+
 @pytest.fixture
 def seeds(request):
     return lambda count: range(

@@ -27,9 +27,13 @@ def base_model(rng, stance):
         values = range(low, low + width + 1) if integer else None
         return Variable(theirs, integer, low, low + width, number(5), number(rng.choice([1, 3])), values)
 
-    variables = [variable(False, not priced or k == 1, 1 if binary else rng.randint(1, 3)) for k in range(rng.randint(1, 3))]
+    variables = [
+        variable(False, not priced or k == 1, 1 if binary else rng.randint(1, 3)) for k in range(rng.randint(1, 3))
+    ]
     kinds = {"integer": [True] * 3, "continuous": [False] * 3, "mixed": [False, True, rng.random() < 0.5]}[follower]
-    variables += [variable(True, kind, rng.randint(1, 3)) for kind in kinds[: rng.randint(1 + (follower == "mixed"), 3)]]
+    variables += [
+        variable(True, kind, rng.randint(1, 3)) for kind in kinds[: rng.randint(1 + (follower == "mixed"), 3)]
+    ]
     linked = len(variables)
     if rng.random() < 0.25:
         variables.append(variable(False, False, 4))
@@ -39,7 +43,9 @@ def base_model(rng, stance):
         coupling = theirs or rng.random() < 0.4
         columns = [k for k in range(linked if theirs else len(variables)) if coupling or not variables[k].theirs]
         terms, equal = {k: number(4) for k in columns}, rng.random() < 0.1
-        model.rows.append((terms, at(terms, inside) + (0 if equal else Fraction(rng.randint(0, 5), divisor)), equal, theirs))
+        model.rows.append(
+            (terms, at(terms, inside) + (0 if equal else Fraction(rng.randint(0, 5), divisor)), equal, theirs)
+        )
     if rng.random() < 0.15:
         sign = rng.choice([-2, 2])
         for one in variables:
@@ -133,7 +139,11 @@ def stated(model, rng, rescaled, env=None):
     """The model in gbilevel, and the factor from the oracle's gain to its objective."""
 
     def factor(most):
-        return Fraction(10) ** rng.randint(-most, most) * rng.choice([1, 1, Fraction(37, 10), Fraction(1, 3)]) if rescaled else 1
+        return (
+            Fraction(10) ** rng.randint(-most, most) * rng.choice([1, 1, Fraction(37, 10), Fraction(1, 3)])
+            if rescaled
+            else 1
+        )
 
     made = gbilevel.BilevelModel(env=env)
     units = [1 if one.integer else factor(6) for one in model.variables]
@@ -156,16 +166,20 @@ def stated(model, rng, rescaled, env=None):
         while abs(side * scale) > 1e18:  # Gurobi would take it for infinite
             scale /= 10
         body, side = linear(terms, scale), float(side * scale)
-        (made.follower if theirs else made.leader).addConstr(body == side if equal else body <= side if scale > 0 else body >= side)
+        (made.follower if theirs else made.leader).addConstr(
+            body == side if equal else body <= side if scale > 0 else body >= side
+        )
     gain, cost = factor(7) * rng.choice([1, -1]), factor(7) * rng.choice([1, -1])
-    made.leader.setObjective(linear({k: one.gain for k, one in enumerate(model.variables)}, gain), -1 if gain > 0 else 1)
+    made.leader.setObjective(
+        linear({k: one.gain for k, one in enumerate(model.variables)}, gain), -1 if gain > 0 else 1
+    )
     costs = {k: one.cost for k, one in enumerate(model.variables)}
     made.follower.setObjective(linear(costs, cost), GRB.MINIMIZE if cost > 0 else GRB.MAXIMIZE)
     return made, gain
 
 
 def verdict(trouble, seed, stance, env=None, checked=False):
-    """ "proven", "infeasible" or "unbounded" (each rightly), "open" with a true plan and a valid bound, or "wrong: ..."."""
+    """Rightly "proven", "infeasible" or "unbounded"; "open" with a true plan and a valid bound; or "wrong"."""
     model, rescaled = troubled(trouble, seed, stance)
     optimum = ModelOracle(model).optimum(stance)
     made, factor = stated(model, random.Random(seed), rescaled, env)

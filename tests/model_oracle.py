@@ -117,11 +117,16 @@ class ModelOracle:
 
     def ties(self, plan):
         """The integer parts of the optimal replies, and the rows that make the rest optimal."""
-        savings = [(best(self.saving, self.rows[True], plan | reply, self.reals(True)), reply) for reply in self.choices(True)]
+        savings = [
+            (best(self.saving, self.rows[True], plan | reply, self.reals(True)), reply) for reply in self.choices(True)
+        ]
         most = max(saving for saving, _ in savings)
         if abs(most) == inf:
             return [], []
-        return [plan | reply for saving, reply in savings if saving == most], [*self.rows[True], (self.cost, -most, False)]
+        return [plan | reply for saving, reply in savings if saving == most], [
+            *self.rows[True],
+            (self.cost, -most, False),
+        ]
 
     def optimistic(self, plan):
         points, optimal = self.ties(plan)

@@ -9,10 +9,10 @@ from cases import STANCES, case, partial_solution
 
 import gbilevel
 from gbilevel._engine.run import Run, Settings
-from gbilevel._location.auxiliary import auxiliary_chooser
-from gbilevel._location.columns import Situation
-from gbilevel._location.cuts import add, average, entry, estimating, move, reply
-from gbilevel._location.cuts.subsets import greedy
+from gbilevel._location.cuts import add, b, c, d, estimating, f, initial_c, move, pairwise, reply
+from gbilevel._location.cuts.choosers import auxiliary_chooser, greedy
+from gbilevel._location.cuts.situation import Situation
+from gbilevel._location.outcome import Outcome
 
 COSTS = ("static", "scenarios", "capacity", "dynamic")
 
@@ -48,17 +48,17 @@ def needed(oracle, plan, stance):
 def proposed(oracle, game, plan, rng):
     """Follower sites that satisfy the master's own rows."""
     free = [site for site in oracle.sites if site not in plan | oracle.theirs]
-    if game.centroid:
+    if game.counted:
         return (oracle.theirs | set(rng.sample(free, game.follower_count)),)
     rival, density = [], rng.choice([0, 0.2, 0.5])
     for costs in game.follower_cost:
         new = {site for site in free if np.isfinite(costs[oracle.sites.index(site)]) and rng.random() < density}
-        rival.append((rival[-1] if rival and game.variant == "dynamic" else oracle.theirs) | new)
+        rival.append((rival[-1] if rival and oracle.variant == "dynamic" else oracle.theirs) | new)
     return tuple(rival)
 
 
 def from_reply(separate):
-    return lambda situation, true: separate(situation, true, tuple(situation.game.blocks))
+    return lambda situation, true: separate(situation, Outcome(situation.plan, true, 0.0, tuple(situation.game.blocks)))
 
 
 def from_point(separate):
@@ -67,17 +67,17 @@ def from_point(separate):
 
 # name: (games, separator, whether each of its rows cuts off the point)
 FAMILIES = {
-    "c": (COSTS, from_point(entry.c_cuts), True),
-    "c as in 2023": (COSTS[:2], from_point(partial(entry.c_cuts, printed=True)), True),
-    "d": (("dynamic",), from_point(entry.d_cuts), True),
-    "pairwise": (COSTS[:3], from_point(estimating.pairwise), True),
-    "initial-c": (COSTS, from_point(entry.initial_cuts), False),
+    "c": (COSTS, from_point(c.separate), True),
+    "c as in 2023": (COSTS[:2], from_point(partial(c.separate, printed=True)), True),
+    "d": (("dynamic",), from_point(d.separate), True),
+    "pairwise": (COSTS[:3], from_point(pairwise.separate), True),
+    "initial-c": (COSTS, from_point(initial_c.separate), False),
     "add": (COSTS, from_point(lambda situation: add.rows(situation.game, situation.columns)), False),
     "move": (COSTS, from_reply(move.separate), False),
-    "f": ((*COSTS, "centroid"), from_reply(reply.f_cuts), False),
-    "reply": (("centroid",), from_reply(reply.reply_cuts), False),
-    "b": (("centroid",), from_point(average.b_cuts), True),
-    "weak-b": (("centroid",), from_point(partial(average.b_cuts, weakened=True)), False),
+    "f": ((*COSTS, "centroid"), from_reply(f.separate), False),
+    "reply": (("centroid",), from_reply(reply.separate), False),
+    "b": (("centroid",), from_point(b.separate), True),
+    "weak-b": (("centroid",), from_point(partial(b.separate, weakened=True)), False),
 }
 
 
@@ -127,7 +127,7 @@ def test_estimating_subsets_hold_every_pair_that_is_really_held(variant, seeds):
         fixed = partial_solution(oracle, random.Random(seed), 0.3)
         with gbilevel.formulate(instance, stance=stance, cuts="none", **fixed) as formulation:
             game, held = formulation._game, formulation._master.columns.held
-            outside = held[~estimating.subsets(game, game.fixed) & (held >= 0)]
+            outside = held[~estimating.subsets(game, game.fixed, lambda: None) & (held >= 0)]
             excluded += len(outside)
             for plan in oracle.plans(**fixed):
                 assert not any(

@@ -8,9 +8,10 @@ from cases import STANCES, VARIANTS, assert_true, case, close, instance_of, rand
 
 import gbilevel
 from gbilevel._engine.run import Run, Settings
-from gbilevel._location.follower.pool import PoolFollower, TwoStepFollower
+from gbilevel._location.followers.compiled.solver import CompiledFollower
+from gbilevel._location.followers.pool import PoolFollower
+from gbilevel._location.followers.two_step import TwoStepFollower
 from gbilevel._location.game import Game
-from gbilevel._location.search.follower import CompiledFollower
 
 
 @pytest.mark.parametrize("variant", VARIANTS)

@@ -10,7 +10,7 @@ import gurobipy as gp
 import pytest
 
 import gbilevel
-from gbilevel._location.follower.pool import PoolFollower
+from gbilevel._location.followers.pool import PoolFollower
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 

@@ -7,7 +7,7 @@ import pytest
 from cases import STANCES, VARIANTS, assert_right, assert_true, case, close, instance_of, partial_solution, random_data
 
 import gbilevel
-from gbilevel._location.variants import FACTORIES
+from gbilevel._location.data.rules import rules_of
 
 every_game = pytest.mark.parametrize("variant", VARIANTS)
 
@@ -26,7 +26,7 @@ def test_exact_methods_find_the_optimum(variant, method, count, seeds):
 
 @every_game
 def test_any_selection_of_cuts_is_exact(variant, seeds):
-    families = FACTORIES[variant].FAMILIES
+    families = [family.name for family in rules_of(variant).cuts]
     for seed in seeds(60):
         instance, oracle = case(variant, seed)
         rng = random.Random(seed)

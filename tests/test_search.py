@@ -9,10 +9,14 @@ from cases import STANCES, case, close
 
 import gbilevel
 from gbilevel._engine.run import Run, Settings
+from gbilevel._location.followers.compiled.solver import CompiledFollower
 from gbilevel._location.game import Game
-from gbilevel._location.search.explorers import explorer_factory
-from gbilevel._location.search.follower import CompiledFollower
-from gbilevel._location.search.tree import Search, Task
+from gbilevel._location.methods.compiling import kernels_of
+from gbilevel._location.methods.search.pile import Search, Task
+
+
+def explorer_factory(game, run):
+    return kernels_of(game).explorers(game, run)
 
 
 def searched(instance, stance=None, threads=1, record=-np.inf):
@@ -98,8 +102,8 @@ def test_no_plan_is_refuted_by_a_record_just_below_its_value(seeds):
         game = Game(instance, stance)
         explorer = explorer_factory(game, Run(Settings(), game.scale))()
         for plan, value in zip(*static_by_enumeration(instance, stance == "pessimistic")):
-            floor = (value - 0.01 - game.scale.offset) / game.scale.unit
-            assert explorer.explore(Task(plan.astype(np.int8), np.inf, True), floor, 1)[1] is not None
+            cutoff = (value - 0.01 - game.scale.offset) / game.scale.unit
+            assert explorer.explore(Task(plan.astype(np.int8), np.inf, True), cutoff, 1)[1] is not None
 
 
 @pytest.mark.parametrize("variant", ["static", "centroid"])
@@ -109,9 +113,9 @@ def test_what_is_left_of_a_task_keeps_a_valid_bound(variant, seeds):
         game = Game(instance)
         run = Run(Settings(), game.scale)
         explorer, pile = explorer_factory(game, run)(), [Task(game.fixed, np.inf, True)]
-        floor = (oracle.optimum(game.stance) - game.scale.offset) / game.scale.unit - 2 * run.tracker.margin
+        cutoff = (oracle.optimum(game.stance) - game.scale.offset) / game.scale.unit - 2 * run.tracker.margin
         while pile:
             task = pile.pop()
             for plan in oracle.plans(game.labels(task.fixed == 1), game.labels(task.fixed == 0)):
-                assert oracle.value(plan, game.stance) <= game.scale.to_user(max(task.bound, floor)) + 1e-9
-            pile += explorer.explore(task, floor, 1)[0]
+                assert oracle.value(plan, game.stance) <= game.scale.to_user(max(task.bound, cutoff)) + 1e-9
+            pile += explorer.explore(task, cutoff, 1)[0]

@@ -8,6 +8,7 @@ import typer
 
 from gbilevel._cli import making, solving, studies
 from gbilevel._cli.console import guarded
+from gbilevel._cli.start import main as main  # where an editable install of release 0.1.0 looks for it
 from gbilevel._version import VERSION
 
 app = typer.Typer(

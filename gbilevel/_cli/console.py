@@ -17,7 +17,6 @@ from gbilevel._errors import GbilevelError, InputError
 from gbilevel._result import Progress, amount, listed, printable
 
 
-
 def tell(text: str) -> None:
     print(printable(text), file=sys.stderr)
 

@@ -154,7 +154,9 @@ def export(
 ) -> None:
     """Write MPS + AUX for other bilevel solvers."""
     from gbilevel._files import check_output
-    from gbilevel._formats.auxiliary import aux_beside, find_aux
+    from gbilevel._formats.aux_file import aux_beside, find_aux
+    from gbilevel._location.data.rules import rules_of
+    from gbilevel._location.traits import Trait
 
     check_output(output, (".mps",))
     with logs_to_stderr():
@@ -162,6 +164,6 @@ def export(
         game = isinstance(problem, gbilevel.Instance)
         o.refuse_overwriting([file, None if game else aux or find_aux(file)], [output, aux_beside(output)])
         gbilevel.write(problem, output)
-    if game and getattr(problem, "variant", "") != "centroid":
+    if isinstance(problem, gbilevel.Instance) and Trait.ZERO_SUM not in rules_of(problem.variant).holds:
         tell("MPS + AUX means the optimistic stance: compare with `gbilevel solve --stance optimistic`.")
     print(printable(f"Wrote {output} and {aux_beside(output)}"))

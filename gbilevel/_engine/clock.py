@@ -20,7 +20,7 @@ import numpy as np
 T = TypeVar("T")
 
 # Seconds past a limit or Ctrl-C for all the work that an answer needs. The promise is two, with the accounts.
-OVERTIME = 1.4
+OVERTIME = 1.2
 
 
 class Stopped(Exception):
@@ -35,6 +35,7 @@ class Clock:
         self._presses = 0
         self._forgiven = 0
         self._failed = False
+        self._ends_phase: Callable[[], bool] | None = None
         self._lock = threading.RLock()
         self._stoppers: list[Callable[[], None]] = []
         self.flag = np.zeros(1, np.int64)  # kernels poll this
@@ -65,6 +66,8 @@ class Clock:
 
     def _signal(self) -> None:
         with self._lock:
+            if self._ends_phase and self._ends_phase():
+                self._deadline = -math.inf
             self.flag[0] = self.expired
             if self.flag[0]:
                 for stop in self._stoppers:
@@ -82,20 +85,23 @@ class Clock:
                 self._stoppers.remove(stop)
 
     @contextmanager
-    def _until(self, deadline: float, forgiven: int) -> Iterator[None]:
-        before = self._deadline, self._forgiven
-        self._deadline, self._forgiven = deadline, forgiven
-        self._signal()
+    def _until(self, deadline: float, forgiven: int, ends: Callable[[], bool] | None = None) -> Iterator[None]:
+        with self._lock:
+            before = self._deadline, self._forgiven, self._ends_phase
+            self._deadline, self._forgiven, self._ends_phase = deadline, forgiven, ends or self._ends_phase
+            self._signal()
         try:
             yield
         finally:
-            self._deadline, self._forgiven = before
-            self._signal()
+            with self._lock:
+                self._deadline, self._forgiven, self._ends_phase = before
+                self._signal()
 
     @contextmanager
-    def phase(self, seconds: float) -> Iterator[None]:
-        """Run a block for at most so long, and then carry on."""
-        with self._until(min(self._deadline, time.perf_counter() + seconds), self._forgiven), suppress(Stopped):
+    def phase(self, seconds: float, until: Callable[[], bool] | None = None) -> Iterator[None]:
+        """Run a block for at most so long, or `until` the watcher finds that true, and then carry on."""
+        deadline = min(self._deadline, time.perf_counter() + seconds)
+        with self._until(deadline, self._forgiven, until), suppress(Stopped):
             yield
         self.check()
 

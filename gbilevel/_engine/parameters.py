@@ -52,7 +52,7 @@ def ambient_limits(source: gp.Env | gp.Model | None) -> dict[str, float]:
     elif isinstance(source, gp.Model):
         values = {name: source.getParamInfo(name)[2] for name in WHOLE_SOLVE}
     else:
-        values = {name: source.getParam(name) for name in WHOLE_SOLVE}
+        values = {name: float(source.getParam(name)) for name in WHOLE_SOLVE}
     # Threads=-1 is Gurobi's "every core", which is our default too.
     return {name: value for name, value in values.items() if 0 <= value < GRB.INFINITY and value != WHOLE_SOLVE[name]}
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import gurobipy as gp
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
     from gbilevel._engine.run import Run
 
-_MATRIX_FROM = 150  # variables or rows, from which gurobipy's matrix calls beat a loop
+_MATRIX_FROM = 100  # variables or rows, from which gurobipy's matrix calls beat a loop
 _CHUNK = 100_000  # variables, or a tenth of the coefficients, between two looks at the clock
 
 
@@ -63,10 +64,15 @@ class Program:
         self.units: np.ndarray | None = None  # by column, if they differ: the user's amount for one of ours
         self._rows = 0
 
-    def _grow(self, variables: int, rows: int) -> None:
-        self._rows += rows
+    def check(self) -> None:
+        """Raise if the time is up."""
         if self.run is not None:
             self.run.clock.check()
+
+    def _grow(self, variables: int, rows: int) -> None:
+        self._rows += rows
+        self.check()
+        if self.run is not None:
             self.run.admit(self.model, len(self.variables) + variables, self._rows)
 
     def add_columns(
@@ -108,25 +114,33 @@ class Program:
         return self.model.addLConstr(self.expression(inequality), sense, inequality.upper)
 
     def add_all(self, inequalities: Iterable[Row]) -> list[gp.Constr]:
-        return [self.add(inequality) for inequality in inequalities]
+        made: list[gp.Constr] = []
+        for batch in _batches(inequalities, self.check):
+            if len(batch) < _MATRIX_FROM:
+                made += [self.add(inequality) for inequality in batch]
+            else:
+                made += self.add_matrix(_matrix(batch, len(self.variables)), np.array([one.upper for one in batch]))
+        return made
 
-    def add_matrix(self, matrix: csr_array, upper: np.ndarray, equal: np.ndarray | bool = False) -> None:
+    def add_matrix(self, matrix: csr_array, upper: np.ndarray, equal: np.ndarray | bool = False) -> list[gp.Constr]:
         """The rows `matrix @ columns <= upper`, or `=` where flagged. The matrix spans the first columns."""
-        count, ends = len(upper), matrix.indptr
+        count, ends, made = len(upper), matrix.indptr, []
         senses = np.where(np.broadcast_to(equal, count), GRB.EQUAL, GRB.LESS_EQUAL)
-        if count < _MATRIX_FROM // 10:
-            for r, sense in enumerate(senses.tolist()):
-                entries = slice(ends[r], ends[r + 1])
-                self.add(Row(matrix.indices[entries].tolist(), matrix.data[entries].tolist(), float(upper[r])), sense)
-            return
+        if count < _MATRIX_FROM:
+            columns, data, places = matrix.indices.tolist(), matrix.data.tolist(), ends.tolist()
+            for first, last, side, sense in zip(places, places[1:], upper.tolist(), senses.tolist()):
+                made.append(self.add(Row(columns[first:last], data[first:last], side), sense))
+            return made
         self._grow(0, count)
-        used, places = np.unique(matrix.indices, return_inverse=True)  # gurobipy walks through every variable given
-        narrow = type(matrix)((matrix.data, places, ends), shape=(count, max(len(used), 1)))
-        variables = self.pick(used if len(used) else 0)
         cuts = np.unique(np.r_[0, np.searchsorted(ends, np.arange(0, ends[-1], 10 * _CHUNK)), count])
         for first, last in zip(cuts[:-1], cuts[1:]):
-            self._grow(0, 0)
-            self.model.addMConstr(narrow[first:last], variables, senses[first:last], upper[first:last])
+            self.check()
+            part = matrix[first:last]
+            used = np.flatnonzero(np.bincount(np.r_[0, part.indices]))  # gurobipy walks through every variable given
+            made += self.model.addMConstr(
+                part[:, used], self.pick(used), senses[first:last], upper[first:last]
+            ).tolist()
+        return made
 
     def unit(self, column: int) -> float:
         return 1.0 if self.units is None else float(self.units[column])
@@ -148,6 +162,27 @@ class Program:
     def solution(self, attribute: str = "X") -> np.ndarray:
         """Values by column, and a zero at the end, so that column -1 reads as zero."""
         return np.array([*self.model.getAttr(attribute, self.variables), 0.0])
+
+
+def _batches(inequalities: Iterable[Row], check: Callable[[], None]) -> Iterator[list[Row]]:
+    batch, size = [], 0
+    for inequality in inequalities:
+        check()
+        batch.append(inequality)
+        size += len(inequality.columns) + 500  # so that a batch of short rows also meets the licence's cap soon
+        if size > 10 * _CHUNK:
+            yield batch
+            batch, size = [], 0
+    yield batch
+
+
+def _matrix(inequalities: list[Row], width: int) -> csr_array:
+    from scipy.sparse import csr_array
+
+    rows = np.repeat(np.arange(len(inequalities)), [len(one.columns) for one in inequalities])
+    columns = np.fromiter(chain.from_iterable(one.columns for one in inequalities), int)
+    data = np.fromiter(chain.from_iterable(one.coefficients for one in inequalities), float)
+    return csr_array((data, (rows, columns)), (len(inequalities), width))
 
 
 def linear_terms(expression: Any) -> tuple[list[gp.Var], list[float], float]:

@@ -62,6 +62,7 @@ class Run:
         self.threads = settings.threads or _cores()
         self.stopped = False
         self.patience = math.inf  # seconds to wait for a licence; a method that can do without one lowers it
+        self.inherits = True  # a master takes the parameters of the environment, which `new_model` resets
         self._starting: Starting | None = None
         self._blank: gp.Model | None = None
         self._inherited: dict[str, Changed] | None = None
@@ -77,10 +78,14 @@ class Run:
         return self._starting.wait(self.patience, self.clock.check)
 
     @property
+    def awaits_licence(self) -> bool:
+        return self._starting is not None and self._starting.pending
+
+    @property
     def master_params(self) -> dict[str, Any]:
         """What the user set, by the environment or by `params=`. Only a master problem gets these."""
         changes = (self._inherited or {}) | (changed_params(self.settings.origin) if self.settings.origin else {})
-        inherited = {name: changed.value for name, changed in changes.items()}
+        inherited = {name: changed.value for name, changed in changes.items() if self.inherits}
         theirs = {name: value for name, value in inherited.items() if name not in ("OutputFlag", *WHOLE_SOLVE)}
         ours = {"Seed": self.settings.seed % 2**30, "Threads": self.settings.threads}
         return theirs | {name: value for name, value in ours.items() if value} | dict(self.settings.params)
@@ -173,7 +178,7 @@ class Run:
                     method()
                 except Stopped:
                     self.stopped = True
-                    if self._starting and self._starting.pending:
+                    if self.awaits_licence:
                         self.tracker.note("Gurobi's licence server had not answered when the solve stopped.")
                 except Halted:
                     self.tracker.note("One of your Gurobi parameters ended the solve.")
@@ -229,6 +234,7 @@ class Run:
             "seconds": last.seconds,
             "statistics": last.statistics,
             "notes": tuple(tracker.notes),
+            "methods_run": tuple(tracker.methods),
             "trace": (*tracker.trace, last),
         }
 

@@ -55,18 +55,18 @@ class Tracker:
         return max(self.scale.tolerance, 0.99 * self.scale.step)
 
     @property
-    def floor(self) -> float:
+    def cutoff(self) -> float:
         """Plans whose bound is at most this cannot beat the record."""
         return self.value + self.margin
 
     @property
     def exhausted(self) -> bool:
         """The method has nothing left to look at."""
-        return self._bound <= self.floor
+        return self._bound <= self.cutoff
 
     @property
     def proven(self) -> bool:
-        return self.bound <= self.floor and self._open < math.inf
+        return self.bound <= self.cutoff and self._open < math.inf
 
     def offer(self, value: float, best: Any, plan: tuple[str, ...]) -> bool:
         """Keep a plan whose true value beats the record."""

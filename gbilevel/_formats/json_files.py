@@ -16,8 +16,9 @@ import numpy as np
 
 from gbilevel._errors import InputError, hint, one_of, shown, within
 from gbilevel._formats.files import FilePath, read_text
-from gbilevel._location.instance import Instance, Market
-from gbilevel._location.result import LocationResult
+from gbilevel._location.data.instance import Instance, Market
+from gbilevel._location.data.rules import catalogue, rules_of
+from gbilevel._location.results.result import LocationResult
 from gbilevel._modeling.result import ModelResult
 from gbilevel._result import RESULT_FORMAT, STANCES, FrozenDict, Result, Status
 
@@ -64,7 +65,7 @@ def load(path: FilePath, newest: int) -> dict[str, Any]:
 def _keys(document: Any, kind: type, place: str) -> dict[str, Any]:
     if not isinstance(document, dict):
         raise InputError(f"{place[:-1]}: expected an object, not {shown(document)}")
-    known = [part.name for part in dataclasses.fields(kind)]
+    known = [part.name for part in dataclasses.fields(kind) if part.name != "extras"]
     for key in document:
         if key not in known:
             raise InputError(f"{place}{key}: unknown key; {hint(key, known)}")
@@ -84,7 +85,9 @@ def read_instance(path: FilePath) -> Instance:
         document = load(path, INSTANCE_FORMAT)
         if "kind" in document:
             raise InputError("this is a result, not an instance")
-        top = _given(document, Instance, "")
+        known = isinstance(variant := document.get("variant"), str) and variant in catalogue()
+        extras = {key: document.pop(key) for key in (rules_of(variant).own_keys if known else ()) if key in document}
+        top: dict[str, Any] = _given(document, Instance, "") | {"extras": extras}
         for key in ("variant", "sites", "markets"):
             if key not in top:
                 raise InputError(f"{key}: missing")
@@ -106,7 +109,7 @@ def _entries(holder: Any, sites: tuple[str, ...], indent: str) -> list[str]:
     for part in dataclasses.fields(holder):
         value = getattr(holder, part.name)
         blank = isinstance(value, str | tuple | bool) and not value and part.name != "customers"
-        if value is None or blank or part.name == "markets":
+        if value is None or blank or part.name in ("markets", "extras"):
             continue
         if isinstance(value, np.ndarray) and value.ndim == 2 and part.name != "coordinates":
             rows = ([sites[i] for i in row] for row in value) if part.name == "preferences" else value
@@ -114,7 +117,9 @@ def _entries(holder: Any, sites: tuple[str, ...], indent: str) -> list[str]:
         else:
             text = _line(value)
         entries.append(f'{indent}"{part.name}": {text}')
-    return entries
+    return entries + [
+        f'{indent}"{key}": {_line(value)}' for key, value in (getattr(holder, "extras", None) or {}).items()
+    ]
 
 
 def instance_text(instance: Instance) -> str:
@@ -136,6 +141,8 @@ def read_result(path: FilePath) -> Result:
         document.pop("gap", None)
         result = _restore(document, kind, "")
         one_of(result.stance, STANCES, "stance")
+        if isinstance(result, LocationResult):
+            rules_of(result.variant)
         return result
 
 

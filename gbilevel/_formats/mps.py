@@ -94,7 +94,9 @@ class _Reader:
         declaring = {"ROWS": 1, "COLUMNS": 0, "RHS": 0, "RANGES": 0, "BOUNDS": 1, "OBJNAME": 0}.get(self.section)
         for place, word in enumerate(words):
             if word.startswith("$") and word not in self.rows and word not in self.columns:
-                named = place == declaring and (place > 0 or self.section == "OBJNAME" or words[1:2] and words[1] in self.rows)
+                named = place == declaring and (
+                    place > 0 or self.section == "OBJNAME" or words[1:2] and words[1] in self.rows
+                )
                 if not named:
                     return words[:place]
         return words
@@ -142,7 +144,9 @@ class _Reader:
                 raise InputError(f"column {shown(words[0])} has two values in one row")
             self.entries[r, column] = number = to_finite(value)
             if r >= 0 and 0 < abs(number) < _SMALLEST:
-                self.warnings["small"] = f"Gurobi takes coefficients below {_SMALLEST:g} for zero, such as one of {shown(words[0])}"
+                self.warnings["small"] = (
+                    f"Gurobi takes coefficients below {_SMALLEST:g} for zero, such as one of {shown(words[0])}"
+                )
 
     def _first_set(self, name: str) -> bool:
         """A line without a set's name continues the set before it."""

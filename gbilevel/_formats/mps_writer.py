@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gbilevel._formats.auxiliary import aux_beside
+from gbilevel._formats.aux_file import aux_beside
 from gbilevel._formats.files import FilePath, check_writable, write_text
 from gbilevel._modeling.problem import Problem, unique
 

@@ -8,12 +8,13 @@ import numpy as np
 
 from gbilevel._engine.run import Run, Settings
 from gbilevel._errors import InputError, shown
-from gbilevel._location.accounts import accounts
-from gbilevel._location.evaluation import game_with_plan, reply_value, true_outcome
+from gbilevel._location.data.instance import Instance
+from gbilevel._location.evaluation import plan_of, true_outcome
+from gbilevel._location.followers.listing import reply_value
 from gbilevel._location.game import Game
-from gbilevel._location.instance import Instance
 from gbilevel._location.payoff import follower_profit
-from gbilevel._location.result import LocationResult
+from gbilevel._location.results.accounts import accounts
+from gbilevel._location.results.result import LocationResult
 from gbilevel._result import amount, differs
 
 
@@ -23,8 +24,8 @@ def check_game(instance: Instance, result: LocationResult, settings: Settings) -
     if result.objective is None:
         return []
     try:
-        game, plan = game_with_plan(instance, result.stance, result.leader)
-        reply = _reply(game, result)
+        game = Game(instance, result.stance, result.leader)
+        plan, reply = plan_of(game), _reply(game, result)
     except InputError as error:
         return [f"the plan does not fit the instance: {error}"]
     run = Run(settings, game.scale)
@@ -52,8 +53,11 @@ def _reply(game: Game, result: LocationResult) -> np.ndarray:
 def _reply_fault(game: Game, plan: np.ndarray, reply: np.ndarray, best: np.ndarray) -> str | None:
     if (reply & plan).any() or (game.rivals & ~reply).any():
         return "the reply uses a site of the leader's, or lacks an existing store"
-    if game.centroid and (reply & ~game.rivals).sum() != game.follower_count:
-        return f"the reply must open exactly {game.follower_count} sites"
+    for limit in game.follower_limits:
+        if not all(limit.allows(rival) for rival in reply):
+            return (
+                f"the reply must keep to the {limit.name} of {'exactly' if limit.exact else 'at most'} {limit.most:g}"
+            )
     for block in game.blocks:
         if (reply[block][:-1] & ~reply[block][1:]).any():
             return "the reply closes a site again"
@@ -68,14 +72,14 @@ def _account_faults(game: Game, plan: np.ndarray, reply: np.ndarray, result: Loc
     slack = max(slack, 1e-8 * game.follower_total * game.follower_unit)
     found = ["leader_cost: it is not the cost of the plan"] * differs(result.leader_cost, true["leader_cost"], slack)
     # Capacities and shares need not be unique, so they are judged by what they achieve.
-    keys = ("follower_income", "follower_cost") + ("leader_income",) * (not game.sized)
+    keys = ("follower_income", "follower_cost") + ("leader_income",) * (not game.has_capacities)
     if len(result.markets) != game.markets or any(
         differs(getattr(given, key), getattr(right, key), slack)
         for given, right in zip(result.markets, true["markets"])
         for key in keys
     ):
         found.append("markets: the incomes or costs do not follow from the sites")
-    if game.sized:
+    if game.has_capacities:
         return found + _capacity_faults(game, result, slack)
     for key in ("openings", "binding_market"):
         if getattr(result, key) != true.get(key, {}):

@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
-from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -14,89 +11,65 @@ import numpy as np
 from gbilevel._engine.clock import Stopped
 from gbilevel._engine.run import Run, Settings
 from gbilevel._errors import InputError, LicenceError
-from gbilevel._location.accounts import make_result, reply_labels
-from gbilevel._location.follower.base import Outcome, Ties
-from gbilevel._location.follower.pool import PoolFollower
+from gbilevel._location.followers.listing import reply_value, tied_replies, ties_by_block
+from gbilevel._location.followers.pool import PoolFollower
 from gbilevel._location.game import OPEN, Game
-from gbilevel._location.instance import Instance
-from gbilevel._location.payoff import market_values
-from gbilevel._location.result import LocationResult
-from gbilevel._location.sizing import serve
+from gbilevel._location.methods import compiling
+from gbilevel._location.outcome import Outcome
+from gbilevel._location.results.accounts import empty_result, make_result, reply_labels
+from gbilevel._location.results.replies import Replies, Reply  # pickles of release 0.1.0 look for these two here
+from gbilevel._location.results.result import LocationResult
+from gbilevel._location.solving import Question, new_run, play
 from gbilevel._result import tidy
 
 _COUNTED = 1000
+_LICENCE_PATIENCE = 5.0  # seconds, where the compiled follower can stand in
 
 
-@dataclass(frozen=True)
-class Reply:
-    """An optimal reply, and the leader's objective if the follower chooses it."""
-
-    follower: Mapping[str, tuple[str, ...]]
-    objective: float
-
-
-class Replies(tuple[Reply, ...]):
-    """Tied replies, worst for the leader first. `complete` is false if there are more."""
-
-    complete: bool
-
-
-def game_with_plan(instance: Instance, stance: str | None, leader: Iterable[str]) -> tuple[Game, np.ndarray]:
-    game = Game(instance, stance, open=leader)
+def plan_of(game: Game) -> np.ndarray:
+    """The plan that opens just the sites fixed open."""
     plan = game.fixed == OPEN
-    if game.centroid and plan.sum() != game.leader_count:
-        found = int((plan & ~game.owned).sum())
-        raise InputError(f"open: the leader opens exactly {instance.leader_count} sites, but the plan has {found}")
-    return game, plan
-
-
-def reply_value(game: Game, plan: np.ndarray, reply: np.ndarray) -> float:
-    gross = serve(game, plan, reply).value if game.sized else min(market_values(game, plan, reply, range(game.markets)))
-    return gross - game.cost(plan)
+    if game.counted and plan.sum() != game.leader_count:
+        wanted, found = game.leader_count - game.owned.sum(), (plan & ~game.owned).sum()
+        raise InputError(f"open: the leader opens exactly {wanted} sites, but the plan has {found}")
+    return plan
 
 
 def true_outcome(game: Game, run: Run, plan: np.ndarray) -> tuple[Outcome, bool]:
-    """By the pool if the licence allows, which the flag tells, and else by the compiled follower."""
+    """By Gurobi if the licence allows, which the flag tells, and else by the compiled follower."""
+    kernels = compiling.kernels_for(game.rules)
+    run.patience = min(_LICENCE_PATIENCE, run.clock.remaining / 2 + 0.1) if kernels else math.inf
     try:
         return PoolFollower(game, run).answer(plan), True
     except LicenceError as error:
-        from gbilevel._location.search import compiling
-        from gbilevel._location.search.follower import CompiledFollower
-
+        if kernels is None:
+            raise
         run.tracker.note(f"The compiled follower answered, which does not count tied replies, as {error}")
-        compiling.prepare(game, ("follower",))
-        return CompiledFollower(game, run).answer(plan), False
+    compiling.wait(kernels, run)
+    from gbilevel._location.followers.compiled.solver import CompiledFollower
+
+    return CompiledFollower(game, run).answer(plan), False
 
 
-def _all_ties(game: Game, run: Run, plan: np.ndarray, most: int) -> list[Ties]:
-    return [PoolFollower(game, run).listing(plan, block, most) for block in game.blocks]
-
-
-def evaluate_plan(game: Game, plan: np.ndarray, settings: Settings) -> LocationResult:
-    run = Run(settings, game.scale)
+def evaluate_plan(question: Question, settings: Settings) -> LocationResult:
+    run = new_run(question, settings)
     counted: dict[str, Any] = {}
 
-    def job() -> None:
-        outcome, pooled = true_outcome(game, run, plan)
+    def job(game: Game) -> None:
+        outcome, pooled = true_outcome(game, run, plan := plan_of(game))
         run.tracker.offer(outcome.value, outcome, game.labels(plan))
         with suppress(Stopped):
-            ties = _all_ties(game, run, plan, _COUNTED) if pooled else []
-            if ties:
+            if ties := ties_by_block(game, run, plan, _COUNTED) if pooled else []:
                 counted["optimal_replies"] = math.prod(len(tied.replies) for tied in ties)
                 counted["all_replies_counted"] = all(tied.enough for tied in ties)
 
-    run.execute(job)
+    if (game := play(question, run, job)) is None:
+        return empty_result(question.instance, question.stance_used, run, "evaluate")
     return make_result(game, run, "evaluate", **counted)
 
 
-def tied_replies(game: Game, run: Run, plan: np.ndarray, most: int) -> tuple[list[np.ndarray], bool]:
-    ties = _all_ties(game, run, plan, most)
-    combined = [np.concatenate(parts) for parts in islice(product(*(tied.replies for tied in ties)), most + 1)]
-    return combined[:most], len(combined) <= most and all(tied.enough for tied in ties)
-
-
-def list_replies(game: Game, plan: np.ndarray, settings: Settings, most: int) -> Replies:
-    run = Run(settings, game.scale)
+def list_replies(game: Game, settings: Settings, most: int) -> Replies:
+    run, plan = Run(settings, game.scale), plan_of(game)
     found, complete = run.compute(lambda: tied_replies(game, run, plan, most))
     valued = sorted(((reply_value(game, plan, reply), k) for k, reply in enumerate(found)))
     replies = Replies(Reply(reply_labels(game, found[k]), tidy(game.scale.to_user(value))) for value, k in valued)

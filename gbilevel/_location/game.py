@@ -1,14 +1,13 @@
 """An instance as the methods see it: one stance, one partial solution, all markets in one stack.
 
-All five games become: maximise  min over markets of (bonus + income) - costs. A period's bonus is
-minus its target, and the centroid game has zero costs and fixed counts. Each firm's money is
+A game's terms become: maximise  min over markets of (bonus + income) - costs. Each firm's money is
 rescaled on its own, to whole numbers where the data allow, so that ties are exact.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
 
@@ -17,9 +16,10 @@ import numpy as np
 from gbilevel._engine.grid import grid_unit
 from gbilevel._engine.tracker import Scale
 from gbilevel._errors import InputError, one_of, shown
-from gbilevel._location import values
-from gbilevel._location.instance import Instance, Market
-from gbilevel._location.rules import RULES
+from gbilevel._location.data import values
+from gbilevel._location.data.instance import Instance
+from gbilevel._location.data.rules import Limit, Rules, Terms, rules_of
+from gbilevel._location.traits import Trait
 from gbilevel._result import STANCES
 
 FREE, CLOSED, OPEN = -1, 0, 1
@@ -27,34 +27,56 @@ FREE, CLOSED, OPEN = -1, 0, 1
 
 class Game:
     def __init__(
-        self, instance: Instance, stance: str | None = None, open: Iterable[str] = (), closed: Iterable[str] = ()
+        self,
+        instance: Instance,
+        stance: str | None = None,
+        open: Iterable[str] = (),
+        closed: Iterable[str] = (),
+        *,
+        check: Callable[[], None] = lambda: None,
     ) -> None:
-        rules = RULES[instance.variant]
-        self.instance, self.variant = instance, instance.variant
+        """`check` is called now and then, and may raise to give up."""
+        self.instance, rules = instance, rules_of(instance.variant)
+        terms = rules.terms(instance)
+        _check_promises(rules, terms)
         self.stance = rules.stance if stance is None else one_of(stance, STANCES, "stance")
         self.pessimistic = self.stance == "pessimistic"
-        self.centroid, self.sized = self.variant == "centroid", self.variant == "capacity"
+        self.zero_sum, self.free_entry = Trait.ZERO_SUM in rules.holds, Trait.FREE_ENTRY in rules.holds
+        self.counted, self.has_capacities = terms.counts is not None, terms.capacity_cost is not None
         self.sites, self.markets = len(instance.sites), len(instance.markets)
         self.start = np.cumsum([0, *(len(market.customers) for market in instance.markets)])
         self.customers = int(self.start[-1])
         self.market_of = np.repeat(np.arange(self.markets), np.diff(self.start))
         # A block is a set of markets that the follower decides on at once.
         whole = range(self.markets)
-        self.blocks = [whole] if self.variant == "dynamic" else [whole[s : s + 1] for s in whole]
+        self.blocks = [whole] if Trait.LASTING_SITES in rules.holds else [whole[s : s + 1] for s in whole]
         self.widest_block = max(self.rows(block).stop - self.rows(block).start for block in self.blocks)
         self.owned = self.mask(instance.leader_existing, "leader_existing")
         self.rivals = self.mask(instance.follower_existing, "follower_existing")
-        self.leader_count = instance.leader_count + int(self.owned.sum()) if self.centroid else -1
-        self.follower_count = instance.follower_count if self.centroid else -1
-        self._rank_sites()
-        self._price_leader()
-        self._price_follower()
-        self.strict = not self.sized and (
+        self.opened, self.shut = self.mask(open, "open"), self.mask(closed, "closed")
+        self._limit_firms(terms)
+        self._rank_sites((instance.ties or rules.ties[0]) == "leader", check)
+        self._price_leader(terms, -1 if rules.minimises else 1)
+        check()
+        self._price_follower(terms)
+        self.strict = not self.has_capacities and (
             (instance.leader_choice or rules.choice) == "strict" or self._favourite_pays_most()
         )
-        self.opened = self.mask(open, "open")
-        self.shut = self.mask(closed, "closed")
         self.fixed = self._partial_solution()
+
+    @property
+    def rules(self) -> Rules:
+        return rules_of(self.instance.variant)
+
+    def _limit_firms(self, terms: Terms) -> None:
+        """`leader_count` includes the existing stores and `follower_count` does not; both are -1 where free."""
+        self.leader_count = self.follower_count = -1
+        self.leader_limits: tuple[Limit, ...] = ()
+        self.follower_limits = tuple(one._replace(weights=one.weights * ~self.rivals) for one in terms.follower_limits)
+        if terms.counts is not None:
+            self.leader_count, self.follower_count = terms.counts[0] + int(self.owned.sum()), terms.counts[1]
+            self.leader_limits = (Limit("leader_count", 1.0 * ~self.owned, terms.counts[0], exact=True),)
+            self.follower_limits += (Limit("follower_count", 1.0 * ~self.rivals, terms.counts[1], exact=True),)
 
     def mask(self, labels: Any, place: str) -> np.ndarray:
         if labels is None or (isinstance(labels, Iterable) and not hasattr(labels, "__len__")):
@@ -78,7 +100,7 @@ class Game:
 
     def threshold(self, cost: Any) -> Any:
         """The income above which the follower is sure to make a move that costs `cost`."""
-        return cost + self.spare + self.follower_step / 2
+        return cost + self.entry_slack + self.follower_step / 2
 
     def tempts(self, income: Any, cost: Any) -> Any:
         return income > self.threshold(cost)
@@ -86,7 +108,7 @@ class Game:
     @cached_property
     def net(self) -> np.ndarray:
         """Income less the capacity that it needs. No scenario can leave the leader more than this."""
-        return np.maximum(self.income - self.capacity_cost * self.volume, 0) if self.sized else self.income
+        return np.maximum(self.income - self.capacity_cost * self.volume, 0) if self.has_capacities else self.income
 
     @cached_property
     def ceiling(self) -> float:
@@ -99,20 +121,21 @@ class Game:
         """A bound on every plan's value: all the income, less what the fixed sites cost."""
         return self.ceiling - self.cost(self.fixed == OPEN)
 
-    def _rank_sites(self) -> None:
+    def _rank_sites(self, leader_wins_ties: bool, check: Callable[[], None]) -> None:
         """`order[j]` lists sites best first; `rank[j, i]` is i's place, shared where ties go to the leader."""
         self.order = np.empty((self.customers, self.sites), np.int16)
         self.rank = np.empty_like(self.order)
         places = np.arange(self.sites, dtype=np.int16)
         for s, market in enumerate(self.instance.markets):
             for first in range(0, len(market.customers), 1024):  # in slices, to keep the peak memory low
+                check()
                 part = slice(first, first + 1024)
                 if market.distances is None:
                     order = market.preferences[part]
                 else:
                     order = np.argsort(market.distances[part], axis=1, kind="stable")
                 ranks = np.broadcast_to(places, order.shape)
-                if self.centroid and market.distances is not None and self.instance.ties != "first-site":
+                if leader_wins_ties and market.distances is not None:
                     rising = np.diff(np.take_along_axis(market.distances[part], order, 1), prepend=-np.inf) > 0
                     ranks = np.maximum.accumulate(np.where(rising, ranks, 0), axis=1)
                 self.order[self.rows(s)][part] = order
@@ -125,34 +148,32 @@ class Game:
             return np.concatenate([table[:, :1] for table in tables])
         return np.concatenate([np.broadcast_to(table, (len(table), self.sites)) for table in tables])
 
-    def _price_leader(self) -> None:
-        instance, markets = self.instance, self.instance.markets
+    def _price_leader(self, terms: Terms, sign: int) -> None:
+        markets = self.instance.markets
         income = self._stack([market.income for market in markets])
-        cost = np.zeros(self.sites) if self.centroid else np.array(instance.leader_cost)
+        cost, bonus = np.array(terms.leader_cost, float), terms.bonus
         cost[self.owned], cost[self.rivals] = 0.0, np.inf
-        bonus = np.array([-market.target if market.target is not None else market.bonus or 0.0 for market in markets])
-        money = _Money(income, cost, bonus, gridded=not self.sized)
+        money = _Money(income, cost, bonus, gridded=not self.has_capacities)
         self.income, self.leader_cost, self.full_bonus = (money.scaled(income), money.scaled(cost), money.scaled(bonus))
         total = float(self.income.max(axis=1, initial=0).sum())
         # Shifting and capping the bonuses changes no minimum, and keeps huge targets out of the models.
         self.bonus = np.minimum(self.full_bonus - self.full_bonus.min(), total)
         self.capacity_cost, self.volume, self.volume_unit = (np.zeros(self.sites), np.ones((self.customers, 1)), 1.0)
-        if self.sized:
+        if terms.capacity_cost is not None:
             volume = self._stack([_or(market.volume, np.ones(len(market.customers))) for market in markets])
             self.volume_unit = 2.0 ** math.floor(math.log2(volume.max(initial=0) or 1))
             self.volume = volume / self.volume_unit
-            self.capacity_cost = instance.capacity_cost * self.volume_unit / money.unit
-        sign = -1 if self.variant == "dynamic" else 1
-        tolerance = (1e-7 if self.sized else 1e-9) * (total or 1.0)
+            self.capacity_cost = terms.capacity_cost * self.volume_unit / money.unit
+        tolerance = (1e-7 if self.has_capacities else 1e-9) * (total or 1.0)
         self.master_tolerance = 1e-7 * (total or 1.0)  # of a proof that rests on Gurobi's arithmetic
         self.scale = Scale(sign * money.unit, sign * bonus.min(), tolerance, money.step)
 
-    def _price_follower(self) -> None:
+    def _price_follower(self, terms: Terms) -> None:
         markets = self.instance.markets
         income = self._stack([_or(market.follower_income, market.income) for market in markets])
-        cost = np.array([self._follower_cost(market) for market in markets])
+        cost = np.array(terms.follower_cost, float)
         cost[:, self.rivals] = np.inf
-        cost[0 if self.variant == "dynamic" else slice(None), self.rivals] = 0.0
+        cost[np.ix_(np.array([block.start for block in self.blocks]), self.rivals)] = 0.0
         cost[cost > 2 * income.max(axis=1, initial=0).sum()] = np.inf  # never worth paying
         money = _Money(income, cost)
         self.follower_income, self.follower_cost = money.scaled(income), money.scaled(cost)
@@ -161,10 +182,7 @@ class Game:
         self.tie = money.step / 2 or 1e-10 * self.follower_total
         # What an optimal reply may leave on the table at a site. A pessimistic follower leaves no
         # break-even move either: some worst reply has made them all, as no new site helps the leader.
-        self.spare = (-money.step if self.pessimistic else 0.0) if money.step else self.tie
-
-    def _follower_cost(self, market: Market) -> np.ndarray:
-        return np.zeros(self.sites) if self.centroid else _or(market.follower_cost, self.instance.follower_cost)
+        self.entry_slack = (-money.step if self.pessimistic else 0.0) if money.step else self.tie
 
     def _favourite_pays_most(self) -> bool:
         if self.income.shape[1] == 1:
@@ -182,11 +200,34 @@ class Game:
             if clash.any():
                 raise InputError(cause.format(shown(self.labels(clash)[0])))
         fixed = np.where(self.opened | self.owned, OPEN, np.where(self.shut | unavailable, CLOSED, FREE))
-        if self.centroid and not (fixed == OPEN).sum() <= self.leader_count <= (fixed != CLOSED).sum():
+        if self.counted and not (fixed == OPEN).sum() <= self.leader_count <= (fixed != CLOSED).sum():
             low, high = ((part & ~self.owned).sum() for part in (fixed == OPEN, fixed != CLOSED))
             found = f"{low} are fixed open" if low > self.instance.leader_count else f"only {high} are left"
             raise InputError(f"open, closed: the leader opens exactly {self.instance.leader_count} sites, but {found}")
         return fixed.astype(np.int8)
+
+
+def _check_promises(rules: Rules, terms: Terms) -> None:
+    """The traits that the terms themselves can contradict."""
+    for trait, untrue in (
+        (Trait.FREE_ENTRY, bool(terms.follower_limits) or terms.counts is not None),
+        (Trait.FIXED_COUNTS, terms.counts is None or bool(terms.follower_limits) or terms.leader_cost.any()),
+        (Trait.SEPARATE_MARKETS, Trait.LASTING_SITES in rules.holds),
+    ):
+        if untrue and trait in rules.holds:
+            raise InputError(f"the {rules.name} game declares that {trait.value}, but its terms say otherwise")
+
+
+def plain_scale(instance: Instance) -> Scale:
+    """The user's money as it is, for a solve that has no `Game` yet."""
+    return Scale(-1.0 if rules_of(instance.variant).minimises else 1.0, 0.0, 0.0)
+
+
+def crude_bound(instance: Instance) -> float:
+    """In that scale: the worst market's bonus and all its income."""
+    bonus = rules_of(instance.variant).terms(instance).bonus
+    incomes = [market.income if market.income.ndim == 1 else market.income.max(axis=1) for market in instance.markets]
+    return float((bonus + [income.sum() for income in incomes]).min())
 
 
 def _or(value: Any, default: Any) -> np.ndarray:

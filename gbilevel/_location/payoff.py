@@ -5,9 +5,22 @@ A plan is one flag a site. A reply is one row of flags a market: the follower's 
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
-from gbilevel._location.game import Game
+from gbilevel._location.game import CLOSED, OPEN, Game
+
+_CHUNK = 2_000_000  # pairs between two looks at the clock
+
+
+class Offers(NamedTuple):
+    """What the follower could earn against a plan, by customer: only the pairs that pay."""
+
+    customers: np.ndarray
+    sites: np.ndarray
+    income: np.ndarray
 
 
 def best_rank(game: Game, chosen: np.ndarray, rows: slice) -> np.ndarray:
@@ -20,19 +33,33 @@ def reach(game: Game, plan: np.ndarray, rows: slice) -> np.ndarray:
     return game.rank[rows] < best_rank(game, plan, rows)[:, None]
 
 
+def possible_favourites(game: Game, fixed: np.ndarray) -> np.ndarray:
+    """Customers by sites: not closed, and not outranked by a site that is sure to be open."""
+    limit = best_rank(game, (fixed == OPEN) | game.rivals, slice(None))
+    return (game.rank <= limit[:, None]) & (fixed != CLOSED)
+
+
 def usable(game: Game, plan: np.ndarray, rival: np.ndarray, market: int) -> np.ndarray:
     """Customers by sites: the open sites from which the leader may serve."""
+    return plan & (game.rank[game.rows(market)] <= lowest_usable(game, plan, rival, market)[:, None])
+
+
+def lowest_usable(game: Game, plan: np.ndarray, rival: np.ndarray, market: int) -> np.ndarray:
+    """For each customer, the last rank from which the leader may serve it."""
+    return best_rank(game, rival | plan if game.strict else rival, game.rows(market))
+
+
+def best_income(game: Game, income: np.ndarray, sites: np.ndarray, lowest: np.ndarray, market: int) -> np.ndarray:
+    """For each customer, the most that one of `sites` earns from it at a rank of at most `lowest`."""
     rows = game.rows(market)
-    limit = best_rank(game, rival, rows)
-    if game.strict:
-        limit = np.minimum(limit, best_rank(game, plan, rows))
-    return plan & (game.rank[rows] <= limit[:, None])
+    allowed = game.rank[rows][:, sites] <= lowest[:, None]
+    return (allowed * (income[rows] if income.shape[1] == 1 else income[rows][:, sites])).max(axis=1, initial=0)
 
 
 def market_values(game: Game, plan: np.ndarray, reply: np.ndarray, block: range) -> list[float]:
     """Bonus plus income in each market. With capacities, a bound: see `Game.net`."""
     return [
-        game.bonus[s] + (usable(game, plan, rival, s) * game.net[game.rows(s)]).max(axis=1, initial=0).sum()
+        game.bonus[s] + best_income(game, game.net, plan, lowest_usable(game, plan, rival, s), s).sum()
         for s, rival in zip(block, reply)
     ]
 
@@ -44,25 +71,32 @@ def opening(reply: np.ndarray) -> np.ndarray:
     return first
 
 
-def offers(game: Game, plan: np.ndarray, market: int) -> np.ndarray:
-    """Customers by sites: what the follower could earn against `plan`."""
-    rows = game.rows(market)
-    return reach(game, plan, rows) * game.follower_income[rows]
+def offers(game: Game, plan: np.ndarray, market: int, check: Callable[[], None] = lambda: None) -> Offers:
+    rows, step, parts = game.rows(market), max(1, _CHUNK // game.sites), []
+    for first in range(rows.start, max(rows.stop, rows.start + 1), step):
+        check()
+        part = slice(first, min(first + step, rows.stop))
+        customers, sites = np.nonzero(reach(game, plan, part) & (game.follower_income[part] > 0))
+        parts.append((customers + first, sites, game.wide(game.follower_income)[part][customers, sites]))
+    return Offers(*map(np.concatenate, zip(*parts)))
 
 
 def follower_profit(game: Game, plan: np.ndarray, reply: np.ndarray, block: range) -> float:
-    income = sum(offers(game, plan, s)[:, rival].max(axis=1, initial=0).sum() for s, rival in zip(block, reply))
+    income = sum(
+        best_income(game, game.follower_income, rival, best_rank(game, plan, game.rows(s)) - 1, s).sum()
+        for s, rival in zip(block, reply)
+    )
     return float(income - game.follower_cost[block][opening(reply)].sum())
 
 
 def saturated(game: Game, plan: np.ndarray, reply: np.ndarray) -> np.ndarray:
     """The reply after every break-even opening that the pessimistic cuts insist on."""
     reply = reply.copy()
-    if game.spare >= 0 or game.centroid:
+    if game.entry_slack >= 0 or not game.free_entry:
         return reply
     for block in game.blocks:
         part, cost = reply[block.start : block.stop], game.follower_cost[block]
-        tables = [offers(game, plan, s) for s in block]
+        tables = [reach(game, plan, game.rows(s)) * game.follower_income[game.rows(s)] for s in block]
         while True:
             gains = [
                 np.maximum(table - table[:, rival].max(axis=1, initial=0)[:, None], 0).sum(axis=0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from gbilevel._location.payoff import best_rank
 _SAMPLE = 2000
 
 
-def spread(game: Game) -> Iterator[np.ndarray]:
+def spread(game: Game, check: Callable[[], None]) -> Iterator[np.ndarray]:
     """The fixed sites, then one more at a time: the site that most shortens the customers' lists of better ones."""
     plan = game.fixed == OPEN
     rows = slice(None, None, max(1, game.customers // _SAMPLE))
@@ -20,20 +20,21 @@ def spread(game: Game) -> Iterator[np.ndarray]:
     top = best_rank(game, plan | game.rivals, rows)
     yield plan.copy()
     for _ in range(int((game.fixed == FREE).sum())):
+        check()
         gain = weight @ np.maximum(top[:, None] - rank, 0).astype(np.float32)
         site = np.where((game.fixed == FREE) & ~plan, gain, -1).argmax()
         plan[site], top = True, np.minimum(top, rank[:, site])
         yield plan.copy()
 
 
-def growing(game: Game, factor: float) -> Iterator[np.ndarray]:
+def growing(game: Game, factor: float, check: Callable[[], None]) -> Iterator[np.ndarray]:
     """Of the `spread` plans, each first one that is `factor` times as large as the last."""
     size = -1.0
-    for plan in spread(game):
+    for plan in spread(game, check):
         if plan.sum() > factor * size:
             size = plan.sum()
             yield plan
 
 
-def first_plan(game: Game) -> np.ndarray:
-    return next(plan for plan in spread(game) if plan.sum() >= game.leader_count)
+def first_plan(game: Game, check: Callable[[], None]) -> np.ndarray:
+    return next(plan for plan in spread(game, check) if plan.sum() >= game.leader_count)

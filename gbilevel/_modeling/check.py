@@ -37,7 +37,9 @@ def check_model(problem: Problem, result: ModelResult, settings: Settings) -> li
         if abs(given - objective.value(point)) > 1e-12 * terms:
             found.append(_differs(what, given, objective.value(point)))
     run = Run(settings, Scale(1.0, 0.0, 0.0))
-    return found + (run.compute(partial(_by_moves, inspection, result.stance, run)) or _by_solving(inspection, result, settings))
+    return found + (
+        run.compute(partial(_by_moves, inspection, result.stance, run)) or _by_solving(inspection, result, settings)
+    )
 
 
 def _differs(what: str, given: float, true: float) -> str:

@@ -41,7 +41,9 @@ def by_gurobi(run: Run, moves: Moves) -> np.ndarray | None:
     with run.new_model("confirmation") as model:
         model.Params.FeasibilityTol = model.Params.OptimalityTol = 1e-9
         program = Program(model, run)
-        columns = program.add_columns(len(moves.cost), lower=moves.lower, upper=moves.upper, kind=np.where(moves.integer, "I", "C"))
+        columns = program.add_columns(
+            len(moves.cost), lower=moves.lower, upper=moves.upper, kind=np.where(moves.integer, "I", "C")
+        )
         program.add_matrix(moves.matrix, moves.room)
         program.maximise((-moves.cost, columns))
         model.setAttr("Start", program.variables, [0.0] * len(columns))
@@ -57,7 +59,9 @@ def by_highs(run: Run, moves: Moves) -> np.ndarray | None:
     rows = [LinearConstraint(moves.matrix, ub=moves.room)] if len(moves.room) else []
     options = {"mip_rel_gap": 0, "time_limit": 5}  # a second opinion, worth only so much waiting
     bounds = Bounds(moves.lower, moves.upper)
-    return run.clock.detached(lambda: milp(moves.cost, integrality=moves.integer, bounds=bounds, constraints=rows, options=options)).x
+    return run.clock.detached(
+        lambda: milp(moves.cost, integrality=moves.integer, bounds=bounds, constraints=rows, options=options)
+    ).x
 
 
 class Inspection:
@@ -68,7 +72,9 @@ class Inspection:
         reals = self.amounts * ~problem.integer
         self.finest = _row_minima(self.sizes * self.amounts)  # by row: its smallest meaningful term
         self.rounding = 2e-14 * (self.sizes @ abs(point))
-        self.tolerance = 1e-6 * self.finest + 1e-9 * (self.sizes @ np.maximum(reals, abs(point) * ~problem.integer)) + self.rounding
+        self.tolerance = (
+            1e-6 * self.finest + 1e-9 * (self.sizes @ np.maximum(reals, abs(point) * ~problem.integer)) + self.rounding
+        )
 
     def faults(self) -> list[str]:
         """The bounds and rows that the point breaks."""
@@ -95,12 +101,21 @@ class Inspection:
         if not cost.any():
             return None
         matrix, room, rounding = self._rows(rows, free, kept)
-        lower, upper = (np.clip((end[free] - point) / amounts, -_FARTHEST, _FARTHEST) for end in (problem.lower, problem.upper))
+        lower, upper = (
+            np.clip((end[free] - point) / amounts, -_FARTHEST, _FARTHEST) for end in (problem.lower, problem.upper)
+        )
         lower, upper = np.where(integer, np.ceil(lower - 1e-9), lower), np.where(integer, np.floor(upper + 1e-9), upper)
         finest = max(abs(cost[cost != 0]).min(), 1e-12 * abs(cost).max())
         # Costs that ride on a penalty show only if the objective is large.
         unit = min(finest, abs(cost).max() / 1e6)
-        moves = Moves(cost / unit, matrix, room + rounding * (abs(matrix) @ ~integer == 0), np.minimum(lower, 0), np.maximum(upper, 0), integer)
+        moves = Moves(
+            cost / unit,
+            matrix,
+            room + rounding * (abs(matrix) @ ~integer == 0),
+            np.minimum(lower, 0),
+            np.maximum(upper, 0),
+            integer,
+        )
         for _ in range(2):
             if (move := solver(moves)) is None:
                 return None
@@ -108,24 +123,32 @@ class Inspection:
             noise = rounding + 1e-14 * (abs(matrix) @ abs(move))
             # Moves too small to see are the solvers' tolerance, which a penalty would turn into a gain.
             visible = np.where(abs(move) > 1e-6, move, 0.0)
-            needed = 1e-6 * finest * (visible[~integer] != 0).any() + 1e-13 * (abs(cost) @ (abs(move) + abs(point / amounts) * (move != 0) * ~integer))
+            needed = 1e-6 * finest * (visible[~integer] != 0).any() + 1e-13 * (
+                abs(cost) @ (abs(move) + abs(point / amounts) * (move != 0) * ~integer)
+            )
             if max(math.fsum(cost * move), math.fsum(cost * visible)) >= -needed:
                 return None
             if (matrix @ move <= room + noise).all():
                 whole = np.zeros(len(self.point))
                 whole[free] = move * amounts
                 return whole
-            moves = moves._replace(lower=np.where(integer, move, moves.lower), upper=np.where(integer, move, moves.upper))
+            moves = moves._replace(
+                lower=np.where(integer, move, moves.lower), upper=np.where(integer, move, moves.upper)
+            )
         return None
 
-    def _rows(self, rows: np.ndarray, free: np.ndarray, kept: np.ndarray | None) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+    def _rows(
+        self, rows: np.ndarray, free: np.ndarray, kept: np.ndarray | None
+    ) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
         """One-sided rows over the moves, each scaled about 1; the room in them, and its rounding error."""
         problem = self.problem
         above, below = rows & (problem.row_upper < np.inf), rows & (problem.row_lower > -np.inf)
         extra = [] if kept is None else [sparse.csr_array(kept[None])]
         matrix = sparse.vstack([problem.matrix[above], -problem.matrix[below], *extra], format="csr")[:, free]
         matrix = sparse.csr_array(matrix * self.amounts[free])
-        room = np.r_[(problem.row_upper - self.activity)[above], (self.activity - problem.row_lower)[below], [0.0] * len(extra)]
+        room = np.r_[
+            (problem.row_upper - self.activity)[above], (self.activity - problem.row_lower)[below], [0.0] * len(extra)
+        ]
         rounding = np.r_[self.rounding[above], self.rounding[below], [0.0] * len(extra)]
         used = np.diff(matrix.indptr) > 0
         matrix, room, rounding = matrix[used], np.where(room > rounding, room, 0.0)[used], rounding[used]
@@ -143,7 +166,7 @@ def _row_minima(matrix: sparse.sparray) -> np.ndarray:
 
 
 def _small_amounts(problem: Problem, point: np.ndarray) -> np.ndarray:
-    """For each variable an amount that surely matters: the least that shows in its bounds or against a row's constants."""
+    """For each variable an amount that surely matters: the least that shows in its bounds or in its rows."""
     entries = problem.matrix.tocoo()
     sizes, count = abs(entries.data), len(problem.rows)
 
@@ -154,7 +177,11 @@ def _small_amounts(problem: Problem, point: np.ndarray) -> np.ndarray:
     constants = positive(problem.row_lower, problem.row_upper)
     for turn in range(4):
         smallest = constants.copy()
-        np.minimum.at(smallest, entries.row, np.where(problem.integer[entries.col] | (turn > 0), sizes * amounts[entries.col], np.inf))
+        np.minimum.at(
+            smallest,
+            entries.row,
+            np.where(problem.integer[entries.col] | (turn > 0), sizes * amounts[entries.col], np.inf),
+        )
         hints = np.full(len(point), np.inf)
         np.minimum.at(hints, entries.col, smallest[entries.row] / sizes if count else [])
         amounts = np.where(~problem.integer & ((turn < 2) | np.isinf(amounts)), np.minimum(amounts, hints), amounts)

@@ -156,5 +156,3 @@ class Level:
                 self._model.setObjective(objective, sense)
             else:
                 self._objective, self._sense = objective, sense or self._sense
-
-

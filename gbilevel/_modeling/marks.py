@@ -27,7 +27,7 @@ class Marker:
         marks = []
         for variable in variables:
             if (mark := mark_of(variable)) is None:
-                variable._gbilevel_mark = mark = Mark(self._model, next(_numbers))
+                variable._gbilevel_mark = mark = Mark(self._model, next(_numbers))  # type: ignore[attr-defined]
             marks.append(mark)
         return tuple(marks)
 

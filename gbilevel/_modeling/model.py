@@ -19,6 +19,8 @@ from gbilevel._modeling.marks import Marker, mark_of
 from gbilevel._modeling.problem import Problem
 from gbilevel._modeling.two_sided import folded
 
+Plan = Mapping[gp.Var, float] | Mapping[str, float] | Mapping[gp.Var | str, float]
+
 
 class BilevelModel:
     """A mixed-integer bilevel linear model. Build it through `leader` and `follower`.
@@ -73,7 +75,9 @@ class BilevelModel:
             follower_constraints, model.getConstrs(), model.getConstrByName, "follower_constraints"
         )
         bilevel.leader._variables = _find(leader_variables, model.getVars(), model.getVarByName, "leader_variables")
-        if both := {one.index for one in bilevel.leader._variables} & {one.index for one in bilevel.follower._variables}:
+        if both := {one.index for one in bilevel.leader._variables} & {
+            one.index for one in bilevel.follower._variables
+        }:
             raise InputError(f"leader_variables: {shown(model.getVars()[min(both)].VarName)} is the follower's too")
         bilevel.follower.setObjective(follower_objective, follower_sense)
         return bilevel
@@ -94,7 +98,7 @@ class BilevelModel:
         problem = folded(problem, among(leader._slacks + follower._slacks), unclaimed)
         return dataclasses.replace(problem, marks=self._marker.mark(self.gurobi.getVars()))
 
-    def _with_plan(self, values: Mapping[Any, float]) -> Problem:
+    def _with_plan(self, values: Plan) -> Problem:
         """The problem with these variables of the leader fixed, and all others of the leader's at zero."""
         problem = self._problem()
         theirs, by_mark = problem.follower_column, dict(zip(problem.marks, problem.columns))

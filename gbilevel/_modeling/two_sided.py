@@ -20,11 +20,13 @@ _GUROBIS_STAND_IN = re.compile(r"C\d+\(\d+\)")  # what its writer calls every va
 
 
 def folded(problem: Problem, known: np.ndarray, unclaimed: np.ndarray) -> Problem:
-    """The problem with its two-sided rows restored. `known` flags slacks, and `unclaimed` columns of no stated level."""
+    """With its two-sided rows restored. `known` flags slacks, and `unclaimed` columns of no stated level."""
     by_column = problem.matrix.tocsc()
     alone = np.diff(by_column.indptr) == 1
     idle = (problem.objective.coefficients == 0) & (problem.follower_objective.coefficients == 0)
-    shaped = ~problem.integer & ((problem.lower == 0) | (problem.upper == 0)) & np.isfinite(problem.upper - problem.lower)
+    shaped = (
+        ~problem.integer & ((problem.lower == 0) | (problem.upper == 0)) & np.isfinite(problem.upper - problem.lower)
+    )
     followers_in = abs(problem.matrix) @ problem.follower_column.astype(float) > 0
     lower, upper, row_lower, row_upper = (
         part.copy() for part in (problem.lower, problem.upper, problem.row_lower, problem.row_upper)
@@ -43,7 +45,9 @@ def folded(problem: Problem, known: np.ndarray, unclaimed: np.ndarray) -> Proble
                     f"variable {shown(name)} may be the leader's, or only gurobipy's slack in the two-sided row {row}; "
                     f"if it is the leader's, {way}, and otherwise among the follower_variables"
                 )
-            notes.append(f"{shown(name)} was read as the slack of the two-sided row {row}; if it is the leader's, {way}.")
+            notes.append(
+                f"{shown(name)} was read as the slack of the two-sided row {row}; if it is the leader's, {way}."
+            )
         slacks[k] = Slack(r, float(row_upper[r]), factor)
         ends = row_upper[r] - factor * np.array([lower[k], upper[k]])
         row_lower[r], row_upper[r], lower[k], upper[k] = ends.min(), ends.max(), 0, 0

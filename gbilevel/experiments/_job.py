@@ -21,12 +21,17 @@ import gurobipy as gp
 
 from gbilevel._api import solve
 from gbilevel._engine.environment import start_env
+from gbilevel._engine.run import Run, Settings
 from gbilevel._errors import GbilevelError, LicenceError, within
 from gbilevel._files import read
 from gbilevel._formats.files import read_bytes
-from gbilevel._location.generate import generate
-from gbilevel._location.instance import Instance
+from gbilevel._location.data.generate import generate
+from gbilevel._location.data.instance import Instance
+from gbilevel._location.data.rules import rules_of
+from gbilevel._location.game import plain_scale
+from gbilevel._location.methods import METHODS, compiling
 from gbilevel._result import Result
+from gbilevel._user_code import UserFunction
 from gbilevel._version import VERSION
 
 Solver = Callable[..., Result | Mapping[str, Any]]
@@ -58,17 +63,22 @@ class Job:
     time_limit: float | None
     threads: int | None
     params: dict[str, Any]
+    separators: tuple[UserFunction, ...] = ()
+    callback: tuple[UserFunction, ...] = ()  # at most one
 
     @property
     def settings(self) -> dict[str, Any]:
         names = ("method", "cuts", "stance", "seed", "time_limit", "threads")
         params = json.dumps(self.params, sort_keys=True, default=str) if self.params else ""
-        return {"instance": self.source.name, **{name: getattr(self, name) for name in names}, "params": params}
+        settings = {"instance": self.source.name, **{name: getattr(self, name) for name in names}, "params": params}
+        hooks = [one.spec for one in self.separators] + [f"callback {one.spec}" for one in self.callback]
+        return settings | {"cuts": " + ".join([self.cuts, *hooks])}
 
     @property
     def key(self) -> str:
         """What makes a run the same run when a study resumes. Stored tables depend on this staying as it is."""
-        return "r" + hashlib.sha256(json.dumps([self.source.digest, self.settings]).encode()).hexdigest()[:16]
+        code = [function.digest for function in (*self.separators, *self.callback)]
+        return "r" + hashlib.sha256(json.dumps([self.source.digest, self.settings, *code]).encode()).hexdigest()[:16]
 
     def row(self, **outcome: Any) -> dict[str, Any]:
         return {"run": self.key, **self.settings, **_versions(), **outcome}
@@ -90,11 +100,11 @@ def _versions() -> dict[str, str]:
     }
 
 
-def _env() -> gp.Env | None:
+def _env(time_limit: float | None) -> gp.Env | None:
     """One environment for each worker thread. Without a licence, `solve` has its own way of saying so."""
     if getattr(_worker, "env", None) is None:
         with suppress(LicenceError):
-            _worker.env = start_env()
+            _worker.env = start_env(time_limit)
     return getattr(_worker, "env", None)
 
 
@@ -116,7 +126,7 @@ def run_job(job: Job, files: dict[str, bytes], solver: Solver | None) -> dict[st
     started = time.perf_counter()
     try:
         with ExitStack() as held:
-            env = None if job.method in ("search", "heuristic") else _env()
+            env = None if job.method in ("search", "heuristic") else _env(job.time_limit)
             problem = generate(**job.source.recipe) if job.source.recipe else _load(job, files, env, held)
             options: dict[str, Any] = {
                 "time_limit": job.time_limit,
@@ -128,6 +138,13 @@ def run_job(job: Job, files: dict[str, bytes], solver: Solver | None) -> dict[st
             if solver:
                 result = solver(problem, **options)
             else:
+                options |= _hooks(job)
+                if (
+                    isinstance(problem, Instance)
+                    and METHODS[job.method].compiled
+                    and not (job.separators or job.callback)
+                ):
+                    _compile(problem)
                 result = solve(problem, method=job.method, cuts=None if job.cuts == "default" else job.cuts, **options)
             size = (
                 {"variant": problem.variant, "sites": len(problem.sites)}
@@ -140,6 +157,22 @@ def run_job(job: Job, files: dict[str, bytes], solver: Solver | None) -> dict[st
             return job.row(**size | {"peak_mb": _peak_megabytes()} | outcome)
     except Exception as error:
         return job.failed(error)
+
+
+def _hooks(job: Job) -> dict[str, Any]:
+    for function in (*job.separators, *job.callback):
+        function.forget()
+    return {
+        "separators": [one.load() for one in job.separators],
+        "callback": next((one.load() for one in job.callback), None),
+    }
+
+
+def _compile(instance: Instance) -> None:
+    """Before the clock starts, so that a study's first run is measured like the others."""
+    if kernels := compiling.kernels_for(rules_of(instance.variant)):
+        with suppress(compiling.KernelError):  # `solve` has its own way of saying so
+            compiling.wait(kernels, Run(Settings(), plain_scale(instance)))
 
 
 def _load(job: Job, files: dict[str, bytes], env: gp.Env | None, held: ExitStack) -> Any:

@@ -10,7 +10,7 @@ import pandas as pd
 from gbilevel._errors import InputError
 from gbilevel._files import check_output
 from gbilevel._formats.files import FilePath
-from gbilevel._location.values import whole
+from gbilevel._location.data.values import whole
 from gbilevel.experiments import _backends
 from gbilevel.experiments._job import Solver
 from gbilevel.experiments._study import Study, load_jobs, table_path

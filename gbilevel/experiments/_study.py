@@ -14,17 +14,34 @@ from pathlib import Path
 from typing import Any
 
 from gbilevel._errors import InputError, hint, one_of, shown, within
-from gbilevel._formats.auxiliary import find_aux
+from gbilevel._formats.aux_file import find_aux
 from gbilevel._formats.files import FilePath, read_bytes, read_text, suffix
-from gbilevel._location.generate import FAMILIES, generate
+from gbilevel._location.cuts.family import GROUPS, all_families
+from gbilevel._location.data.generate import RECIPES, generate
+from gbilevel._location.data.values import whole
 from gbilevel._location.methods import METHODS
-from gbilevel._location.values import whole
-from gbilevel._location.variants import FACTORIES
 from gbilevel._result import STANCES
 from gbilevel._settings import make_settings
+from gbilevel._user_code import UserFunction
 from gbilevel.experiments._job import Job, Source
 
-_KEYS = ("instances", "generate", "methods", "cuts", "stances", "seeds", "time_limit", "threads", "params", "output")
+_KEYS = (
+    "instances",
+    "generate",
+    "methods",
+    "cuts",
+    "stances",
+    "seeds",
+    "time_limit",
+    "threads",
+    "params",
+    "output",
+    "separator",
+    "separators",
+    "callback",
+    "callbacks",
+)
+_HOOKED = ("auto", "branch-and-cut")  # the methods that take a user's functions
 
 
 Study = FilePath | Mapping[str, Any]
@@ -65,10 +82,24 @@ def _listed(document: Mapping[str, Any], key: str, default: list[Any]) -> list[A
 def _selection(cuts: Any) -> str:
     """A cut selection as text. Whether its families fit the game shows only when a job runs."""
     text = (",".join(map(str, cuts)) or "none") if isinstance(cuts, list | tuple) else cuts
-    known = {name: 0 for factory in FACTORIES.values() for name in (*factory.FAMILIES, "default", "all", "none")}
+    known = [*all_families(), *GROUPS]
     for word in str(text).split(","):
         one_of(word.strip().lstrip("+-"), known, "cuts")
     return str(text)
+
+
+def _hooks(document: Mapping[str, Any], key: str, folder: Path) -> list[tuple[UserFunction, ...]]:
+    """Each entry is one configuration: "none", a function or, for separators, a list of them."""
+    if key in document and f"{key}s" in document:
+        raise InputError(f"{key}, {key}s: give only one of the two")
+    configurations = []
+    for entry in _listed(document, key if key in document else f"{key}s", ["none"]):
+        specs = entry if isinstance(entry, list | tuple) and key == "separator" else [entry]
+        with within(key):
+            configurations.append(tuple(UserFunction.named(spec, folder) for spec in specs if spec != "none"))
+            for function in configurations[-1]:
+                function.load()  # a mistake shows now, not in every row
+    return configurations
 
 
 def _jobs(document: Mapping[str, Any], folder: Path, solvers: Collection[str]) -> list[Job]:
@@ -79,16 +110,24 @@ def _jobs(document: Mapping[str, Any], folder: Path, solvers: Collection[str]) -
     selections = [_selection(cuts) for cuts in _listed(document, "cuts", ["default"])]
     if "cuts" in document and "branch-and-cut" not in methods:
         raise InputError('cuts: selections apply to "branch-and-cut", which is not among the methods')
+    hooks = list(product(_hooks(document, "separator", folder), _hooks(document, "callback", folder)))
+    if any(map(any, hooks)) and not set(methods) & set(_HOOKED):
+        raise InputError(
+            'separator, callback: these apply to "auto" and "branch-and-cut", which are not among the methods'
+        )
     stances = [one_of(stance, [*STANCES, "default"], "stances") for stance in _listed(document, "stances", ["default"])]
     seeds = [whole(seed, "seeds", 0) for seed in _listed(document, "seeds", [0])]
-    settings = make_settings(**{key: document.get(key) for key in ("time_limit", "threads", "params")})
+    # A run's key must not depend on the folder's gurobi.env, which each run reads for itself.
+    limits: dict[str, Any] = {key: document.get(key) for key in ("time_limit", "threads", "params")}
+    settings = make_settings(**limits, ambient=False)
     sources = [*_files(_listed(document, "instances", []), folder), *_generated(_listed(document, "generate", []))]
     if not sources:
         raise InputError("instances: name some files, or add a [[generate]] section")
     jobs = [
-        Job(source, method, cuts, stance, seed, settings.time_limit, settings.threads, dict(settings.params))
+        Job(source, method, cuts, stance, seed, settings.time_limit, settings.threads, dict(settings.params), *hook)
         for source, method, stance, seed in product(sources, methods, stances, seeds)
         for cuts in (selections if method == "branch-and-cut" else ["default"])
+        for hook in (hooks if method in _HOOKED else [((), ())])
     ]
     return list({job.key: job for job in jobs}.values())
 
@@ -125,7 +164,7 @@ def _generated(sections: list[Any]) -> Iterator[Source]:
         for choice in product(*(_listed(section, key, []) for key in keys)):
             recipe = dict(zip(keys, choice))
             with within("generate"):
-                family = one_of(recipe.get("family"), FAMILIES, "family")
+                family = one_of(recipe.get("family"), RECIPES, "family")
                 generate(**recipe)
             name = " ".join([family, *(f"{key}={value}" for key, value in recipe.items() if key != "family")])
             yield Source(name, json.dumps(recipe), recipe=recipe)

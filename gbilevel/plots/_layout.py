@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from gbilevel._location.instance import Instance, Market
+from gbilevel._location.data.instance import Instance, Market
 
 _LANDMARKS = 300
 Layout = tuple[np.ndarray, list[np.ndarray]]

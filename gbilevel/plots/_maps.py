@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gbilevel._errors import InputError, one_of
-from gbilevel._location.instance import Instance
-from gbilevel._location.result import LocationResult
+from gbilevel._location.data.instance import Instance
+from gbilevel._location.results.result import LocationResult
 from gbilevel._result import amount
 from gbilevel.plots._layout import Layout, has_coordinates, layout
 from gbilevel.plots._style import FOLLOWER, LEADER, NEUTRAL, literal, new_axes

@@ -12,7 +12,7 @@ from gbilevel._errors import InputError, hint, shown, within
 from gbilevel._formats.files import FilePath, read_text
 from gbilevel._formats.tables import geometry
 from gbilevel._formats.tables.places import Places
-from gbilevel._location.values import check_size
+from gbilevel._location.data.values import check_size
 
 Parsed = tuple[Places, Places, np.ndarray]  # customers, sites, distances
 

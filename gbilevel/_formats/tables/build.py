@@ -17,9 +17,10 @@ from gbilevel._formats.tables.joining import read_tables
 from gbilevel._formats.tables.places import Places
 from gbilevel._formats.tables.roles import ROLES, could_be_demand
 from gbilevel._formats.tables.table import Labels, Reading
-from gbilevel._location.instance import Instance, Market
-from gbilevel._location.rules import RULES
-from gbilevel._location.values import positions
+from gbilevel._location.data.instance import Instance, Market
+from gbilevel._location.data.rules import rules_of
+from gbilevel._location.data.values import positions
+from gbilevel._location.traits import Trait
 from gbilevel._result import listed
 
 PerMarket = float | Mapping[str, float] | None
@@ -57,7 +58,7 @@ def build(
     `columns` maps roles to column names. A number given here holds for all sites, customers or
     markets, in place of any column. `report` is told how each column was read.
     """
-    one_of(variant, RULES, "variant")
+    rules = rules_of(variant)
     tables = {"customers": customers, "sites": sites, "distances": distances, "edges": edges}
     given = [source for source in (benchmark, *tables.values()) if source is not None]
     if (benchmark is not None and len(given) > 1) or (distances is not None and edges is not None):
@@ -72,7 +73,7 @@ def build(
     options |= {"follower_cost": follower_cost, "capacity_cost": capacity_cost}
     counts = {"leader_count": leader_count, "follower_count": follower_count}
     for key, value in (options | counts).items():
-        if value is not None and key not in {"income", *RULES[variant].keys, *RULES[variant].market_keys}:
+        if value is not None and key not in {"income", *rules.keys, *rules.market_keys}:
             raise InputError(f"--{key.replace('_', '-')}: the {variant} game has no such option")
     replaced = {key: "" for key, value in options.items() if value is not None and not isinstance(value, Mapping)}
     decimal = decimal and one_of(decimal, (".", ","), "decimal")
@@ -93,7 +94,7 @@ def build(
     top = {
         key: _first(value, places.values.get(key), key)
         for key, value in (options | counts).items()
-        if key in RULES[variant].keys
+        if key in rules.keys
     }
     for firm, stores in (("leader", leader_existing), ("follower", follower_existing)):
         owned = places.values.get("owner", np.full(len(places.names), "")) == firm
@@ -104,7 +105,9 @@ def build(
     mapped = (
         people.coordinates is not None and places.coordinates is not None and people.geographic == places.geographic
     )
-    extras = {"bonus": bonus, "target": target} | ({"follower_cost": follower_cost} if variant == "dynamic" else {})
+    extras = {"bonus": bonus, "target": target} | (
+        {"follower_cost": follower_cost} if "follower_cost" in rules.market_keys else {}
+    )
     markets = _markets(variant, people, places, matrix, extras, mapped, reading)
     if name is None:
         name = next((Path(source).stem for source in given if isinstance(source, str | os.PathLike)), "")
@@ -152,7 +155,7 @@ def _in_order(variant: str, names: list[str]) -> list[int]:
     patterns = (r"\D*\d+\D*", r"\d{4}\D+\d{1,2}(\D\d\d)?", r"\D*\d{1,2}\D+\d{4}")
     alike = len({re.sub(r"\d+", "0", name) for name in names}) == 1
     if (
-        variant != "dynamic"
+        Trait.LASTING_SITES not in rules_of(variant).holds
         or not alike
         or not (fits := [bool(re.fullmatch(p, names[0])) for p in patterns]).count(True)
     ):
@@ -171,7 +174,7 @@ def _markets(
     reading: Reading,
 ) -> list[Market]:
     codes, names = people.markets or Labels(np.zeros(len(people.names), int), ["all"])
-    if RULES[variant].one_market and len(names) > 1:
+    if rules_of(variant).one_market and len(names) > 1:
         people.fail(
             int((codes == 1).argmax()), f"a second market {shown(names[1])} starts here, but the {variant} game has one"
         )
@@ -197,7 +200,7 @@ def _markets(
                 if isinstance(option, Mapping)
                 else option
             )
-            needed = variant == "dynamic" and key != "bonus"
+            needed = key in rules_of(variant).market_keys - rules_of(variant).optional
             fields[key] = (
                 _first(value, column, key, f" for {shown(names[k])}") if needed else column if value is None else value
             )

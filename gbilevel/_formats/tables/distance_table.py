@@ -13,7 +13,9 @@ from gbilevel._errors import shown, within
 from gbilevel._formats.tables import roles
 from gbilevel._formats.tables.places import Places, customer_roles, read_markets, read_values
 from gbilevel._formats.tables.table import Labels, Table
-from gbilevel._location.values import check_size
+from gbilevel._location.data.rules import rules_of
+from gbilevel._location.data.values import check_size
+from gbilevel._location.traits import Trait
 
 
 class Distances(NamedTuple):
@@ -111,7 +113,7 @@ def _long(table: Table, variant: str, known_sites: set[str], known_customers: se
 
     for role, (place, values) in read_values(table, variant).items():
         by_site = (
-            variant != "centroid"
+            Trait.ZERO_SUM not in rules_of(variant).holds
             and role not in ("bonus", "target")
             and (values != values[customers.rows][codes]).any()
         )

@@ -17,7 +17,7 @@ from gbilevel._formats.tables.distance_table import Distances, read_distances
 from gbilevel._formats.tables.edges import Network
 from gbilevel._formats.tables.places import Places, read_customers, read_sites
 from gbilevel._formats.tables.table import Reading, Table
-from gbilevel._location.values import check_size
+from gbilevel._location.data.values import check_size
 
 
 def read_tables(variant: str, sources: dict[str, Any], reading: Reading, directed: bool) -> Parsed:

@@ -11,7 +11,8 @@ import numpy as np
 from gbilevel._errors import InputError, shown
 from gbilevel._formats.tables import roles
 from gbilevel._formats.tables.table import Labels, Table
-from gbilevel._location.rules import LARGEST_AMOUNT, RULES
+from gbilevel._location.data.rules import rules_of
+from gbilevel._location.data.values import LARGEST_AMOUNT
 
 _OWNERS = {
     **dict.fromkeys(("leader", "us", "own", "ours", "our", "we", "me", "mine", "self"), "leader"),
@@ -40,7 +41,7 @@ class Places:
 
 
 def customer_roles(variant: str) -> list[str]:
-    return ["income", *sorted(RULES[variant].market_keys - {"follower_cost"})]
+    return ["income", *sorted(rules_of(variant).market_keys - {"follower_cost"})]
 
 
 def read_values(table: Table, variant: str) -> dict[str, tuple[int, np.ndarray]]:
@@ -56,7 +57,7 @@ def read_values(table: Table, variant: str) -> dict[str, tuple[int, np.ndarray]]
 def read_markets(table: Table, variant: str) -> Labels | None:
     """In a game with one market, a site's `year` or a customer's `market` is just an attribute."""
     column = table.peek("market")
-    if column is None or (RULES[variant].one_market and roles.plain(table.header[column]) in ("year", "market")):
+    if column is None or (rules_of(variant).one_market and roles.plain(table.header[column]) in ("year", "market")):
         return None
     return table.labels(table.use(column, "market"))
 
@@ -133,7 +134,10 @@ def read_sites(table: Table, variant: str, known: Collection[str], edges: bool, 
     count = len(labels.names)
     places = Places(labels.names, table, np.unique(labels.codes, return_index=True)[1], markets)
     _locate(table, places, labels.codes, "site", edges)
-    for key in ("leader_cost", "follower_cost", "capacity_cost")[: {"centroid": 0, "capacity": 3}.get(variant, 2)]:
+    rules = rules_of(variant)
+    for key in [
+        key for key in ("leader_cost", "follower_cost", "capacity_cost") if key in rules.keys | rules.market_keys
+    ]:
         column = table.peek(key)
         if column is None and key != "capacity_cost" and not table.ignores(key):
             column = next(
@@ -145,7 +149,7 @@ def read_sites(table: Table, variant: str, known: Collection[str], edges: bool, 
         costs = table.numbers(table.use(column, key), optional=key != "capacity_cost")
         if missing := int(np.isinf(costs).sum()):
             table.say(f"{key} is empty in {missing} row{'s' * (missing > 1)}: that firm cannot open there")
-        if markets and variant == "dynamic" and key == "follower_cost":
+        if markets and key in rules.market_keys:
             places.values[key] = np.full((len(markets.names), count), np.nan)
             places.values[key][markets.codes, labels.codes] = costs
         else:

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from gbilevel._errors import InputError, hint, shown, within
-from gbilevel._formats.tables import grid, numbers, roles
-from gbilevel._location.rules import LARGEST_AMOUNT
+from gbilevel._formats.tables import cells as cell_grid, numbers, roles
+from gbilevel._location.data.values import LARGEST_AMOUNT
 
 _UNAVAILABLE = {"", "-", "–", "n/a", "na", "none", "null", "nan", "inf", "no"}
 _COORDINATES = ("x", "y", "latitude", "longitude")
@@ -47,9 +47,9 @@ class Table:
         if isinstance(source, str | os.PathLike):
             self.name = str(source)
             with within(self.name):
-                self.grid = grid.from_file(source, purpose, self._is_known, reading.encoding)
+                self.grid = cell_grid.from_file(source, purpose, self._is_known, reading.encoding)
         elif isinstance(source, pd.DataFrame):
-            self.name, self.grid = purpose, grid.from_frame(source)
+            self.name, self.grid = purpose, cell_grid.from_frame(source)
         else:
             raise InputError(f"{purpose}: expected a data frame or the path of a CSV or xlsx file")
         self.header, self.size = self.grid.header, len(self.grid.rows)

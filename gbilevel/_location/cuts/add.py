@@ -12,8 +12,10 @@ from typing import Any
 import numpy as np
 
 from gbilevel._engine.rows import Row, row
-from gbilevel._location.columns import Columns
+from gbilevel._location.cuts.family import Family
 from gbilevel._location.game import Game
+from gbilevel._location.masters.master import Columns
+from gbilevel._location.traits import Trait
 
 Terms = list[tuple[Any, Any]]
 
@@ -41,6 +43,9 @@ def rows(game: Game, columns: Columns) -> Iterator[Row]:
     for block in game.blocks:
         for period, site in np.argwhere(np.isfinite(game.follower_cost[block]) & ~game.rivals):
             market = block[period]
-            price = game.follower_cost[market, site] + game.spare
+            price = game.follower_cost[market, site] + game.entry_slack
             income = [term for s in block[period:] for term in gained(game, columns, [site], s)]
             yield row(*income, *refund(game, columns, block, site, market, price), upper=price)
+
+
+FAMILY = Family(name="add", assumes=frozenset({Trait.ALL_OR_NOTHING, Trait.FREE_ENTRY}), model_rows=rows)

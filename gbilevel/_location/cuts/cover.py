@@ -1,7 +1,7 @@
 """Rows that force `held`: if the leader has site i, a customer is held at or above i, or the follower is above.
 
-They are part of the model, not an optional family. Those for far sites are many and seldom bind,
-so they wait until a point violates them.
+They are part of a model with `held`, not for the user to select. Those for far sites are many and seldom
+bind, so they wait until a point violates them.
 """
 
 from __future__ import annotations
@@ -11,8 +11,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from gbilevel._engine.rows import Row, row
-from gbilevel._location.columns import Columns, Situation
+from gbilevel._location.cuts.family import Family
+from gbilevel._location.cuts.situation import Situation
 from gbilevel._location.game import CLOSED, Game
+from gbilevel._location.masters.master import Columns, Master
+from gbilevel._location.traits import Trait
 
 
 def _row(game: Game, columns: Columns, j: int, i: int) -> Row:
@@ -20,14 +23,18 @@ def _row(game: Game, columns: Columns, j: int, i: int) -> Row:
     return row((1, columns.open[i]), (-1, columns.held[j, rank <= rank[i]]), (-1, rival[rank < rank[i]]), upper=0)
 
 
-def first_rows(game: Game, columns: Columns) -> Iterator[Row]:
-    for j in range(game.customers):
-        last = game.rank[j, columns.held[j] >= 0].max(initial=-1)
-        for i in np.flatnonzero((game.rank[j] <= last + 1) & (game.fixed != CLOSED)).tolist():
-            yield _row(game, columns, j, i)
+def force_held(master: Master) -> None:
+    game, columns = master.game, master.columns
+    last = np.where(columns.held >= 0, game.rank, -1).max(axis=1, initial=-1)
+    near = np.argwhere((game.rank <= last[:, None] + 1) & (game.fixed != CLOSED))
+    master.add_all(_row(game, columns, j, i) for j, i in near)
+    master.families.insert(0, FAMILY)
 
 
 def separate(situation: Situation) -> Iterator[Row]:
     game, columns = situation.game, situation.columns
     for j in np.flatnonzero(situation.holds & (situation.values[columns.held].sum(axis=1) < 0.999)).tolist():
         yield _row(game, columns, j, situation.favourite[j])
+
+
+FAMILY = Family(name="cover", assumes=frozenset({Trait.ALL_OR_NOTHING}), at_point=separate)

@@ -1,4 +1,4 @@
-"""The papers' c-cuts and d-cuts: customers that would pay for a follower site cannot all stay held.
+"""The algebra of the papers' c-cuts and d-cuts: customers that would pay for a follower site cannot all stay held.
 
 Let J' be customers of periods t1..t2 that prefer site k to their favourite site of the leader and
 would pay for opening k in t1. While the leader keeps those favourites and opens nothing at or above
@@ -13,43 +13,27 @@ cost must be paid for, and the right side gains u[l,k] - 1.
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Iterator
 
 import numpy as np
 
 from gbilevel._engine.rows import Row, row
-from gbilevel._location.columns import Situation
+from gbilevel._location.cuts.situation import Situation
 from gbilevel._location.game import CLOSED, OPEN
 
 
-def c_cuts(situation: Situation, *, printed: bool = False) -> Iterator[Row]:
-    """With `printed`, the last sum runs over all of N(J'), as in the 2023 paper."""
-    for block in situation.game.blocks:
-        for site in np.flatnonzero(~situation.plan & ~situation.rival[block[-1]]).tolist():
-            yield from _cut(situation, block, site, block.stop, printed, False)
-
-
-def d_cuts(situation: Situation) -> Iterator[Row]:
-    for block in situation.game.blocks:
-        for site in np.flatnonzero(situation.rival[block[-1]] & ~situation.rival[block[0]]).tolist():
-            yield from _cut(situation, block, site, block[situation.rival[block, site].argmax()], False, False)
-
-
-def initial_cuts(situation: Situation) -> Iterator[Row]:
-    """c-cuts of the plan that opens only the fixed sites. They hold below that partial solution only."""
-    columns = situation.columns
-    values = np.zeros_like(situation.values)
-    values[columns.open] = situation.fixed == OPEN
-    values[columns.rival[:, situation.game.rivals]] = 1
-    start = dataclasses.replace(situation, values=values)
-    for block in start.game.blocks:
-        for site in np.flatnonzero(~start.plan & ~start.game.rivals).tolist():
-            yield from _cut(start, block, site, block.stop, True, True)
-
-
-def _cut(situation: Situation, block: range, site: int, opened: int, printed: bool, initial: bool) -> Iterator[Row]:
-    """The cut of the earliest t2, if there is one. `opened` is l, or the block's end for a c-cut."""
+def cut(
+    situation: Situation,
+    block: range,
+    site: int,
+    *,
+    opened: int | None = None,
+    printed: bool = False,
+    initial: bool = False,
+) -> Iterator[Row]:
+    """The cut of the earliest t2, if there is one. `opened` is l, for a d-cut."""
+    situation.check()
+    opened = block.stop if opened is None else opened
     game, columns, fixed = situation.game, situation.columns, situation.fixed
     exposed = np.flatnonzero(situation.holds & situation.reach[:, site])
     period = game.market_of[exposed]

@@ -21,32 +21,33 @@ from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from gbilevel._engine.rows import Row, row
-from gbilevel._location.columns import Situation
 from gbilevel._location.cuts.add import Terms, gained, refund
+from gbilevel._location.cuts.family import Family
+from gbilevel._location.cuts.situation import Situation
+from gbilevel._location.outcome import Outcome
+from gbilevel._location.traits import Trait
 
 # (constant, sign, columns): the trigger is constant + sign * sum of the columns.
 _Triggers = Counter[tuple[int, int, tuple[int, ...]]]
 
 
-def separate(situation: Situation, reply: np.ndarray, blocks: tuple[range, ...]) -> Iterator[Row]:
-    for block in blocks:
-        now, true = (len(block) - table[block].sum(axis=0) for table in (situation.rival, reply))
+def separate(situation: Situation, outcome: Outcome) -> Iterator[Row]:
+    for block in outcome.blocks:
+        now, true = (len(block) - table[block].sum(axis=0) for table in (situation.rival, outcome.reply))
         for sites in _components(situation.reach[situation.game.rows(block)], np.flatnonzero(now != true)):
+            situation.check()
             yield cut(situation, block, sites, now[sites], true[sites])
 
 
 def _components(reach: np.ndarray, sites: np.ndarray) -> Iterator[np.ndarray]:
     """Groups of sites that share no customer with each other."""
-    linked = reach[:, sites].T @ reach[:, sites]
-    left = np.ones(len(sites), bool)
-    while left.any():
-        group = np.arange(len(sites)) == left.argmax()
-        while (grown := group | linked[group].any(axis=0)).sum() > group.sum():
-            group = grown
-        left &= ~group
-        yield sites[group]
+    count, groups = connected_components(csr_array(reach[:, sites].T @ reach[:, sites]), connection="strong")
+    _, firsts = np.unique(groups, return_index=True)
+    return (sites[groups == group] for group in np.argsort(firsts[:count]))
 
 
 def cut(situation: Situation, block: range, sites: np.ndarray, now: np.ndarray, then: np.ndarray) -> Row:
@@ -115,3 +116,6 @@ def _losses(
         for between in np.flatnonzero((rank[j] > edge[j]) & (rank[j] <= rank[j, k])):
             triggers[0, 1, (columns.open[between],)] += replaced
     return at_risk
+
+
+FAMILY = Family(name="move", assumes=frozenset({Trait.ALL_OR_NOTHING, Trait.FREE_ENTRY}), at_reply=separate)

@@ -11,12 +11,12 @@ import math
 import numpy as np
 from gurobipy import GRB
 
-from gbilevel._engine.rows import Program, Row, row
 from gbilevel._engine.grid import common_unit
+from gbilevel._engine.rows import Program, Row, row
 from gbilevel._modeling.cuts.costs import Costs
 from gbilevel._modeling.cuts.ranges import Ranges
-from gbilevel._modeling.replies.evaluator import LOSS, Answer
 from gbilevel._modeling.form.standard import Standard
+from gbilevel._modeling.replies.evaluator import LOSS, Answer
 
 _WIDEST = 1e6  # a row's linking part is counted in steps if no coefficient is more of them than this
 _LARGEST_RELIEF = 1e7  # beyond this a cut is left out, and a sample gets an indicator in place of a big-M
@@ -108,16 +108,16 @@ class Samples:
         replies = [(answer, r, reply) for answer in self.kept for r, reply in self._replies(answer)]
         levels = np.array([self.thresholds(reply) for _, _, reply in replies]).reshape(len(replies), len(self.sides))
         blocked: list[list[int]] = [[] for _ in replies]
-        for r, column in enumerate(levels.T):
-            steps = np.unique(column[np.isfinite(column)])
+        for r, thresholds in enumerate(levels.T):
+            steps = np.unique(thresholds[np.isfinite(thresholds)])
             if len(steps):
                 marks = program.add_columns(len(steps), kind=GRB.BINARY)
                 program.add(row((1, marks), upper=1))
                 program.add(
                     row((steps - self.least[r], marks), (-self.links[r], self.form.linking), upper=-self.least[r])
                 )
-                for k in np.flatnonzero(np.isfinite(column)):
-                    blocked[k] += marks[steps >= column[k]].tolist()
+                for k in np.flatnonzero(np.isfinite(thresholds)):
+                    blocked[k] += marks[steps >= thresholds[k]].tolist()
         for (answer, harmed, reply), ways in zip(replies, blocked):
             if harmed is None:
                 for column, most, relief in self.costs.limits(answer.cost):
@@ -150,7 +150,9 @@ class Samples:
     def _unless(program: Program, ways: list[int], inequality: Row, relief: float) -> None:
         """`inequality` holds unless one of the binaries `ways` is set. It is never passed by more than `relief`."""
         if not ways or relief <= _LARGEST_RELIEF:
-            program.add(Row(inequality.columns + ways, inequality.coefficients + [-relief] * len(ways), inequality.upper))
+            program.add(
+                Row(inequality.columns + ways, inequality.coefficients + [-relief] * len(ways), inequality.upper)
+            )
             return
         (applies,) = program.add_columns(1, kind=GRB.BINARY)
         program.add(row((-1, [applies, *ways]), upper=-1))

@@ -125,7 +125,9 @@ class Presolved:
             limit = np.where(self.integer[columns], np.floor(limit + _WHOLE), limit)
             usable = allowed & (np.bincount(rows, endless, len(side))[rows] == endless)
             usable &= abs(limit) < np.where(self.integer[columns], 1e9, 1e18)
-            most, least = (least_by(columns[part], limit[part], len(self.most)) for part in (usable & rising, usable & ~rising))
+            most, least = (
+                least_by(columns[part], limit[part], len(self.most)) for part in (usable & rising, usable & ~rising)
+            )
             if not ((most < self.most) | (-least > self.least)).any():
                 break
             self.most, self.least = np.minimum(self.most, most), np.maximum(self.least, -least)
@@ -189,7 +191,8 @@ class Presolved:
         """
         matrix, rows = self.matrix, row_numbers(self.matrix)
         raises, lowers = (
-            np.bincount(matrix.indices, self.followers[rows] & (self.equal[rows] | (sign * matrix.data > 0)), len(cost)) > 0
+            np.bincount(matrix.indices, self.followers[rows] & (self.equal[rows] | (sign * matrix.data > 0)), len(cost))
+            > 0
             for sign in (1, -1)
         )
         down = self.theirs & (cost > 0) & ~lowers & np.isfinite(self.lower)

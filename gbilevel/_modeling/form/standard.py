@@ -38,7 +38,10 @@ class Standard:
             return
         self.units = column_units(system)
         self.lower, self.upper = system.lower / self.units, system.upper / self.units
-        self.least, self.most = np.maximum(system.least / self.units, self.lower), np.minimum(system.most / self.units, self.upper)
+        self.least, self.most = (
+            np.maximum(system.least / self.units, self.lower),
+            np.minimum(system.most / self.units, self.upper),
+        )
         self.moving = self.lower < self.upper
         check()
         self.matrix, self.side = scaled_rows(system, self.units)

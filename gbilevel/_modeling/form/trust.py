@@ -39,7 +39,9 @@ def strains(form: Standard) -> list[Strain]:
         if coefficients.any():
             k = int(abs(coefficients).argmax())
             ratio = abs(coefficients[k]) / finest_part(coefficients)
-            where = f"in the {level}'s objective, the coefficient of {shown(form.problem.columns[k])} is {ratio:.0e} times"
+            where = (
+                f"in the {level}'s objective, the coefficient of {shown(form.problem.columns[k])} is {ratio:.0e} times"
+            )
             found.append(Strain(ratio, *_OBJECTIVE, where + " the smallest; use a smaller penalty, or a row"))
     return sorted(found, key=lambda strain: strain.trusted_to / strain.ratio)
 

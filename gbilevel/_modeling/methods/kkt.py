@@ -71,7 +71,7 @@ class _Search:
         tracker = self.run.tracker
         while self.parts and tracker.value < math.inf:
             part = self.parts.pop()
-            if part.bound > tracker.floor:
+            if part.bound > tracker.cutoff:
                 self._load(part)
                 (self._unbounded if self.run.has_ray(self.program.model) else self._bounded)(part)
         tracker.tighten(self.left)
@@ -95,15 +95,15 @@ class _Search:
 
     def _bounded(self, part: _Part) -> None:
         run, model = self.run, self.program.model
-        model.Params.Cutoff = max(run.tracker.floor, -GRB.INFINITY)
+        model.Params.Cutoff = max(run.tracker.cutoff, -GRB.INFINITY)
         owner = self.evaluator.owner
         status = branch_and_cut(run, self.program, self._review, owner=owner, on_bound=self._report, lazy=False)
         if status in _EMPTY:
             return
         bound = self.form.denoised(model.ObjBound)
-        if status == GRB.OPTIMAL and self.form.denoised(model.ObjVal) > run.tracker.floor:
+        if status == GRB.OPTIMAL and self.form.denoised(model.ObjVal) > run.tracker.cutoff:
             self._settle(self.program.solution())
-        if status != GRB.OPTIMAL or self.form.denoised(model.ObjVal) <= run.tracker.floor:
+        if status != GRB.OPTIMAL or self.form.denoised(model.ObjVal) <= run.tracker.cutoff:
             self.left = max(self.left, bound)
             return
         self.slips += 1
@@ -172,7 +172,9 @@ def _build(form: Standard, run: Run, model: gp.Model) -> tuple[Program, np.ndarr
     first = len(program.variables)
     multipliers = program.add_columns(len(sides), upper=np.inf)
     program.add_columns(gradients.shape[0] - len(sides), lower=-np.inf, upper=np.inf)
-    program.add_matrix(sparse.csr_array(sparse.hstack([sparse.csr_array((len(moving), first)), gradients.T])), -cost, True)
+    program.add_matrix(
+        sparse.csr_array(sparse.hstack([sparse.csr_array((len(moving), first)), gradients.T])), -cost, True
+    )
     for pair in zip(multipliers, slacks):
         run.clock.check()
         model.addSOS(GRB.SOS_TYPE1, program.pick(pair), [1, 2])

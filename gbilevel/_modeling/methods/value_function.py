@@ -81,7 +81,7 @@ class _Rounds:
         while not tracker.exhausted:
             with self.run.new_model("master", master=True) as model, suppress(_Restart):
                 program = self._master(model)
-                model.Params.Cutoff = max(tracker.floor - 1e-12 * abs(tracker.floor), -GRB.INFINITY)
+                model.Params.Cutoff = max(tracker.cutoff - 1e-12 * abs(tracker.cutoff), -GRB.INFINITY)
                 self.told = tracker.value  # the record as Gurobi knows it
                 self.seen: list[tuple[np.ndarray, Answer]] = []
                 status = branch_and_cut(
@@ -89,7 +89,7 @@ class _Rounds:
                 )
                 if status in (GRB.UNBOUNDED, GRB.INF_OR_UNBD):  # it is bounded, so it has no solution
                     return tracker.tighten(-math.inf)
-                if status != GRB.OPTIMAL or tracker.exhausted or model.ObjVal <= tracker.floor:
+                if status != GRB.OPTIMAL or tracker.exhausted or model.ObjVal <= tracker.cutoff:
                     return  # proven, or stopped by one of the user's parameters
                 self._exclude(program)  # it slipped through a cut within Gurobi's tolerances
 
@@ -145,26 +145,26 @@ class _Rounds:
         program.maximise((1, capped))
 
     def _beats_record(self) -> Row:
-        return Row(self.gain.columns, [-value for value in self.gain.coefficients], -self.run.tracker.floor)
+        return Row(self.gain.columns, [-value for value in self.gain.coefficients], -self.run.tracker.cutoff)
 
     def _settle(self, plan: np.ndarray) -> Answer:
         answer = self.evaluator.settle(plan)
         # A follower that is unbounded for one plan is so for all: they share the recession cone.
         if answer.cost == -math.inf or self.run.tracker.value == math.inf:
             raise _Decided
-        if self.run.tracker.floor >= self.ceiling - 2:
+        if self.run.tracker.cutoff >= self.ceiling - 2:
             raise _Restart
         return answer
 
     def _review(self, point: Point) -> None:
         form, tracker = self.form, self.run.tracker
         self.evaluator.separate(point)
-        if point.rejected or point.objective <= tracker.floor:
+        if point.rejected or point.objective <= tracker.cutoff:
             return
         values = form.rounded(point.values)
         plan = values[form.linking]
         answer, overstated = self._settle(plan), False
-        if point.objective > tracker.floor:
+        if point.objective > tracker.cutoff:
             point.cut("interdiction" if self.interdiction else "value", self._cuts(answer, plan))
             if overstated := not point.rejected:
                 point.cut("plan", [self.digits.other_than(plan)])

@@ -114,7 +114,13 @@ class Evaluator:
         return best.point
 
     def _best_tie(
-        self, problem: Subproblem, objective: np.ndarray, reply: Reply, box: Box, rows: np.ndarray, above: float = -math.inf
+        self,
+        problem: Subproblem,
+        objective: np.ndarray,
+        reply: Reply,
+        box: Box,
+        rows: np.ndarray,
+        above: float = -math.inf,
     ) -> Best:
         def judge(goal: np.ndarray, point: np.ndarray, part: Box) -> np.ndarray | None:
             tied = self.follower.tie(point, reply, part)

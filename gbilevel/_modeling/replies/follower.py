@@ -82,7 +82,9 @@ class Follower:
         return Reply(point, -gain)
 
     def _judge(self, objective: np.ndarray, point: np.ndarray, box: Box) -> np.ndarray | None:
-        if len(self.reals) and (self.form.delicate or not self.form.holds(point, self.form.own, box.side[: len(self.form.side)])):
+        if len(self.reals) and (
+            self.form.delicate or not self.form.holds(point, self.form.own, box.side[: len(self.form.side)])
+        ):
             return self._continuous(box, point).point
         return point if self.form.holds(point, self.form.own, box.side[: len(self.form.side)]) else None
 
@@ -129,7 +131,11 @@ class Follower:
         for tier in form.tiers:
             others = 0.0 if len(form.tiers) == 1 else self._lowest(form.cost - tier.unit * tier.coefficients, box)
             limits.append(self.limit(reply.cost, others, tier.unit, tier.gridded) + (0.25 if tier.gridded else _EASE))
-        whole = math.inf if np.isfinite(limits).all() else reply.cost / self._whole_unit + 1e-5 * (1 + abs(reply.cost) / self._whole_unit * 1e-4)
+        whole = (
+            math.inf
+            if np.isfinite(limits).all()
+            else reply.cost / self._whole_unit + 1e-5 * (1 + abs(reply.cost) / self._whole_unit * 1e-4)
+        )
         return box._replace(side=np.r_[form.side, limits, whole])
 
     @staticmethod

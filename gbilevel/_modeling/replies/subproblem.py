@@ -53,7 +53,13 @@ Judge = Callable[[np.ndarray, np.ndarray, Box], np.ndarray | None]
 
 class Subproblem:
     def __init__(
-        self, form: Standard, run: Run, model: gp.Model, matrix: sparse.csr_array, rows: np.ndarray, relaxed: bool = False
+        self,
+        form: Standard,
+        run: Run,
+        model: gp.Model,
+        matrix: sparse.csr_array,
+        rows: np.ndarray,
+        relaxed: bool = False,
     ) -> None:
         """`matrix` has the form's rows first; `rows` flags those that count here."""
         self.form, self.run, self.model, self._matrix, self._rows = form, run, model, matrix, rows
@@ -83,9 +89,9 @@ class Subproblem:
             model.setAttr("RHS", constraints, box.side[changed].tolist())
             model.setAttr("Sense", constraints, np.where(box.equal[changed], "=", "<").tolist())
         if len(added := np.flatnonzero(~self._present & (box.side < np.inf))):
-            self.program.add_matrix(self._matrix[added], box.side[added], box.equal[added])
+            self._constraints[added] = self.program.add_matrix(self._matrix[added], box.side[added], box.equal[added])
+            self._present[added] = True
             model.update()
-            self._constraints[added], self._present[added] = model.getConstrs()[-len(added) :], True
         self._loaded, self._objective = box, objective
 
     def prepare(self, objective: np.ndarray, box: Box) -> np.ndarray:
@@ -104,9 +110,17 @@ class Subproblem:
         """Gurobi's own maximum, unrounded; without a point if none is worth more than `above`."""
         if self._has_far_bounds:
             free = ~self.form.integer & (box.lower < box.upper)
-            lower, upper = np.where(free & (box.lower < -_FAR), -np.inf, box.lower), np.where(free & (box.upper > _FAR), np.inf, box.upper)
+            lower, upper = (
+                np.where(free & (box.lower < -_FAR), -np.inf, box.lower),
+                np.where(free & (box.upper > _FAR), np.inf, box.upper),
+            )
             near = self._solve(objective, box._replace(lower=lower, upper=upper), above)
-            if near.value == -math.inf or (near.point is not None and ((box.lower <= near.point) & (near.point <= box.upper))[(lower != box.lower) | (upper != box.upper)].all()):
+            if near.value == -math.inf or (
+                near.point is not None
+                and ((box.lower <= near.point) & (near.point <= box.upper))[
+                    (lower != box.lower) | (upper != box.upper)
+                ].all()
+            ):
                 return near
         return self._solve(objective, box, above)
 
@@ -150,7 +164,7 @@ class Subproblem:
             point = judge(objective, self.form.rounded(values), box)
             if point is not None and (value := float(objective @ point)) > best.value:
                 best = Best(point, value)
-            excess = claim - best.value - 2e-15 * (abs(objective) @ abs(values))
+            excess = claim - best.value - 2e-15 * float(abs(objective) @ abs(values))
             if excess > slack:
                 boxes += self._split(box, values, objective)
             else:

@@ -1,0 +1,188 @@
+"""A CSV file, a worksheet or a data frame as a header and columns of raw cells."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Callable, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gbilevel._errors import InputError, hint, shown
+from gbilevel._formats.files import MOST_BYTES, FilePath, as_utf8, read_bytes
+from gbilevel._formats.tables.roles import is_total
+from gbilevel._location.data.values import MOST_PAIRS
+from gbilevel._optional import require
+
+_SAMPLED = 60
+_UNCOMPUTED = re.compile(rb'<c r="(\w+)"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+Known = Callable[[str], bool]  # whether a cell is a column name that we recognise
+
+
+class Grid(NamedTuple):
+    header: list[str]
+    columns: list[np.ndarray]
+    rows: np.ndarray  # each row's number as a spreadsheet shows it
+    delimiter: str = ""
+    remarks: tuple[str, ...] = ()
+
+
+def text_of(cell: Any) -> str:
+    if isinstance(cell, str):
+        return cell.strip().strip("\u200b\ufeff")
+    if cell is None or cell is pd.NA or cell != cell:
+        return ""
+    cell = pd.Timestamp(cell) if isinstance(cell, np.datetime64) else cell
+    whole = isinstance(cell, float | np.floating) and float(cell).is_integer()
+    return str(int(cell)) if whole else str(cell).removesuffix(" 00:00:00")
+
+
+def from_frame(frame: Any) -> Grid:
+    frame = frame.set_axis(frame.columns.get_level_values(-1), axis=1)
+    if not frame.index.equals(pd.RangeIndex(len(frame))) or any(frame.index.names):
+        if not set(frame.index.names) & set(frame.columns):
+            frame = frame.reset_index(names=[name or "" for name in frame.index.names], allow_duplicates=True)
+    columns = [frame.iloc[:, k].to_numpy() for k in range(frame.shape[1])]
+    return Grid([text_of(name) for name in frame.columns], columns, np.arange(1, len(frame) + 1))
+
+
+def from_file(path: FilePath, purpose: str, known: Known, encoding: str | None) -> Grid:
+    """`book.xlsx#Sheet` names a worksheet; by default it is the one called `purpose`, or the first."""
+    name, mark, sheet = str(path).rpartition("#")
+    if not mark or Path(path).exists():
+        name, sheet = str(path), ""
+    data = read_bytes(name)
+    if data.startswith(b"PK\x03\x04"):
+        return _worksheet(data, sheet, purpose, known)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("this is an old or protected Excel file; save it as .xlsx or .csv")
+    return _delimited(as_utf8(data, path, encoding), known)
+
+
+def _header_row(sample: Sequence[Sequence[Any]], known: Known) -> int:
+    """The first row that is about as wide as the data; of several, the one with the most known names."""
+    widths = [sum(bool(text_of(cell)) for cell in row) for row in sample]
+    if not any(widths):
+        raise InputError("the table is empty")
+    usual = max(Counter(filter(None, widths)).items(), key=lambda item: (item[1], item[0]))[0]
+    scores = [sum(known(cell) for cell in row if isinstance(cell, str)) for row in sample]
+    wide = [k for k, width in enumerate(widths) if width >= min(usual, max(2, usual - 1))]
+    best = max(range(min(len(sample), wide[0] + 5)), key=lambda k: (scores[k], -k))
+    return best if scores[best] > max(1, scores[wide[0]]) else wide[0]
+
+
+def _sample(data: bytes, delimiter: str) -> list[tuple[int, list[str]]]:
+    """The first rows, each with the line on which it ends."""
+    reader = csv.reader(
+        io.TextIOWrapper(io.BytesIO(data), "utf-8"), delimiter=delimiter, skipinitialspace=delimiter != "\t"
+    )
+    try:
+        return [(reader.line_num, row) for row in islice(reader, _SAMPLED)]
+    except csv.Error:
+        return []
+
+
+def _delimited(data: bytes, known: Known) -> Grid:
+    def regularity(delimiter: str) -> tuple[int, int]:
+        rows = [row for _, row in _sample(data, delimiter)]
+        names = max((sum(map(known, row)) for row in rows if len(row) > 1), default=0)
+        return min(names, 2), max(Counter(len(row) for row in rows if len(row) > 1).values(), default=0)
+
+    declared = re.match(rb'"?sep=(.)"?\n', data)
+    delimiter = (
+        declared[1].decode()
+        if declared
+        else max("\t;,|", key=lambda mark: (*regularity(mark), mark == "," and not regularity(mark)[1]))
+    )
+    sample = _sample(data, delimiter)
+    if not sample and data.strip():
+        raise InputError("a quotation mark is never closed")
+    first = _header_row([[] if declared and k == 0 else row for k, (_, row) in enumerate(sample)], known)
+    if data.count(b"\n") > MOST_PAIRS + _SAMPLED:
+        raise InputError(f"the table has more rows than the limit of {MOST_PAIRS:,}")
+    stream = io.BytesIO(data)
+    for _ in range(sample[first - 1][0] if first else 0):
+        stream.readline()
+    width = max(len(row) for _, row in sample[first:])
+    try:
+        options = {"na_filter": False, "skip_blank_lines": False, "skipinitialspace": delimiter != "\t"}
+        frame = pd.read_csv(stream, sep=delimiter, header=None, names=range(width), dtype=object, **options)
+    except pd.errors.ParserError as error:
+        place = re.search(r"(line|row) (\d+)", str(error))
+        where = f"row {int(place[2]) + first + (place[1] == 'row')}: " if place else ""
+        cause = "a quotation mark is never closed" if "EOF" in str(error) else "it has more cells than the header"
+        raise InputError(where + cause) from None
+    return _trimmed([frame[k].to_numpy() for k in range(width)], first + 1)._replace(delimiter=delimiter)
+
+
+def _worksheet(data: bytes, sheet: str, purpose: str, known: Known) -> Grid:
+    openpyxl = require("openpyxl", "xlsx")
+    try:
+        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MOST_BYTES:
+            raise InputError(f"the workbook unpacks to more than the limit of {MOST_BYTES >> 30} GiB")
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            pages = {page.title.strip().lower(): page for page in book.worksheets}
+            if sheet and sheet.lower() not in pages:
+                raise InputError(f"there is no sheet {shown(sheet)}; {hint(sheet, book.sheetnames)}")
+            named = pages.get(sheet.lower() or purpose)
+            choices = [named] if named else [page for page in pages.values() if page.sheet_state == "visible"]
+            for page in choices:
+                page.reset_dimensions()  # the stated size may be wrong, or huge
+            promises = [_promise(page, known) for page in choices]
+            if promises.count(2) > 1:
+                raise InputError(f"several sheets could hold the {purpose}; add #NAME ({hint('', book.sheetnames)})")
+            page = choices[promises.index(max(promises))]
+            with page._get_source() as source:  # such a cell would read as empty, which can mean "unavailable"
+                if bare := _UNCOMPUTED.search(source.read()):
+                    raise InputError(f"cell {bare[1].decode()}: its formula has no stored value; save it from Excel")
+            rows = [
+                row[: max((k + 1 for k, cell in enumerate(row) if cell is not None), default=0)] for row in page.values
+            ]
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl raises many kinds for a damaged file
+        raise InputError(f"this is not a readable xlsx workbook ({type(error).__name__})") from None
+    first = _header_row(rows[:_SAMPLED], known)
+    width = max(map(len, rows[first:]))
+    if width * len(rows) > 2 * MOST_PAIRS:
+        raise InputError(f"the sheet spans {len(rows):,} rows and {width:,} columns, which is beyond the limit")
+    cells = np.full((len(rows) - first, width), "", object)
+    for line, row in zip(cells, rows[first:]):
+        line[: len(row)] = ["" if cell is None else cell for cell in row]
+    found = _trimmed(list(cells.T), first + 1)
+    return found._replace(remarks=(f"sheet {shown(page.title)}", *found.remarks))
+
+
+def _promise(page: Any, known: Known) -> int:
+    """2 for a sheet with a header that we recognise, 1 for any other table, 0 for a cover sheet."""
+    rows = [[text_of(cell) for cell in row] for row in islice(page.values, _SAMPLED)]
+    return max((1 + (sum(map(known, row)) > 1) for row in rows if sum(map(bool, row)) > 1), default=0)
+
+
+def _trimmed(columns: list[np.ndarray], header_row: int) -> Grid:
+    """Split off the header, and drop empty rows and columns, and a last row of totals."""
+    header, columns = [text_of(column[0]) for column in columns], [column[1:] for column in columns]
+    empty = np.arange(len(columns[0]))
+    for column in columns:
+        codes, cells = pd.factorize(column[empty], use_na_sentinel=False)
+        empty = empty[np.array([not text_of(cell) for cell in cells], bool)[codes]]
+    rows = np.delete(np.arange(len(columns[0])), empty)
+    remarks: tuple[str, ...] = ()
+    if len(rows) > 1 and is_total(next(filter(None, (text_of(column[rows[-1]]) for column in columns)))):
+        remarks, rows = (f"row {rows[-1] + header_row + 1} holds totals, and is left out",), rows[:-1]
+    kept = [k for k, name in enumerate(header) if name or any(map(text_of, columns[k][rows]))]
+    for k in kept[1:]:
+        if not header[k] and not any(header[k:]):
+            row = next(row for row in rows if text_of(columns[k][row]))
+            raise InputError(f"row {row + header_row + 1}: it has more cells than the header")
+    cells = [columns[k] if len(rows) == len(columns[k]) else columns[k][rows] for k in kept]
+    return Grid([header[k] for k in kept], cells, rows + header_row + 1, remarks=remarks)

@@ -1,0 +1,61 @@
+"""The centroid paper's b-cuts. They hold only for plans that beat the record.
+
+Against such a plan the follower takes less than against the record, so its weakest site earns less
+than the record's average a site. If held customers J' worth that average all prefer site k, the
+follower would move its weakest site to k. So, while each j in J' has a site of the leader from
+below k down to its present favourite and none at or above k, the follower has a site above one of
+those favourites.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from gbilevel._engine.rows import Row, row
+from gbilevel._location.cuts.family import Family
+from gbilevel._location.cuts.situation import Situation
+from gbilevel._location.traits import Trait
+
+# The column of a variable that is at least 1 when the leader opens any of these sites.
+AnyOpen = Callable[[np.ndarray], int]
+
+
+def separate(situation: Situation, *, weakened: bool = False, any_open: AnyOpen | None = None) -> Iterator[Row]:
+    """Weakened cuts ignore the point's follower sites, and so need not cut it off.
+
+    A callback cannot add the variables that linearise the paper's `max`. Without `any_open`, each
+    `max` is replaced by its term for the present favourite.
+    """
+    game, columns = situation.game, situation.columns
+    if not game.follower_count or not np.isfinite(situation.record):
+        return
+    demand = game.income[:, 0]
+    # Strictly above this, a sum is at least the average, or so close that the record's margin covers it.
+    need = (demand.sum() - situation.record - game.scale.tolerance / 2) / game.follower_count
+    holds = ~(situation.reach & game.rivals).any(axis=1) if weakened else situation.holds
+    for site in np.flatnonzero(~situation.plan & ~(game.rivals if weakened else situation.rival[0])):
+        situation.check()
+        customers = np.flatnonzero(holds & situation.reach[:, site])
+        if not len(customers) or demand[customers].sum() <= need:
+            continue
+        entries = game.rank[customers] <= game.rank[customers, site][:, None]
+        chosen = situation.choose(demand[customers], need, np.ones(len(customers), bool), entries)
+        customers, entries = customers[chosen], entries[chosen]
+        if any_open:
+            spans = ~entries & (game.rank[customers] <= situation.top[customers, None])
+            kept = sorted({any_open(np.flatnonzero(span)) for span in spans})
+        else:
+            kept = sorted(set(columns.open[situation.favourite[customers]].tolist()))
+        yield row(
+            (-1, columns.rival[0, situation.reach[customers].any(axis=0)]),
+            (-1, columns.open[entries.any(axis=0)]),
+            (1, kept),
+            upper=len(kept) - 1,
+        )
+
+
+FAMILY = Family(
+    name="b", assumes=frozenset({Trait.ALL_OR_NOTHING, Trait.FIXED_COUNTS, Trait.ZERO_SUM}), at_point=separate
+)

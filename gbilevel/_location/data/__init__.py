@@ -1,0 +1,1 @@
+"""An instance, its checks, the generators, and what a game must declare."""

@@ -1,0 +1,1 @@
+"""The follower as a numba kernel, which needs no licence."""

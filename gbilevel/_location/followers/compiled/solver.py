@@ -1,0 +1,48 @@
+"""The compiled follower behind the same interface as the pool's."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gbilevel._engine.clock import Stopped
+from gbilevel._engine.run import Run
+from gbilevel._location.followers.base import Follower, Ties
+from gbilevel._location.followers.compiled.tree import best_replies
+from gbilevel._location.game import Game
+from gbilevel._location.kernels.arena import UNLIMITED, Arena, Scratch, make_arena, make_scratch
+from gbilevel._location.kernels.jit import address_of
+
+
+def solver_address(arena: Arena, scratch: Scratch) -> int:
+    if not best_replies.overloads:  # type: ignore[attr-defined]
+        sites = len(arena.rivals)
+        best_replies(arena, scratch, 0, np.ones(sites, bool), np.zeros((1, sites), np.int32), np.empty((1, 1)), 0.0, 0)
+    return address_of(best_replies)
+
+
+class CompiledFollower(Follower):
+    def __init__(self, game: Game, run: Run) -> None:
+        super().__init__(game, run)
+        self.arena = make_arena(game, game.income, run.clock.flag)
+        self.scratch = make_scratch(game)
+
+    def _solve(self, plan: np.ndarray, block: range) -> Ties:
+        game, rows = self.game, self.game.rows(block)
+        room = count = 1
+        while count >= room:
+            room *= 16
+            whens = np.full((room, game.sites), len(block), np.int32)
+            remainders = np.empty((room, 1 + rows.stop - rows.start if game.has_capacities else 1))
+            count, profit, proven, _ = best_replies(
+                self.arena, self.scratch, block.start, plan, whens, remainders, -np.inf, UNLIMITED
+            )
+            if not proven and count <= room:
+                raise Stopped
+        return Ties([self._reply(plan, when, len(block)) for when in whens[:count]], profit)
+
+    def _reply(self, plan: np.ndarray, when: np.ndarray, periods: int) -> np.ndarray:
+        reply = when <= np.arange(periods)[:, None]
+        if self.game.counted:  # the kernel leaves out sites that would win nothing
+            missing = self.game.follower_count - (reply[0] & ~self.game.rivals).sum()
+            reply[0, np.flatnonzero(~reply[0] & ~plan)[:missing]] = True
+        return reply

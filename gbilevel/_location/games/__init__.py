@@ -1,0 +1,1 @@
+"""One file a game. Each defines `RULES`, by which it is found: no list names them."""

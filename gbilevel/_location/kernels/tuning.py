@@ -1,0 +1,39 @@
+"""The hand-set constants of the compiled methods. None affects which plan is optimal, only how soon it is found.
+
+A unit of *work* is one step of an inner loop: a few nanoseconds.
+"""
+
+# The follower
+BRANCH_BELOW_OPTIONS = 7  # with no more options than this, branching is cheaper than better prices
+RESTART_FROM_OPTIONS = 60  # with more, the root's prices suggest a better first reply than local search finds
+ROOT_PRICE_STEPS = 400  # the root's prices serve the whole tree, so they get the most steps
+NODE_PRICE_STEPS = 30  # a node starts from its parent's prices
+PRICE_MOMENTUM = 0.6  # damps the zigzag of subgradient steps
+
+# The search
+POOL_BYTES = 100_000_000  # of stored replies, for each thread
+FIRST_SLICE_WORK = 100_000  # a kernel returns this soon at first, so that the other threads get tasks
+LONGEST_SLICE_WORK = 20_000_000  # and never later than this, so that records and limits reach it
+FIRST_SLICE_SECONDS = 0.1  # of searching between other work; easy games end within it
+# In decimal digits of the number of plans worth a look: from here no proof is in sight.
+HOPELESS_WITH_COSTS = 10.0
+HOPELESS_COUNTED = 26.0
+
+# The search with costs
+TABLES = 16  # every node scans them all, and more seldom prune what these do not
+SOLVES_FOR_A_TABLE = 4  # a table costs about as much as a follower's solve, and neighbours' replies are alike
+
+# The centroid search
+STORED_REPLIES = 300  # the leaves scan them all
+REPLIES_AT_A_NODE = 32  # an inner node mixes this many, as each is a row in every step
+ROWS_AT_A_NODE = 48  # those and the replies made there; a multiple of the vector width
+ASK_FROM_SITES = 4  # a reply made for one node pays only with this many sites left to choose
+ASK_BELOW_SHARE = 1.26  # and only if the mixture is this near to pruning, which it does below 1
+MIXING_STEPS = 6  # a child starts from its parent's weights, so few are needed
+UNITS_A_CUSTOMER = 30  # uneven demand is rounded up to about so many: little is lost, and few binary digits are needed
+
+# The heuristic
+RECENT_REPLIES = 48  # centroid replies remembered, to refute a move without solving the follower
+REMEMBERED_PLANS = 1 << 14  # annealing returns to the same few plans again and again
+LARGE_PAIRS = 100_000  # of a site and a customer, from which exact replies are too dear for every move
+LONGEST_ROUND_WORK = 2**31  # several seconds; more rounds then do better than longer ones

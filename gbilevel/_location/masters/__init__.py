@@ -1,0 +1,1 @@
+"""The blocks from which the games' factories put their Gurobi models together."""

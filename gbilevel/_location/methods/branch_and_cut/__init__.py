@@ -1,0 +1,33 @@
+"""Branch-and-cut: Gurobi solves the factory's master problem, and cuts are added at each candidate."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+from gbilevel._engine.run import Run
+from gbilevel._errors import LicenceError
+from gbilevel._location.followers.base import Follower
+from gbilevel._location.followers.pool import PoolFollower
+from gbilevel._location.game import Game
+from gbilevel._location.methods.base import Method, Request
+from gbilevel._location.methods.branch_and_cut.formulation import Formulation
+from gbilevel._location.methods.branch_and_cut.referee import solve_master
+from gbilevel._location.methods.first_plan import begin
+from gbilevel._location.traits import Trait
+
+
+def solve_with(follower: Follower, game: Game, run: Run, request: Request) -> None:
+    with Formulation(game, request.families, request.subsets, run.env, run) as formulation:
+        solve_master(run, formulation, follower)
+
+
+def _solve(game: Game, run: Run, request: Request) -> None:
+    follower = PoolFollower(game, run)
+    # A user's cut, or a row of the factory's, could forbid the first plan.
+    if Trait.STATED_PLANS in game.rules.holds and not run.settings.hooked:
+        with suppress(LicenceError):  # the master's size is the one to report
+            begin(game, run, follower)
+    solve_with(follower, game, run, request)
+
+
+METHOD = Method("branch-and-cut", (frozenset({Trait.ALL_OR_NOTHING}),), _solve)

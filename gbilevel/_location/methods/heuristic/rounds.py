@@ -1,0 +1,115 @@
+"""The heuristic: rounds of annealing from several starts, each checked by the exact follower."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from gbilevel._engine.run import Run
+from gbilevel._location.followers.compiled.solver import CompiledFollower, solver_address
+from gbilevel._location.game import FREE, Game
+from gbilevel._location.kernels import tuning
+from gbilevel._location.kernels.arena import Scratch, make_arena, make_scratch
+from gbilevel._location.methods.first_plan import begin
+from gbilevel._location.methods.heuristic.annealing import anneal, make_memory
+from gbilevel._location.starts import growing
+
+# Rounds come in pairs whatever the number of threads, so that a seed always gives the same plan.
+_PAIR = 2
+
+
+def started(game: Game, run: Run) -> Heuristic:
+    """The heuristic, with a first plan on record."""
+    follower = CompiledFollower(game, run)
+    run.tracker.ran("heuristic")
+    begin(game, run, follower)
+    heuristic = Heuristic(game, run, follower)
+    if not game.counted:
+        heuristic.construct()
+    return heuristic
+
+
+class Heuristic:
+    def __init__(self, game: Game, run: Run, follower: CompiledFollower) -> None:
+        self.game, self.run, self.follower = game, run, follower
+        self.arena = make_arena(game, game.net, run.clock.flag)
+        self.solver = solver_address(follower.arena, follower.scratch)
+        self.random = np.random.default_rng(run.settings.seed)
+        self.ranks = np.ascontiguousarray(game.rank[: game.customers if game.zero_sum else 0].T)
+        self.pairs = max(1, game.customers * game.sites)
+        self.free = int((game.fixed == FREE).sum())
+        self.speed = 3e8  # units of work a second, until measured
+        self.rounds = 0
+        self.other = run.tracker.best.plan  # where the second round of a pair starts
+
+    def construct(self) -> None:
+        """Try evenly spread plans of growing size, as a start for the games with costs."""
+        game, best, scratch = self.game, -np.inf, make_scratch(self.game)
+        for plan in growing(game, 1.15, self.run.clock.check):
+            if game.ceiling - game.cost(plan) <= max(best, self.run.tracker.value):
+                break
+            value, _ = self._anneal(plan, scratch, seed=0, heat=0.0, effort=1)
+            if value > best and (plan & (game.fixed == FREE)).any():
+                best, self.other = value, plan
+        self._verify([self.other])
+
+    def _anneal(self, plan: np.ndarray, scratch: Scratch, seed: int, heat: float, effort: int) -> tuple[float, int]:
+        game, memory = self.game, make_memory(self.game, self.ranks, seed)
+        budget = 300_000 if self.pairs < tuning.LARGE_PAIRS else 0 if game.zero_sum else self.pairs
+        return anneal(self.arena, scratch, self.solver, memory, game.fixed, plan.copy(), plan, heat, effort, budget)
+
+    def improve(self, patience: int, moves: int, most: int = 1_000_000) -> None:
+        """Anneal until `patience` pairs of rounds bring nothing, or for `most` pairs.
+
+        The first rounds try about `moves` moves a site, and later ones ever more.
+        """
+        tracker, clock, idle = self.run.tracker, self.run.clock, 0
+        for _ in range(most):
+            if idle >= patience or tracker.proven or not self.free:
+                return
+            before, started = tracker.value, clock.elapsed
+            turns = 1 if self.run.threads > 1 else _PAIR
+            effort = min(moves * self.free, 25 << min(self.free, 30)) * (1000 + 2 * self.pairs)
+            # A round that is cut short never cools, so it must fit the time left.
+            effort = int(min(effort, tuning.LONGEST_ROUND_WORK, 0.7 * max(clock.remaining, 0.01) * self.speed / turns))
+            plans = [tracker.best.plan.copy(), self._second_start()]
+            jobs = [partial(self._round, plan, int(self.random.integers(2**62)), effort) for plan in plans]
+            for turn in range(turns):
+                clock.together(jobs[turn::turns])
+            if not clock.expired:
+                self.speed = turns * effort / max(clock.elapsed - started, 1e-4)
+            self.other = plans[1]
+            self._verify(plans)
+            self.rounds += 1
+            idle = 0 if tracker.value > before else idle + 1
+            moves = min(moves + moves // 2, 10**6)
+
+    def _second_start(self) -> np.ndarray:
+        """A random plan of about the record's size; but a large instance has no time for fresh starts."""
+        if not self.rounds or self.pairs >= tuning.LARGE_PAIRS:
+            return self.other.copy()
+        plan, movable = self.run.tracker.best.plan.copy(), self.game.fixed == FREE
+        count = int((plan & movable).sum())
+        if not self.game.counted:
+            count = min(self.free, max(1, count + int(self.random.integers(-1, 4))))
+        plan[movable] = self.random.permutation(self.free) < count
+        return plan
+
+    def _round(self, plan: np.ndarray, seed: int, effort: int) -> None:
+        """Replace `plan` by the best one that the round meets."""
+        game = self.game
+        # A move shifts a few customers, so the temperature is a small share of one site's income.
+        heat = (game.ceiling - game.bonus.min()) / max(plan.sum(), 3) * (0.04 if game.zero_sum else 0.1)
+        heat *= min(1.0, (100 * game.markets / max(game.customers, 1)) ** 0.5)
+        _, solves = self._anneal(plan, make_scratch(game), seed, float(heat), effort)
+        self.run.tracker.count(follower_solves=solves)
+
+    def _verify(self, plans: list[np.ndarray]) -> None:
+        clock = self.run.clock
+        with clock.grace(0.5):  # a round that the limit cut short may hold the best plan
+            for plan in plans:
+                # One plan's follower may be far harder than the others'.
+                with clock.phase(max(2.0, clock.elapsed / 4)):
+                    self.follower.submit(self.follower.answer(plan, self.run.tracker.value))
+        clock.check()

@@ -1,0 +1,56 @@
+"""A reply made for one node of the search, against the leader's fractional choice there."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gbilevel._location.followers.compiled.options import local_search
+from gbilevel._location.kernels.arena import BASE, CHOSEN, COST, OWNER, Arena, Scratch
+from gbilevel._location.kernels.jit import helper
+
+
+@helper
+def answer_guess(
+    arena: Arena, scratch: Scratch, plan: np.ndarray, guess: np.ndarray, when: np.ndarray
+) -> tuple[float, int]:
+    """Improve the reply `when` against `plan` and fractions of further sites. Returns its take and the work.
+
+    A site wins the part of a customer that the fractions at better sites leave. Most of the
+    fraction at the site itself does not count, as a substitute would win that back.
+    """
+    start, customer, income, order = scratch.start, scratch.customer, scratch.income, arena.order
+    cost, base, depth, chosen = (
+        scratch.reals[COST],
+        scratch.reals[BASE],
+        scratch.wholes[OWNER],
+        scratch.wholes[CHOSEN],
+    )
+    sites, count = len(plan), 0
+    start[0] = start[1] = 0
+    for site in range(sites):
+        cost[site], start[site + 2] = np.inf if plan[site] or arena.rivals[site] else 0.0, 0
+        if when[site] == 0 and cost[site] == 0:
+            chosen[count], count = site, count + 1
+        when[site] = not arena.rivals[site]
+    for j in range(len(order)):
+        ranking, place, rest = order[j], 0, 1.0
+        while place < sites and not plan[ranking[place]] and rest > guess[ranking[place]] + 0.02:
+            start[ranking[place] + 2] += 1
+            rest, place = rest - guess[ranking[place]], place + 1
+        depth[j] = place
+    for site in range(sites):
+        start[site + 2] += start[site + 1]
+    for j in range(len(order)):
+        ranking, rest, base[j] = order[j], 1.0, 0.0
+        for place in range(depth[j]):
+            site = ranking[place]
+            worth = (rest - 0.4 * guess[site]) * arena.income[j, 0]
+            customer[start[site + 1]], income[start[site + 1]] = j, worth
+            start[site + 1] += 1
+            rest, base[j] = rest - guess[site], max(base[j], worth * arena.rivals[site])
+    count, taken, work = local_search(
+        scratch, sites, len(order), count, arena.quota, 1e-4 * arena.follower_total, arena.stop
+    )
+    for slot in range(count):
+        when[chosen[slot]] = 0
+    return taken, work + 2 * start[sites]

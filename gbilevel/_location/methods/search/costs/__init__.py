@@ -1,0 +1,1 @@
+"""The search's kernels for the games with costs."""

@@ -1,1 +1,0 @@
-"""The procedures of Beresnev and Melnikov, with nothing added."""

@@ -1,0 +1,94 @@
+"""The result of a location game."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
+
+from gbilevel._location.data.rules import rules_of
+from gbilevel._location.results.summary import plan_lines
+from gbilevel._result import FrozenDict, Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class MarketAccount:
+    """Both firms' takings in one scenario or period. `follower_cost` is what it spends then."""
+
+    market: str
+    leader_income: float
+    follower_income: float
+    follower_cost: float
+    bonus: float | None = None
+    target: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Assignment:
+    """Who serves a customer. In the capacity game a customer may have several, with shares."""
+
+    market: str
+    customer: str
+    firm: str | None
+    site: str | None
+    share: float
+    income: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocationResult(Result):
+    """`leader` holds site labels; `follower` maps each market's name to the sites open in it."""
+
+    _kind = "location"
+
+    variant: str
+    open: tuple[str, ...] = ()
+    closed: tuple[str, ...] = ()
+    leader: tuple[str, ...] = ()
+    follower: Mapping[str, tuple[str, ...]] = field(default_factory=FrozenDict)
+    leader_cost: float = 0.0
+    capacity_cost: float = 0.0
+    capacities: Mapping[str, float] = field(default_factory=FrozenDict)
+    openings: Mapping[str, str] = field(default_factory=FrozenDict)
+    binding_market: str | None = None
+    markets: tuple[MarketAccount, ...] = ()
+    assignments: tuple[Assignment, ...] = field(default=(), repr=False)
+    optimal_replies: int | None = None
+    all_replies_counted: bool = False
+
+    def to_frames(self) -> dict[str, pd.DataFrame]:
+        """`summary`, `firms` and `markets` (income and costs), `sites`, and `customers` (who serves whom)."""
+        import pandas as pd
+
+        def table(records: tuple[Any, ...], kind: type) -> pd.DataFrame:
+            names = [part.name for part in fields(kind)]
+            return pd.DataFrame([[getattr(record, name) for name in names] for record in records], columns=names)
+
+        earned: dict[tuple[str, str | None], float] = {}
+        for served in self.assignments:
+            earned[served.market, served.site] = earned.get((served.market, served.site), 0.0) + served.income
+        firms, sites = [], []
+        for account in self.markets:
+            market = account.market
+            firms.append((market, "leader", account.leader_income, self.leader_cost + self.capacity_cost))
+            firms.append((market, "follower", account.follower_income, account.follower_cost))
+            for firm, stores in (("leader", self.leader), ("follower", self.follower[market])):
+                sites += [(market, firm, s, earned.get((market, s), 0.0), self.capacities.get(s)) for s in stores]
+        site_table = pd.DataFrame(sites, columns=["market", "firm", "site", "income", "capacity"])
+        market_table = table(self.markets, MarketAccount).dropna(axis=1, how="all" if self.markets else "any")
+        return super().to_frames() | {
+            "firms": pd.DataFrame(firms, columns=["market", "firm", "income", "cost"]),
+            "markets": market_table.assign(binding=market_table["market"] == self.binding_market),
+            "sites": site_table if self.capacities else site_table.drop(columns="capacity"),
+            "customers": table(self.assignments, Assignment),
+        }
+
+    def __str__(self) -> str:
+        wording = rules_of(self.variant).wording
+        lines = self._headline(wording.objective)
+        if self.objective is not None:
+            lines += plan_lines(self, wording)
+        return "\n".join(lines + self._footer())

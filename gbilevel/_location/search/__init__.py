@@ -1,1 +1,0 @@
-"""The compiled methods: numba kernels and the Python that drives them."""

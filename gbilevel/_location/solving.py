@@ -1,0 +1,93 @@
+"""Solving a game: from the instance, through one method, to the result."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import NamedTuple
+
+from gbilevel._engine.clock import OVERTIME
+from gbilevel._engine.run import Run, Settings
+from gbilevel._errors import one_of
+from gbilevel._location.data.instance import Instance
+from gbilevel._location.data.rules import rules_of
+from gbilevel._location.followers.pool import PoolFollower
+from gbilevel._location.game import Game, crude_bound, plain_scale
+from gbilevel._location.methods import compiling
+from gbilevel._location.methods.base import Method, Request
+from gbilevel._location.methods.branch_and_cut.formulation import Formulation
+from gbilevel._location.methods.branch_and_cut.referee import solve_master
+from gbilevel._location.results.accounts import empty_result, make_result
+from gbilevel._location.results.result import LocationResult
+from gbilevel._result import STANCES
+
+
+class Question(NamedTuple):
+    """An instance, a stance and a partial solution, as the user gave them."""
+
+    instance: Instance
+    stance: str | None = None
+    open: Iterable[str] = ()
+    closed: Iterable[str] = ()
+
+    @property
+    def stance_used(self) -> str:
+        return rules_of(self.instance.variant).stance if self.stance is None else one_of(self.stance, STANCES, "stance")
+
+
+def play(
+    question: Question, run: Run, job: Callable[[Game], None], finish: Callable[[Game], None] | None = None
+) -> Game | None:
+    """Sort the rankings and run `job`, all under the limits. Returns None if they struck before the game was ready."""
+    games: list[Game] = []
+
+    def whole() -> None:
+        with run.clock.grace(OVERTIME):
+            games.append(run.clock.detached(partial(Game, *question, check=run.clock.check)))
+        run.tracker.rescale(games[0].scale)
+        job(games[0])
+
+    run.execute(whole, lambda: finish(games[0]) if finish and games else None)
+    return games[0] if games else None
+
+
+def new_run(question: Question, settings: Settings) -> Run:
+    return Run(settings, plain_scale(question.instance))
+
+
+def solve_game(question: Question, settings: Settings, method: Method, request: Request) -> LocationResult:
+    rules, pressed = rules_of(question.instance.variant), False
+    method.accept(rules)
+    try:
+        if method.compiled and (kernels := compiling.kernels_for(rules)):
+            compiling.load(kernels)  # once a process, and so left out of the time
+    except KeyboardInterrupt:
+        pressed = True
+    run = new_run(question, settings)
+    if pressed:
+        run.clock.interrupt()
+
+    def job(game: Game) -> None:
+        run.tracker.tighten(game.first_bound)
+        method.solve(game, run, request)
+
+    game = play(question, run, job, lambda game: method.finish(game, run) if method.finish else None)
+    if game is None:
+        run.tracker.tighten(crude_bound(question.instance))
+        return empty_result(question.instance, question.stance_used, run, method.name)
+    if settings.params and not {"branch-and-cut", "published"} & set(run.tracker.methods):
+        run.tracker.note("The Gurobi parameters had no effect: they are for a master problem, and none was solved.")
+    return make_result(game, run, method.name)
+
+
+def solve_formulation(formulation: Formulation, settings: Settings) -> LocationResult:
+    formulation._check_additions()
+    formulation.model.reset()
+    game = formulation._game
+    # The master is the user's own model, and so has its parameters already.
+    run = Run(dataclasses.replace(settings, env=settings.env or formulation._env, origin=None), game.scale)
+    run.inherits = False
+    run.tracker.tighten(game.first_bound)
+    run.execute(partial(solve_master, run, formulation, PoolFollower(game, run)))
+    return make_result(game, run, "branch-and-cut")
