@@ -26,10 +26,15 @@ from gbilevel._modeling.model import BilevelModel
 
 
 class GameModel(BilevelModel):
-    """`open[site]` are the leader's sites; `follower_opens[market, site]` the follower's openings."""
+    """The `BilevelModel` of a game, from `to_model`.
+
+    Attributes:
+        open: By site: the leader opens it.
+        follower_opens: By market and site: the follower opens it then.
+    """
 
     open: gp.tupledict[str, gp.Var]
-    follower_opens: gp.tupledict[Any, gp.Var]
+    follower_opens: gp.tupledict[tuple[str, str], gp.Var]
 
 
 def convert(game: Game, env: gp.Env | None) -> GameModel:

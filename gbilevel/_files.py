@@ -2,26 +2,29 @@
 
 from __future__ import annotations
 
-import dataclasses
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from gbilevel._errors import InputError, shown
 from gbilevel._formats import json_files, sheets
 from gbilevel._formats.files import FilePath, check_writable, suffix, write_text
 from gbilevel._location.data.instance import Instance
 from gbilevel._location.game import Game
+from gbilevel._location.results.bound import Bound
+from gbilevel._location.results.result import LocationResult
+from gbilevel._modeling.result import ModelResult
 from gbilevel._optional import require
 from gbilevel._result import Result
 
 if TYPE_CHECKING:
     import gurobipy as gp
+    import pandas as pd
 
     from gbilevel._modeling.model import BilevelModel
 
 
-def _path(path: Any) -> FilePath:
+def _path(path: object) -> FilePath:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a file, not {shown(path)}")
     return path
@@ -30,7 +33,10 @@ def _path(path: Any) -> FilePath:
 def read(path: FilePath, *, aux: FilePath | None = None, env: gp.Env | None = None) -> Instance | BilevelModel:
     """A location game from JSON, or a general model from MPS + AUX. Either may be gzipped.
 
-    The AUX file is by default the one beside the MPS file. `env` is for a general model to live in.
+    Args:
+        path: A .json or .mps file.
+        aux: The AUX file; by default the one beside the MPS file.
+        env: A Gurobi environment for a general model to live in. Without one, it starts its own.
     """
     ending = suffix(_path(path))
     if ending == ".json" and aux is not None:
@@ -49,8 +55,12 @@ def read(path: FilePath, *, aux: FilePath | None = None, env: gp.Env | None = No
     return instance
 
 
-def read_result(path: FilePath) -> Result:
-    """A result that was stored as JSON."""
+def read_result(path: FilePath) -> LocationResult | ModelResult:
+    """A result that was stored as JSON, by this release or an earlier one.
+
+    Args:
+        path: The file.
+    """
     return json_files.read_result(_path(path))
 
 
@@ -65,11 +75,13 @@ def check_output(path: FilePath, endings: tuple[str, ...]) -> str:
     return ending
 
 
-def write(thing: Any, path: FilePath) -> None:
+def write(thing: Instance | BilevelModel | Result | Bound | pd.DataFrame, path: FilePath) -> None:
     """Store something, atomically, in the format that the name's ending asks for.
 
-    An instance: .json, or .mps for its optimistic model. A model: .mps, with the .aux beside it.
-    A result or a bound: .json, .csv or .xlsx. A data frame, such as a trace: .csv or .xlsx.
+    Args:
+        thing: An instance, a model, a result, a bound, or a data frame such as a trace.
+        path: For an instance .json, or .mps for its optimistic model. For a model .mps, and the .aux goes
+            beside it. For a result or a bound .json, .csv or .xlsx. For a data frame .csv or .xlsx.
     """
     if isinstance(thing, Instance):
         if check_output(path, (".json", ".mps")) == ".json":
@@ -78,7 +90,7 @@ def write(thing: Any, path: FilePath) -> None:
 
         with convert(Game(thing, "optimistic"), None) as model:
             return write(model, path)
-    if hasattr(thing, "_problem"):
+    if not isinstance(thing, Result | Bound) and hasattr(thing, "_problem"):
         from gbilevel._formats.mps_writer import write_pair
 
         check_output(path, (".mps",))
@@ -87,11 +99,11 @@ def write(thing: Any, path: FilePath) -> None:
                 f"{path}: MPS + AUX means the optimistic stance; convert the game with stance='optimistic'"
             )
         return write_pair(thing._problem(), path)
-    if hasattr(thing, "to_frames") and dataclasses.is_dataclass(thing):
-        ending, source = check_output(path, (".json", ".csv", ".xlsx")), thing
+    if isinstance(thing, Result | Bound):
+        ending = check_output(path, (".json", ".csv", ".xlsx"))
         if ending == ".json":
-            return write_text(path, source.to_json() + "\n")  # type: ignore[union-attr]
-        frames = source.to_frames()  # type: ignore[union-attr]
+            return write_text(path, thing.to_json() + "\n")
+        frames = thing.to_frames()
     elif hasattr(thing, "to_csv"):
         ending, frames = check_output(path, (".csv", ".xlsx")), {"table": thing}
     else:

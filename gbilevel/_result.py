@@ -18,7 +18,11 @@ STANCES = ("pessimistic", "optimistic")
 
 
 class Status(StrEnum):
-    """Why a solve stopped. Whether it has a plan is a separate matter: see `Result.objective`."""
+    """Why a solve stopped. Whether it has a plan is a separate matter: see `Result.objective`.
+
+    It is "optimal", "feasible", "time_limit", "interrupted", "infeasible" or "unbounded". "feasible" means
+    that there is no proof: none was sought, a Gurobi parameter ended it, or the numbers allow none.
+    """
 
     OPTIMAL = "optimal"
     FEASIBLE = "feasible"
@@ -42,7 +46,16 @@ class FrozenDict(dict[str, Any]):
 
 @dataclass(frozen=True)
 class Statistics:
-    """Counts of the work done so far."""
+    """Counts of the work done so far.
+
+    Attributes:
+        nodes: Nodes of every tree that was searched.
+        follower_solves: Times that the follower's problem was solved.
+        pool_solves: Times that Gurobi's solution pool listed replies.
+        largest_pool: The most replies in one such list.
+        second_problems: Solves that chose among tied replies, or completed a plan.
+        cuts: By family, the cuts added.
+    """
 
     nodes: int = 0
     follower_solves: int = 0
@@ -54,7 +67,15 @@ class Statistics:
 
 @dataclass(frozen=True)
 class Progress:
-    """The state of a solve at one moment: a row of the trace."""
+    """The state of a solve at one moment: a row of the trace.
+
+    Attributes:
+        seconds: The time since the solve began.
+        objective: The value of the best plan so far, or None.
+        bound: The best bound so far, or None.
+        plan: In a game, the sites of that plan.
+        statistics: Counts of the work done.
+    """
 
     seconds: float
     objective: float | None
@@ -71,9 +92,22 @@ class Progress:
 class Result:
     """The outcome of a solve.
 
-    `objective` is the true value of the plan reported, or None without one. `bound` is valid for
-    the optimum, or None where none is known. `optimal` means that no plan beats `objective` by
-    more than `tolerance`. `method` is the one that was asked for, and `methods_run` those that did the work.
+    It is frozen, prints as a summary, pickles, and holds no Gurobi object.
+
+    Attributes:
+        status: Why the solve stopped.
+        objective: The true value of the plan, never a relaxation's; None without a plan.
+        bound: No plan does better than this; None where none is known.
+        tolerance: "optimal" means that no plan beats `objective` by more than this.
+        sense: "maximise" or "minimise".
+        stance: "pessimistic" or "optimistic".
+        method: The method that was asked for.
+        methods_run: The methods that did the work, in the order in which they began.
+        seconds: The time taken.
+        name: The problem's name.
+        statistics: Counts of the work done.
+        notes: Anything that you should know, such as a licence that was too small.
+        trace: The `Progress` over time.
     """
 
     _kind: ClassVar[str]
@@ -102,6 +136,7 @@ class Result:
         return {"format": RESULT_FORMAT, "kind": self._kind, **_plain(self), "gap": self.gap}
 
     def to_json(self) -> str:
+        """`to_dict`, as one line of JSON."""
         return json.dumps(self.to_dict(), allow_nan=False)
 
     def to_frames(self) -> dict[str, pd.DataFrame]:

@@ -9,6 +9,7 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 
 def pytest_addoption(parser):
     parser.addoption("--shift", type=int, default=0, help="move every property test to other seeds")
+    parser.addoption("--longer", type=int, default=1, help="damage so many times as many files")
 
 
 @pytest.fixture(scope="session", autouse=True)

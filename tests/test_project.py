@@ -1,60 +1,57 @@
 """The layers, the public names, and the examples in the README, the docs and the notebooks."""
 
-import ast
+import inspect
+import os
 import re
+import runpy
 import shlex
 import shutil
+import subprocess
+import sys
 
 import pytest
-from cases import ROOT
+from cases import ROOT, run_examples
 
 import gbilevel
 
-LAYERS = [
-    {"_errors", "_version"},
-    {"_result", "_optional"},
-    {"_engine"},
-    {"_location", "_modeling"},
-    {"_formats", "_conversion", "_settings"},
-    {"_files"},
-    {"_api"},
-    {"experiments"},
-    {"plots"},
-    {"_cli"},
-    {"__init__", "__main__"},
-]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def test_a_layer_imports_only_from_those_below():
-    height = {name: k for k, layer in enumerate(LAYERS) for name in layer}
-    for path in (ROOT / "gbilevel").rglob("*.py"):
-        own = path.relative_to(ROOT / "gbilevel").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("gbilevel."):
-                other = node.module.split(".")[1]
-                assert other == own or height[other] < height[own], f"{path} imports {node.module}"
+def linted(folder):
+    code = "import sys; from importlinter.cli import lint_imports; sys.exit(lint_imports(no_cache=True))"
+    return subprocess.run(
+        [sys.executable, "-c", code], cwd=folder, capture_output=True, text=True, env=os.environ | {"COLUMNS": "200"}
+    )
 
 
-def test_every_public_name_loads_and_is_documented():
-    reference = (ROOT / "docs/python.md").read_text(encoding="utf-8")
+def test_a_layer_imports_only_from_those_below(tmp_path):
+    assert (run := linted(ROOT)).returncode == 0, run.stdout
+    shutil.copytree(ROOT / "gbilevel", tmp_path / "gbilevel", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    (tmp_path / "gbilevel/_engine/upward.py").write_text("import gbilevel._cli.app\n")
+    assert "gbilevel._engine.upward -> gbilevel._cli.app" in linted(tmp_path).stdout
+
+
+def test_the_api_reference_is_current():
+    assert (ROOT / "docs/api.md").read_text(encoding="utf-8") == runpy.run_path(ROOT / "docs/make_api.py")["page"]()
+
+
+def test_every_public_argument_is_documented_and_typed():
     for module in (gbilevel, gbilevel.plots, gbilevel.experiments):
-        for name in module.__all__:
-            assert getattr(module, name) is not None and name in reference
+        for name in set(module.__all__) - {"__version__"}:
+            thing = getattr(module, name)
+            assert thing.__doc__ and not thing.__doc__.startswith(f"{name}("), name
+            if inspect.isfunction(thing) or name in ("Instance", "Market", "BilevelModel"):
+                signature = inspect.signature(thing)
+                assert [key for key in signature.parameters if f" {key}: " not in thing.__doc__] == [], name
+                assert "Any" not in str(signature), name
 
 
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if "```python" in page.read_text(encoding="utf-8")], ids=lambda page: page.name
 )
 def test_python_examples_print_what_they_say(page, tmp_path, monkeypatch, capsys):
-    shutil.copytree(ROOT / "instances", tmp_path / "instances")
-    monkeypatch.chdir(tmp_path)
-    names, claims = {}, []
-    for block in re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.S):
-        exec(block, names)
-        claims += re.findall(r"print\(.*\)  # (.*)", block)
-    printed = capsys.readouterr().out.splitlines()
-    assert claims and [claim for claim in claims if claim not in printed] == []
+    assert run_examples(page, tmp_path, monkeypatch, capsys)
 
 
 def test_the_readmes_commands_run(cli, tmp_path):

@@ -25,7 +25,7 @@ def _per_market(texts: list[str] | None, flag: str) -> Any:
     } or None
 
 
-def _store(instance: Any, output: Path) -> None:
+def _store(instance: gbilevel.Instance, output: Path) -> None:
     gbilevel.write(instance, output)
     customers = " + ".join(f"{len(market.customers):,}" for market in instance.markets)
     print(

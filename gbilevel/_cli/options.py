@@ -63,7 +63,7 @@ def pairs(texts: list[str] | None, flag: str, form: str, *, last: bool = False) 
     return found
 
 
-def typed(text: str) -> Any:
+def typed(text: str) -> float | str:
     """A number if the text is one. What is not gets its error where a number is needed."""
     for kind in (int, float):
         with suppress(ValueError):

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -16,6 +16,9 @@ from gbilevel._cli.console import live_line, logs_to_stderr
 from gbilevel._cli.start import INTERRUPTED, MISMATCH
 from gbilevel._errors import within
 from gbilevel._result import printable
+
+if TYPE_CHECKING:
+    Problem = gbilevel.Instance | gbilevel.BilevelModel
 
 
 @dataclass
@@ -39,10 +42,10 @@ class _Report:
             if path:
                 check_output(path, endings)
 
-    def deliver(self, problem: Any, result: Any) -> None:
+    def deliver(self, problem: Problem, result: gbilevel.Result | gbilevel.Bound) -> None:
         jobs: list[Callable[[], None]] = [partial(gbilevel.write, result, path) for path in self.outputs]
         jobs.append(partial(print, result.to_json() if self.json else result, flush=True))
-        if self.trace and self.trace.suffix.lower() not in o.PICTURES:
+        if self.trace and isinstance(result, gbilevel.Result) and self.trace.suffix.lower() not in o.PICTURES:
             jobs.append(partial(gbilevel.write, result.trace_frame(), self.trace))
         elif self.trace:
             jobs.append(partial(_draw, None, result, self.trace))
@@ -86,7 +89,7 @@ def _function(spec: str, flag: str) -> Callable[..., Any]:
         return UserFunction.named(spec).load()
 
 
-def _sites(problem: Any, texts: list[str] | None) -> list[str]:
+def _sites(problem: Problem, texts: list[str] | None) -> list[str]:
     return o.site_list(texts, getattr(problem, "sites", ()))
 
 

@@ -44,6 +44,7 @@ def experiment(
     from gbilevel._files import check_output, write
     from gbilevel._formats.files import write_text
     from gbilevel.experiments._study import table_path
+    from gbilevel.experiments._summary import tabulated
     from gbilevel.experiments._table import COLUMNS
 
     stored = study.suffix.lower() == ".csv"
@@ -55,7 +56,7 @@ def experiment(
         check_output(profile, o.PICTURES)
     table = experiments.read_table(study) if stored else _run(study, output, workers, scheduler)
     frame = experiments.summarise(table, groups)
-    print(_aligned(frame))
+    print(tabulated(frame, "plain"), end="")
     for path, ending in zip(summary or [], endings):
         if ending == ".csv":
             write(frame, path)
@@ -91,13 +92,3 @@ def _run(study: Path, output: Path | None, workers: int, scheduler: str | None) 
             bar.update(task, completed=done, total=total)
 
         return experiments.run(study, output, workers=workers, scheduler=scheduler, progress=progress)
-
-
-def _aligned(frame: Any) -> str:
-    from gbilevel.experiments._summary import cells
-
-    rows, numeric = cells(frame)
-    widths = [max(map(len, column)) for column in zip(*rows)]
-    return "\n".join(
-        "  ".join(cell.rjust(w) if n else cell.ljust(w) for cell, w, n in zip(row, widths, numeric)) for row in rows
-    )

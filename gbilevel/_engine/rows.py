@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import gurobipy as gp
 import numpy as np
 from gurobipy import GRB
+from numpy.typing import ArrayLike
 
 from gbilevel._errors import InputError, SolverError, shown
 
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
     from gbilevel._engine.run import Run
+
+Term = tuple[np.ndarray | float, ArrayLike]  # a coefficient or coefficients, and a column or columns
 
 _MATRIX_FROM = 100  # variables or rows, from which gurobipy's matrix calls beat a loop
 _CHUNK = 100_000  # variables, or a tenth of the coefficients, between two looks at the clock
@@ -32,15 +35,17 @@ class Row(NamedTuple):
         return float(values[self.columns] @ np.asarray(self.coefficients, float)) - self.upper
 
 
-def row(*terms: tuple[Any, Any], upper: float) -> Row:
+def row(*terms: Term, upper: float) -> Row:
     """A row from (coefficient or coefficients, column or columns) pairs. Column -1 stands for zero."""
     columns: list[int] = []
     coefficients: list[float] = []
     for factor, where in terms:
         places = where.ravel().tolist() if isinstance(where, np.ndarray) else np.ravel(where).tolist()
         columns += places
-        several = isinstance(factor, np.ndarray) and factor.ndim > 0
-        coefficients += factor.ravel().tolist() if several else [float(factor)] * len(places)
+        if isinstance(factor, np.ndarray) and factor.ndim > 0:
+            coefficients += factor.ravel().tolist()
+        else:
+            coefficients += [float(factor)] * len(places)
     if -1 in columns or 0.0 in coefficients:
         kept = [(c, v) for c, v in zip(columns, coefficients) if c >= 0 and v]
         columns, coefficients = [c for c, _ in kept], [v for _, v in kept]
@@ -76,7 +81,13 @@ class Program:
             self.run.admit(self.model, len(self.variables) + variables, self._rows)
 
     def add_columns(
-        self, count: int, *, lower: Any = 0.0, upper: Any = 1.0, kind: Any = "C", names: Sequence[str] = ()
+        self,
+        count: int,
+        *,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = 1.0,
+        kind: ArrayLike = "C",
+        names: Sequence[str] = (),
     ) -> np.ndarray:
         first = len(self.variables)
         for start in range(0, count, _CHUNK):
@@ -102,7 +113,7 @@ class Program:
         columns[mask] = self.add_columns(int(mask.sum()), names=names, **options)
         return columns
 
-    def pick(self, columns: Any) -> list[gp.Var]:
+    def pick(self, columns: ArrayLike) -> list[gp.Var]:
         return [self.variables[column] for column in np.ravel(columns).tolist()]
 
     def expression(self, inequality: Row) -> gp.LinExpr:
@@ -151,10 +162,10 @@ class Program:
             return inequality
         return inequality._replace(coefficients=(self.units[inequality.columns] * inequality.coefficients).tolist())
 
-    def maximise(self, *terms: tuple[Any, Any]) -> None:
+    def maximise(self, *terms: Term) -> None:
         self.model.setObjective(self.expression(row(*terms, upper=0)), GRB.MAXIMIZE)
 
-    def set_bounds(self, columns: np.ndarray, lower: Any, upper: Any) -> None:
+    def set_bounds(self, columns: np.ndarray, lower: ArrayLike, upper: ArrayLike) -> None:
         variables = self.pick(columns)
         for attribute, values in (("LB", lower), ("UB", upper)):
             self.model.setAttr(attribute, variables, np.broadcast_to(values, len(variables)).astype(float).tolist())
@@ -185,7 +196,7 @@ def _matrix(inequalities: list[Row], width: int) -> csr_array:
     return csr_array((data, (rows, columns)), (len(inequalities), width))
 
 
-def linear_terms(expression: Any) -> tuple[list[gp.Var], list[float], float]:
+def linear_terms(expression: object) -> tuple[list[gp.Var], list[float], float]:
     """The variables, coefficients and constant of a number, a variable or a linear expression."""
     if isinstance(expression, gp.MVar | gp.MLinExpr) and expression.size == 1:
         expression = expression.item()
@@ -206,7 +217,7 @@ def column_of(variable: gp.Var, variables: Sequence[gp.Var]) -> int:
     return column
 
 
-def rows_between(left: Any, sense: str, right: Any, variables: Sequence[gp.Var]) -> list[Row]:
+def rows_between(left: object, sense: str, right: object, variables: Sequence[gp.Var]) -> list[Row]:
     (ours, plus, low), (theirs, minus, high) = linear_terms(left), linear_terms(right)
     columns = [column_of(variable, variables) for variable in ours + theirs]
     coefficients = plus + [-value for value in minus]
@@ -227,7 +238,7 @@ def inequality_parts(inequality: gp.TempConstr) -> tuple[Any, Any, Any]:
         ) from None
 
 
-def rows_of(inequalities: Any, variables: Sequence[gp.Var]) -> list[Row]:
+def rows_of(inequalities: object, variables: Sequence[gp.Var]) -> list[Row]:
     """What a user's separator returned: nothing, one gurobipy inequality, or several."""
     if inequalities is None:
         return []
@@ -242,7 +253,7 @@ def rows_of(inequalities: Any, variables: Sequence[gp.Var]) -> list[Row]:
     return rows
 
 
-def evaluated(expression: Any, lookup: Callable[[gp.Var], float]) -> Any:
+def evaluated(expression: object, lookup: Callable[[gp.Var], float]) -> Any:
     """The value of a variable or linear expression, or of an array, dict or list of them."""
     if isinstance(expression, gp.MVar | gp.MLinExpr):
         cells = [evaluated(expression[at].item(), lookup) for at in np.ndindex(expression.shape)]
@@ -255,5 +266,5 @@ def evaluated(expression: Any, lookup: Callable[[gp.Var], float]) -> Any:
     return constant + sum(factor * lookup(variable) for variable, factor in zip(variables, coefficients))
 
 
-def value_of(expression: Any, variables: Sequence[gp.Var], values: np.ndarray) -> Any:
+def value_of(expression: object, variables: Sequence[gp.Var], values: np.ndarray) -> Any:
     return evaluated(expression, lambda variable: float(values[column_of(variable, variables)]))

@@ -20,7 +20,7 @@ from gbilevel._location.data.instance import Instance, Market
 from gbilevel._location.data.rules import catalogue, rules_of
 from gbilevel._location.results.result import LocationResult
 from gbilevel._modeling.result import ModelResult
-from gbilevel._result import RESULT_FORMAT, STANCES, FrozenDict, Result, Status
+from gbilevel._result import RESULT_FORMAT, STANCES, FrozenDict, Status
 
 INSTANCE_FORMAT = 1
 _LISTS = (
@@ -131,7 +131,7 @@ def instance_text(instance: Instance) -> str:
     return "{\n" + ",\n".join(entries) + "\n}\n"
 
 
-def read_result(path: FilePath) -> Result:
+def read_result(path: FilePath) -> LocationResult | ModelResult:
     with within(path):
         document = load(path, RESULT_FORMAT)
         kinds = {kind._kind: kind for kind in (LocationResult, ModelResult)}

@@ -8,7 +8,7 @@ import numpy as np
 
 from gbilevel._engine.run import Run, Settings
 from gbilevel._errors import InputError, shown
-from gbilevel._location.data.instance import Instance
+from gbilevel._location.data.instance import Instance, required
 from gbilevel._location.evaluation import plan_of, true_outcome
 from gbilevel._location.followers.listing import reply_value
 from gbilevel._location.game import Game
@@ -115,9 +115,9 @@ def _capacity_faults(game: Game, result: LocationResult, slack: float) -> list[s
         return ["markets: the leader's incomes do not follow from the shares"]
     if differs(stated.get(result.binding_market or "", np.inf), min(incomes), slack):
         return ["binding_market: it is not the worst one"]
-    if differs(result.capacity_cost, instance.capacity_cost @ capacity, slack):
+    if differs(result.capacity_cost, required(instance.capacity_cost) @ capacity, slack):
         return ["capacity_cost: it is not the cost of the capacities"]
-    profit = min(incomes) - instance.capacity_cost @ capacity - result.leader_cost
+    profit = min(incomes) - required(instance.capacity_cost) @ capacity - result.leader_cost
     return [f"capacities: with these and the shares the profit is {amount(profit)}"] * differs(
         result.objective or 0, profit, slack
     )

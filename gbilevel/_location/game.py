@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
@@ -17,12 +17,13 @@ from gbilevel._engine.grid import grid_unit
 from gbilevel._engine.tracker import Scale
 from gbilevel._errors import InputError, one_of, shown
 from gbilevel._location.data import values
-from gbilevel._location.data.instance import Instance
+from gbilevel._location.data.instance import Instance, required
 from gbilevel._location.data.rules import Limit, Rules, Terms, rules_of
 from gbilevel._location.traits import Trait
 from gbilevel._result import STANCES
 
 FREE, CLOSED, OPEN = -1, 0, 1
+Amount = TypeVar("Amount", float, np.ndarray)
 
 
 class Game:
@@ -78,7 +79,7 @@ class Game:
             self.leader_limits = (Limit("leader_count", 1.0 * ~self.owned, terms.counts[0], exact=True),)
             self.follower_limits += (Limit("follower_count", 1.0 * ~self.rivals, terms.counts[1], exact=True),)
 
-    def mask(self, labels: Any, place: str) -> np.ndarray:
+    def mask(self, labels: Iterable[str] | None, place: str) -> np.ndarray:
         if labels is None or (isinstance(labels, Iterable) and not hasattr(labels, "__len__")):
             labels = list(labels or ())
         chosen = np.zeros(self.sites, bool)
@@ -98,12 +99,12 @@ class Game:
     def cost(self, plan: np.ndarray) -> float:
         return float(self.leader_cost[plan].sum())
 
-    def threshold(self, cost: Any) -> Any:
+    def threshold(self, cost: Amount) -> Amount:
         """The income above which the follower is sure to make a move that costs `cost`."""
         return cost + self.entry_slack + self.follower_step / 2
 
-    def tempts(self, income: Any, cost: Any) -> Any:
-        return income > self.threshold(cost)
+    def tempts(self, income: np.ndarray, cost: np.ndarray | float) -> np.ndarray:
+        return income > self.threshold(np.asarray(cost))
 
     @cached_property
     def net(self) -> np.ndarray:
@@ -131,7 +132,7 @@ class Game:
                 check()
                 part = slice(first, first + 1024)
                 if market.distances is None:
-                    order = market.preferences[part]
+                    order = required(market.preferences)[part]
                 else:
                     order = np.argsort(market.distances[part], axis=1, kind="stable")
                 ranks = np.broadcast_to(places, order.shape)
@@ -230,7 +231,7 @@ def crude_bound(instance: Instance) -> float:
     return float((bonus + [income.sum() for income in incomes]).min())
 
 
-def _or(value: Any, default: Any) -> np.ndarray:
+def _or(value: np.ndarray | None, default: np.ndarray) -> np.ndarray:
     return default if value is None else value
 
 

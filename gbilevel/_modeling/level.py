@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeAlias, TypeVar, overload
 
 import gurobipy as gp
 import numpy as np
@@ -14,6 +14,12 @@ from gbilevel._engine.parameters import NAMES
 from gbilevel._engine.rows import column_of, linear_terms
 from gbilevel._errors import InputError, shown, within
 from gbilevel._modeling.marks import Marker
+
+T = TypeVar("T")
+Members: TypeAlias = Mapping[Any, T] | Iterable[object] | T  # containers may be nested
+Linear = float | gp.Var | gp.LinExpr | gp.MVar | gp.MLinExpr
+Numbers = float | Sequence[float] | np.ndarray | Mapping[Any, float]
+Words = str | Sequence[str] | np.ndarray | Mapping[Any, str]
 
 _GUROBIS_NAMES = {name.lower() for name in (*dir(GRB.Attr), *NAMES, "Params") if not name.startswith("_")}
 
@@ -101,23 +107,37 @@ class Level:
         return made
 
     def addVar(self, lb: float = 0.0, ub: float = np.inf, obj: float = 0.0, vtype: str = "C", name: str = "") -> gp.Var:
-        """`obj` is a coefficient of this level's objective."""
+        """Like gurobipy's. `obj` is a coefficient of this level's objective."""
         with self._refusals("addVar"):
             return self._own_variables(self._model.addVar(lb, ub, obj, vtype, name), obj)
 
     def addVars(
-        self, *indices: Any, lb: Any = 0.0, ub: Any = np.inf, obj: Any = 0.0, vtype: Any = "C", name: Any = ""
+        self,
+        *indices: int | Iterable[Hashable],
+        lb: Numbers = 0.0,
+        ub: Numbers = np.inf,
+        obj: Numbers = 0.0,
+        vtype: Words = "C",
+        name: Words = "",
     ) -> gp.tupledict[Any, gp.Var]:
+        """Like gurobipy's, for variables of this level."""
+        add: Any = self._model.addVars  # gurobipy types each way of giving the indices apart
         with self._refusals("addVars"):
-            return self._own_variables(
-                self._model.addVars(*indices, lb=lb, ub=ub, obj=obj, vtype=vtype, name=name), obj
-            )
+            return self._own_variables(add(*indices, lb=lb, ub=ub, obj=obj, vtype=vtype, name=name), obj)
 
     def addMVar(
-        self, shape: Any, lb: Any = 0.0, ub: Any = np.inf, obj: Any = 0.0, vtype: Any = "C", name: Any = ""
+        self,
+        shape: int | tuple[int, ...],
+        lb: Numbers = 0.0,
+        ub: Numbers = np.inf,
+        obj: Numbers = 0.0,
+        vtype: Words = "C",
+        name: Words = "",
     ) -> gp.MVar:
+        """Like gurobipy's, for variables of this level."""
+        add: Any = self._model.addMVar
         with self._refusals("addMVar"):
-            return self._own_variables(self._model.addMVar(shape, lb, ub, obj, vtype, name), obj)
+            return self._own_variables(add(shape, lb, ub, obj, vtype, name), obj)
 
     def _own_constraints(self, made: Any) -> Any:
         constraints = list(members(made))
@@ -129,18 +149,24 @@ class Level:
         self._constraints += constraints
         return made
 
-    def addConstr(self, constr: Any, name: str = "") -> Any:
+    @overload
+    def addConstr(self, constr: gp.TempLConstr | bool, name: str = ...) -> gp.Constr: ...
+    @overload
+    def addConstr(self, constr: gp.TempMConstr, name: str = ...) -> gp.MConstr: ...
+    def addConstr(self, constr: gp.TempConstr | bool, name: str = "") -> gp.Constr | gp.MConstr:
+        """Like gurobipy's, for a row of this level. Only the follower's rows restrain the follower."""
         # An update for every row would be slow. If gurobipy stops showing the right side, it is only slow.
         two_sided = isinstance(constr, gp.TempConstr) and isinstance(getattr(constr, "_rhs", []), list | tuple)
         with self._refusals(f"addConstr({shown(name)})" if name else "addConstr"), self._noting_slacks(two_sided):
-            return self._own_constraints(self._model.addConstr(constr, name=name))
+            return self._own_constraints(self._model.addConstr(constr, name=name))  # type: ignore[call-overload]
 
-    def addConstrs(self, generator: Any, name: str = "") -> Any:
+    def addConstrs(self, generator: Iterable[gp.TempConstr | bool], name: str = "") -> gp.tupledict[Any, gp.Constr]:
+        """Like gurobipy's, for rows of this level."""
         with self._refusals(f"addConstrs({shown(name)})" if name else "addConstrs"), self._noting_slacks():
-            return self._own_constraints(self._model.addConstrs(generator, name=name))
+            return self._own_constraints(self._model.addConstrs(generator, name=name))  # type: ignore[call-overload]
 
-    def setObjective(self, expression: Any, sense: int | None = None) -> None:
-        """Without `sense`, the level keeps its present one: at first, minimise."""
+    def setObjective(self, expression: Linear, sense: int | None = None) -> None:
+        """Like gurobipy's. Without `sense`, the level keeps its present one: at first, minimise."""
         with self._refusals("setObjective"):
             if sense not in (None, GRB.MINIMIZE, GRB.MAXIMIZE):
                 raise InputError(f"the sense must be GRB.MINIMIZE or GRB.MAXIMIZE, not {shown(sense)}")

@@ -14,7 +14,7 @@ from gurobipy import GRB
 from gbilevel._engine.environment import start_env
 from gbilevel._errors import InputError, hint, shown
 from gbilevel._modeling.extraction import extract
-from gbilevel._modeling.level import Level, members, refuse_gurobi_setting
+from gbilevel._modeling.level import Level, Linear, Members, members, refuse_gurobi_setting
 from gbilevel._modeling.marks import Marker, mark_of
 from gbilevel._modeling.problem import Problem
 from gbilevel._modeling.two_sided import folded
@@ -25,16 +25,24 @@ Plan = Mapping[gp.Var, float] | Mapping[str, float] | Mapping[gp.Var | str, floa
 class BilevelModel:
     """A mixed-integer bilevel linear model. Build it through `leader` and `follower`.
 
-    Unless given `env`, it starts a silent Gurobi environment of its own, which its solves share.
-    Use it in a `with` block, or call `dispose`, to release that.
+    Use it in a `with` block, or call `dispose`, to release its licence.
+
+    Args:
+        name: Text for summaries and files.
+        env: Your own Gurobi environment. Without one it starts a silent one, which its solves share.
+
+    Attributes:
+        leader: The leader's `Level`.
+        follower: The follower's `Level`.
+        gurobi: The `gurobipy.Model` underneath. Its `Params` count like `params=` in a solve.
     """
 
     def __init__(self, name: str = "", env: gp.Env | None = None) -> None:
-        self._env: gp.Env | None = env or start_env()
-        self._adopt(gp.Model(name, env=self._env), [self._env] * (env is None))
+        self._env = env or start_env()
+        self._adopt(gp.Model(name, env=self._env), [self._env] if env is None else [])
         self._owned.insert(0, self.gurobi)
 
-    def _adopt(self, model: gp.Model, owned: list[Any]) -> None:
+    def _adopt(self, model: gp.Model, owned: list[gp.Env | gp.Model]) -> None:
         self.gurobi = model
         self._marker = Marker(model.getVars())
         self._marker.mark(model.getVars())
@@ -51,22 +59,27 @@ class BilevelModel:
         cls,
         model: gp.Model,
         *,
-        follower_variables: Any,
-        follower_constraints: Any = (),
-        follower_objective: Any,
+        follower_variables: Members[gp.Var] | gp.MVar,
+        follower_constraints: Members[gp.Constr] | gp.MConstr = (),
+        follower_objective: Linear,
         follower_sense: int = GRB.MINIMIZE,
-        leader_variables: Any = (),
+        leader_variables: Members[gp.Var] | gp.MVar = (),
     ) -> BilevelModel:
         """Make `model` bilevel. Its objective, and whatever is not named here, stay the leader's.
 
-        Variables and constraints are gurobipy's objects, in any container, or their names. The
-        model is shared, not copied, so its variables work in `result.value`, and solves use its
-        environment and parameters. `leader_variables` is needed only for one that could be taken for
-        the slack of a two-sided row.
+        The model is shared, not copied: its variables work in `result.value`, and solves use its
+        environment and parameters.
+
+        Args:
+            model: A linear `gurobipy.Model`.
+            follower_variables: gurobipy's objects, in any container, or their names.
+            follower_constraints: The same for the follower's rows.
+            follower_objective: A linear expression.
+            follower_sense: GRB.MINIMIZE or GRB.MAXIMIZE.
+            leader_variables: Needed only for one that could be taken for the slack of a two-sided row.
         """
         model.update()
         bilevel = cls.__new__(cls)
-        bilevel._env = None
         bilevel._adopt(model, [])
         bilevel.follower._variables = _find(
             follower_variables, model.getVars(), model.getVarByName, "follower_variables"
@@ -82,8 +95,12 @@ class BilevelModel:
         bilevel.follower.setObjective(follower_objective, follower_sense)
         return bilevel
 
-    def remove(self, items: Any) -> None:
-        """Remove variables or constraints of either level."""
+    def remove(self, items: Members[gp.Var | gp.Constr] | gp.MVar | gp.MConstr) -> None:
+        """Remove variables or constraints of either level.
+
+        Args:
+            items: One, or several in any of gurobipy's containers.
+        """
         self.gurobi.update()
         self.gurobi.remove(list(members(items)))
 
@@ -136,6 +153,7 @@ class BilevelModel:
         self.dispose()
 
     def dispose(self) -> None:
+        """Free the Gurobi model and the environment, if they are its own."""
         for resource in self._owned:
             resource.dispose()
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from gbilevel._engine.valued import Valued
 from gbilevel._errors import InputError, shown
 from gbilevel._result import FrozenDict, Result, amount, listed
 
@@ -17,8 +18,15 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ModelResult(Result):
-    """`leader` and `follower` map variable names to values; `variables` lists the names in the model's order."""
+class ModelResult(Result, Valued):
+    """The `Result` of a general model.
+
+    Attributes:
+        leader: The leader's variables, from name to value. A repeated name gets ~2, ~3 and so on.
+        follower: The same for the follower's.
+        follower_objective: The follower's objective at its reply; None without a plan.
+        variables: The names, in the model's order.
+    """
 
     _kind = "model"
 
@@ -27,8 +35,7 @@ class ModelResult(Result):
     follower_objective: float | None = None
     variables: tuple[str, ...] = field(default=(), repr=False)
 
-    def value(self, expression: Any) -> Any:
-        """The value of a variable or its name, a linear expression, an MVar, or a tupledict or list of them."""
+    def _value(self, expression: object) -> object:
         from gbilevel._engine.rows import evaluated
 
         if self.objective is None:

@@ -26,11 +26,16 @@ def run(
     solvers: Mapping[str, Solver] | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> pd.DataFrame:
-    """Run what the table `output` lacks of a study (a TOML file, or a dict like one). Returns the study's rows.
+    """Run what a study's table lacks, and return the study's rows. A study that names code runs it.
 
-    solvers: further methods by name. Each is called like `gbilevel.solve`, and returns a result
-        or a dict of the table's columns.
-    progress: called with the numbers of runs done and in all.
+    Args:
+        study: A TOML file, or a dict with the same keys.
+        output: The table, a CSV file; by default the study's `output`, or its name with .csv.
+        workers: How many local processes to use.
+        scheduler: The address of a Dask scheduler, in place of local processes.
+        solvers: Further methods by name. Each is called like `gbilevel.solve`, and returns a result or a
+            dict of the table's columns.
+        progress: Called with the numbers of runs done and in all.
     """
     solvers = solvers or {}
     if whole(workers, "workers", 1) > 1 and scheduler is not None:

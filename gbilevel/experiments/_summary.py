@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
+from tabulate import tabulate
 
 from gbilevel._errors import InputError, one_of
 from gbilevel._result import printable
 
 _SETTINGS = ("cuts", "stance", "time_limit", "threads", "params")
 _SOLVED = ("optimal", "infeasible", "unbounded")
+_ALIGNING_LINE = {"pipe": 1, "latex_raw": 0}
 _LATEX = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -25,7 +26,7 @@ _LATEX = {
 }
 
 
-def _check(table: Any) -> None:
+def _check(table: object) -> None:
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"table: expected the data frame from `run` or `read_table`, not a {type(table).__name__}")
     for key in ("instance", "method", "seed", "status", "seconds", "nodes", *_SETTINGS):
@@ -46,6 +47,10 @@ def summarise(table: pd.DataFrame, by: str | Sequence[str] = ()) -> pd.DataFrame
     """For each configuration, and each value of the columns `by`: runs, solved, errors, and shifted geometric means.
 
     The shifts are 1 second and 100 nodes. A run that failed or hit its limit counts as the time limit.
+
+    Args:
+        table: What `run` or `read_table` returns.
+        by: Columns by which to split the summary, such as "variant".
     """
     _check(table)
     groups = [one_of(key, table.columns, "by") for key in ([by] if isinstance(by, str) else by)]
@@ -80,32 +85,42 @@ def profile_ratios(table: pd.DataFrame) -> dict[str, np.ndarray]:
     }
 
 
-def cells(frame: pd.DataFrame) -> tuple[list[list[str]], list[bool]]:
-    """The header and rows as text, and for each column whether it holds numbers."""
+def tabulated(frame: pd.DataFrame, style: str, escape: Callable[[str], str] = str) -> str:
+    """In one of tabulate's styles. Its own escaping leaves out Markdown and part of LaTeX, so ours is used."""
 
-    def text(value: Any) -> str:
+    def text(value: object) -> str:
         if pd.isna(value):
             return ""
         if isinstance(value, float):
             return f"{value:,.0f}" if abs(value) >= 100 else f"{round(value, 9) + 0.0:.3g}"
-        return printable(str(value))
+        return escape(printable(str(value)))
 
-    numeric = [pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes]
-    return [[text(value) for value in row] for row in (frame.columns, *frame.itertuples(index=False))], numeric
+    rows = [[text(value) for value in row] for row in frame.itertuples(index=False)]
+    sides = ["right" if pd.api.types.is_numeric_dtype(kind) else "left" for kind in frame.dtypes]
+    headers = [text(title) for title in frame.columns]
+    lines = tabulate(rows, headers, style, disable_numparse=True, colalign=sides if rows else None).split("\n")
+    if style in _ALIGNING_LINE:  # in markup, cells need no padding, and a changed cell then changes one line only
+        aligning = lines[_ALIGNING_LINE[style]]
+        lines = tabulate(rows, headers, style, disable_numparse=True, stralign=None, numalign=None).split("\n")
+        lines[_ALIGNING_LINE[style]] = aligning
+    return "\n".join(lines) + "\n"
 
 
 def to_markdown(frame: pd.DataFrame) -> str:
-    rows, numeric = cells(frame)
-    lines = ["| " + " | ".join(re.sub(r"([\\`*_|<>\[\]$&~])", r"\\\1", cell) for cell in row) + " |" for row in rows]
-    return "\n".join([lines[0], "|" + "|".join("---:" if flag else "---" for flag in numeric) + "|", *lines[1:]]) + "\n"
+    """A Markdown table, in which labels stay text.
+
+    Args:
+        frame: Any data frame, such as a summary.
+    """
+    return tabulated(frame, "pipe", lambda cell: re.sub(r"([\\`*_|<>\[\]$&~])", r"\\\1", cell))
 
 
 def to_latex(frame: pd.DataFrame) -> str:
-    """A `tabular` that needs no package."""
-    rows, numeric = cells(frame)
-    lines = [
-        " & ".join("".join(_LATEX.get(c, "\\" * (c in "&%$#_{}") + c) for c in cell) for cell in row) + r" \\"
-        for row in rows
-    ]
-    start = r"\begin{tabular}{" + "".join("r" if flag else "l" for flag in numeric) + "}"
-    return "\n".join([start, r"\hline", lines[0], r"\hline", *lines[1:], r"\hline", r"\end{tabular}"]) + "\n"
+    """A `tabular` that needs no package, and in which labels stay text.
+
+    Args:
+        frame: Any data frame, such as a summary.
+    """
+    return tabulated(
+        frame, "latex_raw", lambda cell: "".join(_LATEX.get(c, f"\\{c}" if c in "&%$#_{}" else c) for c in cell)
+    )

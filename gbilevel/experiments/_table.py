@@ -57,7 +57,11 @@ def _rows(text: str) -> tuple[list[list[str]], bool]:
 
 
 def read_table(path: FilePath) -> pd.DataFrame:
-    """A study's table, with its numbers as numbers."""
+    """A study's table, with its numbers as numbers.
+
+    Args:
+        path: The CSV file that `run` wrote.
+    """
     with within(path):
         table = pd.DataFrame(_rows(read_text(path))[0], columns=COLUMNS, dtype=object).map(unguarded)
         for column in (*_WHOLE, *_REAL):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,13 +12,19 @@ from gbilevel._result import Result
 from gbilevel.plots._style import FOLLOWER, LEADER, PALETTE, literal, new_axes
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
 
 CURVE = (6.5, 4.0)
 
 
 def plot_progress(result: Result, ax: Axes | None = None) -> Axes:
-    """The best plan against the bound, over time."""
+    """The best plan against the bound, over time.
+
+    Args:
+        result: What `solve` returned.
+        ax: The axes to draw on; by default new ones. They are returned.
+    """
     if not isinstance(result, Result):
         raise InputError(f"result: expected what `solve` returns, not a {type(result).__name__}")
     ax = ax or new_axes(CURVE)[0]
@@ -42,8 +48,13 @@ def plot_progress(result: Result, ax: Axes | None = None) -> Axes:
     return _finish(ax)
 
 
-def plot_profile(table: Any, ax: Axes | None = None) -> Axes:
-    """For each configuration of a study: the share of runs that it proves within a factor of the fastest."""
+def plot_profile(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """For each configuration of a study: the share of runs that it proves within a factor of the fastest.
+
+    Args:
+        table: What `experiments.run` or `read_table` returned.
+        ax: The axes to draw on; by default new ones. They are returned.
+    """
     from gbilevel.experiments._summary import profile_ratios
 
     ratios = profile_ratios(table)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from gbilevel._location.data.instance import Instance, Market
+from gbilevel._location.data.instance import Instance, Market, required
 
 _LANDMARKS = 300
 Layout = tuple[np.ndarray, list[np.ndarray]]
@@ -21,7 +21,7 @@ def layout(instance: Instance) -> Layout:
     """Points for the sites, and for each market's customers."""
     if has_coordinates(instance):
         points = [
-            instance.coordinates,
+            required(instance.coordinates),
             *(np.zeros((0, 2)) if m.coordinates is None else m.coordinates for m in instance.markets),
         ]
         if instance.geographic and np.ptp(points[0][:, 0]) > max(180, np.ptp(points[0][:, 0] % 360)):
@@ -35,7 +35,9 @@ def layout(instance: Instance) -> Layout:
 def _distances(market: Market) -> np.ndarray:
     if market.distances is not None:
         return market.distances - min(0, market.distances.min(initial=0))
-    return np.sqrt(market.preferences.argsort(axis=1) + 0.5)  # on a plane, the k-th site lies about sqrt(k) away
+    return np.sqrt(
+        required(market.preferences).argsort(axis=1) + 0.5
+    )  # on a plane, the k-th site lies about sqrt(k) away
 
 
 def _unfold(distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,7 +22,14 @@ _FIRMS = (("leader", "Leader", LEADER, "s", "o"), ("follower", "Rival", FOLLOWER
 
 
 def plot_map(instance: Instance, result: LocationResult, market: str | None = None, ax: Axes | None = None) -> Axes:
-    """Who opens where and who serves whom, in one market: by default the one that binds."""
+    """Who opens where and who serves whom, in one market.
+
+    Args:
+        instance: The game.
+        result: Its result, from `solve` or `evaluate`.
+        market: The name of a market; by default the one that binds.
+        ax: The axes to draw on; by default new ones. They are returned.
+    """
     _check(instance, result)
     names = [part.name for part in instance.markets]
     number = names.index(one_of(market or result.binding_market or names[0], names, "market"))
@@ -31,10 +39,18 @@ def plot_map(instance: Instance, result: LocationResult, market: str | None = No
     return ax
 
 
-def plot_markets(instance: Instance, result: LocationResult, axes: Any = None) -> Any:
-    """A map for each scenario or period. `axes` needs at least one for each; an array of them is returned."""
+def plot_markets(
+    instance: Instance, result: LocationResult, axes: Sequence[Axes] | np.ndarray | None = None
+) -> np.ndarray:
+    """A map for each scenario or period.
+
+    Args:
+        instance: The game.
+        result: Its result, from `solve` or `evaluate`.
+        axes: At least one for each market; by default new ones. A flat array of them is returned.
+    """
     _check(instance, result)
-    axes = panels(len(instance.markets)) if axes is None else np.ravel(axes)
+    axes = panels(len(instance.markets)) if axes is None else np.ravel(np.array(axes, object))
     if len(axes) < len(instance.markets):
         raise InputError(f"axes: {len(instance.markets)} are needed, one a market, but {len(axes)} were given")
     points = layout(instance)
@@ -51,7 +67,7 @@ def plot_markets(instance: Instance, result: LocationResult, axes: Any = None) -
     return axes
 
 
-def panels(count: int, detached: bool = False) -> Any:
+def panels(count: int, detached: bool = False) -> np.ndarray:
     columns = count if count <= 3 else int(np.ceil(count**0.5))
     rows, side = -(-count // columns), min(5.0, 40 / columns)
     return new_axes((7.5, 5.8) if count == 1 else (side * columns, side * rows), rows, columns, detached=detached)

@@ -5,6 +5,8 @@ from __future__ import annotations
 import warnings
 from typing import Any
 
+import numpy as np
+
 from gbilevel._formats.files import FilePath, replacing
 from gbilevel._result import printable
 
@@ -13,7 +15,7 @@ PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 LEADER, FOLLOWER, NEUTRAL = PALETTE[0], PALETTE[1], "#8a8a8a"
 
 
-def new_axes(size: tuple[float, float], rows: int = 1, columns: int = 1, *, detached: bool = False) -> Any:
+def new_axes(size: tuple[float, float], rows: int = 1, columns: int = 1, *, detached: bool = False) -> np.ndarray:
     """A flat array of axes. A `detached` figure is unknown to pyplot, and so needs no display."""
     if detached:
         from matplotlib.figure import Figure

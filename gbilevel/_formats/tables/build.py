@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from gbilevel._errors import InputError, hint, one_of, shown
+from gbilevel._formats.files import FilePath
 from gbilevel._formats.tables.benchmarks import read_benchmark
 from gbilevel._formats.tables.joining import read_tables
 from gbilevel._formats.tables.places import Places
@@ -29,10 +31,10 @@ PerMarket = float | Mapping[str, float] | None
 def build(
     variant: str,
     *,
-    customers: Any = None,
-    sites: Any = None,
-    distances: Any = None,
-    edges: Any = None,
+    customers: pd.DataFrame | FilePath | None = None,
+    sites: pd.DataFrame | FilePath | None = None,
+    distances: pd.DataFrame | FilePath | None = None,
+    edges: pd.DataFrame | FilePath | None = None,
     benchmark: str | os.PathLike[str] | None = None,
     columns: Mapping[str, str] | None = None,
     leader_cost: float | None = None,
@@ -55,8 +57,33 @@ def build(
 ) -> Instance:
     """An instance from data frames, CSV or xlsx files, or a benchmark file. See docs/tables.md.
 
-    `columns` maps roles to column names. A number given here holds for all sites, customers or
-    markets, in place of any column. `report` is told how each column was read.
+    A number given here holds for all sites, customers or markets, in place of any column.
+
+    Args:
+        variant: The game: "static", "scenarios", "capacity", "dynamic" or "centroid".
+        customers: Their names, demand, and x and y or latitude and longitude.
+        sites: The candidates, perhaps with costs and owners. By default the customers' places.
+        distances: A row for each pair, or a column for each site.
+        edges: A network of from, to and length, for shortest paths.
+        benchmark: A UflLib, pmed, TSPLIB or CompFLP file, in place of the tables.
+        columns: The column for a role, where its name is not recognised: {"income": "Spend"}.
+        leader_cost: What any site costs the leader.
+        follower_cost: What any site costs the follower. In the dynamic game also a dict by period.
+        capacity_cost: Capacity: what a unit costs at any site.
+        leader_count: Centroid: how many new sites the leader opens.
+        follower_count: Centroid: how many the follower opens.
+        income: One demand for all customers.
+        bonus: Scenarios: one bonus, or a dict by scenario.
+        target: Dynamic: one target income, or a dict by period.
+        leader_existing: Sites where the leader already has a store.
+        follower_existing: Sites where the follower already has one.
+        leader_choice: "strict" or "free", as in `Instance`.
+        ties: Who wins at equal distances, as in `Instance`.
+        name: The instance's name; by default that of the first file.
+        directed: Whether edges are one-way. Customers travel along them to the sites.
+        decimal: The decimal mark, "." or ",", where the numbers leave it open.
+        encoding: The files' code page, if they are not UTF-8 or UTF-16.
+        report: Called with a line of text on how each column was read.
     """
     rules = rules_of(variant)
     tables = {"customers": customers, "sites": sites, "distances": distances, "edges": edges}

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from gbilevel._errors import InputError, hint, shown, within
-from gbilevel._formats.tables import cells as cell_grid, numbers, roles
+from gbilevel._formats.tables import numbers, roles
+from gbilevel._formats.tables.cells import from_file, from_frame, text_of
 from gbilevel._location.data.values import LARGEST_AMOUNT
 
 _UNAVAILABLE = {"", "-", "–", "n/a", "na", "none", "null", "nan", "inf", "no"}
@@ -47,9 +48,9 @@ class Table:
         if isinstance(source, str | os.PathLike):
             self.name = str(source)
             with within(self.name):
-                self.grid = cell_grid.from_file(source, purpose, self._is_known, reading.encoding)
+                self.grid = from_file(source, purpose, self._is_known, reading.encoding)
         elif isinstance(source, pd.DataFrame):
-            self.name, self.grid = purpose, cell_grid.from_frame(source)
+            self.name, self.grid = purpose, from_frame(source)
         else:
             raise InputError(f"{purpose}: expected a data frame or the path of a CSV or xlsx file")
         self.header, self.size = self.grid.header, len(self.grid.rows)
@@ -132,7 +133,7 @@ class Table:
 
     def texts(self, column: int) -> Labels:
         codes, cells = pd.factorize(self.grid.columns[column], use_na_sentinel=False)
-        cleaned = np.array([unicodedata.normalize("NFC", grid.text_of(cell)) for cell in cells], object)
+        cleaned = np.array([unicodedata.normalize("NFC", text_of(cell)) for cell in cells], object)
         merged, names = pd.factorize(cleaned)
         return Labels(merged[codes], list(names))
 
@@ -143,7 +144,7 @@ class Table:
         return labels
 
     def looks_numeric(self, column: int) -> bool:
-        cells = [cell for cell in self.grid.columns[column][:50] if grid.text_of(cell)]
+        cells = [cell for cell in self.grid.columns[column][:50] if text_of(cell)]
         return bool(cells) and any(all(np.isfinite(numbers.parse(cell, mark)) for cell in cells) for mark in ".,")
 
     def has_numbers(self, column: int) -> bool:
@@ -161,7 +162,7 @@ class Table:
         except (ValueError, TypeError, OverflowError):
             values = np.fromiter((numbers.parse(cell, mark) for cell in cells), float, len(cells))
         for row in np.flatnonzero(~((values >= low) & (values <= high))).tolist():
-            text = grid.text_of(cells[row])
+            text = text_of(cells[row])
             if optional and text.lower() in _UNAVAILABLE:
                 values[row] = np.inf
             elif not np.isfinite(values[row]):
@@ -191,7 +192,7 @@ class Table:
         mark = mark or {",.": ".", ",,": ".", ";,": ",", "\t.": ".", ".": "."}.get(self.grid.delimiter + written)
         mark = mark or numbers.grouping(cells, written)
         if mark is None:
-            row = next(row for row, cell in enumerate(cells) if grid.text_of(cell) == doubtful)
+            row = next(row for row, cell in enumerate(cells) if text_of(cell) == doubtful)
             self.fail(
                 f"{doubtful} could have decimals or thousands; say which mark is decimal with --decimal", row, column
             )

@@ -128,9 +128,8 @@ def generate(
         income = sketch.draw(1, 200, len(homes)) if weighted else market["income"]
         if site_dependent:
             income = np.rint(income.reshape(len(homes), -1) * 1.25 / (1 + 2 * distances / distances.max(initial=1e-9)))
-        made.append(
-            Market(**market | {"distances": distances[:kept], "income": income[:kept], "coordinates": homes[:kept]})
-        )
+        market |= {"distances": distances[:kept], "income": income[:kept], "coordinates": homes[:kept]}
+        made.append(Market(**market))
     top: dict[str, Any] = sketch.top | {key: count for key, count in counts.items() if count is not None}
     name, labels = f"{family}-{site_count}-seed-{seed}", values.numbered("s", site_count)
     return Instance(recipe.variant, name=name, sites=labels, coordinates=places, markets=made, **top)

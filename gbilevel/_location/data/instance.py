@@ -5,7 +5,9 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+
+import numpy as np
 
 from gbilevel._errors import InputError, hint, one_of, shown
 from gbilevel._location.data import values
@@ -17,26 +19,64 @@ from gbilevel._result import FrozenDict
 _KEYS = ("capacity_cost", "follower_cost", "follower_count", "leader_choice", "leader_cost", "leader_count")
 _MARKET_KEYS = ("bonus", "follower_cost", "follower_income", "target", "volume")
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+    # What users may give. An `Instance` holds tuples and read-only arrays.
+    Names: TypeAlias = Sequence[str] | Sequence[int] | np.ndarray | pd.Index | pd.Series
+    Cell = float | Sequence[float] | Sequence[str] | None
+    Table: TypeAlias = float | Sequence[Cell] | Mapping[str, Cell] | np.ndarray | pd.Series | pd.DataFrame
+
+T = TypeVar("T")
+
+
+def required(value: T | None) -> T:
+    """The value of a key that the game requires, and that was therefore checked at the door."""
+    assert value is not None
+    return value
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Market:
-    """The customers of one scenario or period, with the keys of the instance file.
+    """The customers of one scenario or period.
 
-    Give `preferences` or `distances`. Tables may be lists, numpy arrays or data frames (customers
-    down, sites across, matched by label). Inside an `Instance` they are read-only numpy arrays.
+    Tables have customers down and sites across. Data frames, series and dicts are matched by label, and
+    arrays and lists by position. Inside an `Instance` they are read-only numpy arrays.
+
+    Args:
+        name: The market's label; by default m1, m2 and so on.
+        customers: Their labels; by default those of the table, or c1, c2 and so on.
+        preferences: For each customer, all sites from best to worst. Give this or `distances`.
+        distances: For each customer, a number for each site; smaller is better.
+        income: What the leader earns: one number, one for each customer, or one for each customer and site.
+        follower_income: The same for the follower; by default `income`.
+        bonus: Scenarios: added to the leader's income before the worst scenario is taken.
+        volume: Capacity: what a customer uses of a site's capacity, shaped like `income`; by default 1.
+        target: Dynamic: the income that the leader aims for in this period.
+        follower_cost: Dynamic: what each site costs the follower if it opens in this period.
+        coordinates: Two numbers for each customer, for maps.
     """
 
-    name: Any = None
-    customers: Any = None
-    preferences: Any = None
-    distances: Any = None
-    income: Any = None
-    follower_income: Any = None
-    bonus: Any = None
-    volume: Any = None
-    target: Any = None
-    follower_cost: Any = None
-    coordinates: Any = None
+    name: str = None  # type: ignore[assignment]
+    customers: tuple[str, ...] = None  # type: ignore[assignment]
+    preferences: np.ndarray | None = None
+    distances: np.ndarray | None = None
+    income: np.ndarray = None  # type: ignore[assignment]
+    follower_income: np.ndarray | None = None
+    bonus: float | None = None
+    volume: np.ndarray | None = None
+    target: float | None = None
+    follower_cost: np.ndarray | None = None
+    coordinates: np.ndarray | None = None
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, *, name: str | int | None = ..., customers: Names | None = ..., preferences: Table | None = ...,
+            distances: Table | None = ..., income: Table | None = ..., follower_income: Table | None = ...,
+            bonus: float | None = ..., volume: Table | None = ..., target: float | None = ...,
+            follower_cost: Table | None = ..., coordinates: Table | None = ...,
+        ) -> None: ...  # fmt: skip
 
     def __repr__(self) -> str:
         return f"<Market {self.name!r}>"
@@ -44,30 +84,58 @@ class Market:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Instance:
-    """One of the five games, with the keys of the instance file.
+    """A location game. It is checked as it is made, and read-only: `dataclasses.replace` gives a changed copy.
 
-    A cost is one number for all sites, or a list, array, dict or series; None or infinity marks a
-    site where that firm cannot open. Existing stores stay open, cost nothing, and are not counted.
-    Use `dataclasses.replace` for a changed copy.
+    A cost is one number for all sites, or a list, array, dict or series. None or infinity in it marks a
+    site where that firm cannot open.
+
+    Args:
+        variant: "static", "scenarios", "capacity", "dynamic" or "centroid".
+        name: Text for summaries and plots.
+        sites: Their labels; by default those of the distance table, or s1, s2 and so on.
+        leader_cost: What each site costs the leader.
+        follower_cost: What each site costs the follower. In the dynamic game each market has its own.
+        capacity_cost: Capacity: what a unit costs at each site.
+        leader_count: Centroid: how many new sites the leader opens.
+        follower_count: Centroid: how many the follower opens.
+        leader_choice: "strict": a customer is served from its favourite site of the leader's; or "free".
+        ties: Who wins at equal distances: "first-site" or, in the centroid game, "leader".
+        leader_existing: Sites where the leader has a store, which stays open, costs nothing and is not counted.
+        follower_existing: The same for the follower.
+        coordinates: Two numbers for each site, for maps.
+        geographic: Whether coordinates are longitude and latitude.
+        extras: The keys of a game that you added yourself.
+        markets: One `Market`, or one for each scenario or period.
     """
 
     variant: str
     _: KW_ONLY
     name: str = ""
-    sites: Any = None
-    leader_cost: Any = None
-    follower_cost: Any = None
-    capacity_cost: Any = None
-    leader_count: Any = None
-    follower_count: Any = None
+    sites: tuple[str, ...] = None  # type: ignore[assignment]
+    leader_cost: np.ndarray | None = None
+    follower_cost: np.ndarray | None = None
+    capacity_cost: np.ndarray | None = None
+    leader_count: int | None = None
+    follower_count: int | None = None
     leader_choice: str | None = None
     ties: str | None = None
     leader_existing: Sequence[str] = ()
     follower_existing: Sequence[str] = ()
-    coordinates: Any = None
+    coordinates: np.ndarray | None = None
     geographic: bool = False
-    extras: Mapping[str, Any] | None = None
+    extras: Mapping[str, object] | None = None
     markets: Sequence[Market]
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, variant: str, *, name: str = ..., sites: Names | None = ..., leader_cost: Table | None = ...,
+            follower_cost: Table | None = ..., capacity_cost: Table | None = ..., leader_count: int | None = ...,
+            follower_count: int | None = ..., leader_choice: str | None = ..., ties: str | None = ...,
+            leader_existing: Sequence[str] = ..., follower_existing: Sequence[str] = ...,
+            coordinates: Table | None = ..., geographic: bool = ..., extras: Mapping[str, object] | None = ...,
+            markets: Sequence[Market] | Market,
+        ) -> None: ...  # fmt: skip
 
     def __post_init__(self) -> None:
         for key, value in _checked(self).items():
@@ -152,11 +220,12 @@ def _stores(given: Instance, rules: Rules, sites: values.Labels) -> dict[str, An
     return clean
 
 
-def _sites(market: Market) -> Any:
-    if values.is_frame(market.distances):
-        return list(market.distances.columns)
-    if values.is_list(market.distances) and len(market.distances) and values.is_list(market.distances[0]):
-        return values.numbered("s", len(market.distances[0]))
+def _sites(market: Market) -> Sequence[str]:
+    distances: Any = market.distances  # as the user gave it
+    if values.is_frame(distances):
+        return list(distances.columns)
+    if values.is_list(distances) and len(distances) and values.is_list(distances[0]):
+        return values.numbered("s", len(distances[0]))
     raise InputError("sites: missing")
 
 

@@ -12,7 +12,7 @@ from __future__ import annotations
 import numpy as np
 
 from gbilevel._location.cuts import add, c, cover, estimating, f, initial_c, move, pairwise
-from gbilevel._location.data.instance import Instance
+from gbilevel._location.data.instance import Instance, required
 from gbilevel._location.data.rules import Rules, Terms, Wording
 from gbilevel._location.masters.master import Master
 from gbilevel._location.methods.published.estimating import CapacityEstimatingProblem
@@ -22,8 +22,8 @@ from gbilevel._location.traits import Trait
 
 def terms(instance: Instance) -> Terms:
     markets = len(instance.markets)
-    follower_cost = np.tile(instance.follower_cost, (markets, 1))
-    return Terms(instance.leader_cost, follower_cost, np.zeros(markets), capacity_cost=instance.capacity_cost)
+    follower_cost = np.tile(required(instance.follower_cost), (markets, 1))
+    return Terms(required(instance.leader_cost), follower_cost, np.zeros(markets), capacity_cost=instance.capacity_cost)
 
 
 def factory(master: Master) -> None:

@@ -13,7 +13,7 @@ from __future__ import annotations
 import numpy as np
 
 from gbilevel._location.cuts import b, f, reply, weak_b
-from gbilevel._location.data.instance import Instance
+from gbilevel._location.data.instance import Instance, required
 from gbilevel._location.data.rules import Rules, Terms, Wording
 from gbilevel._location.masters.master import Master, high_point
 from gbilevel._location.methods.published.cut_loops import CentroidCuts
@@ -23,7 +23,9 @@ from gbilevel._location.traits import Trait
 
 def terms(instance: Instance) -> Terms:
     free = np.zeros(len(instance.sites))
-    return Terms(free, free[None], bonus=np.zeros(1), counts=(instance.leader_count, instance.follower_count))
+    return Terms(
+        free, free[None], bonus=np.zeros(1), counts=(required(instance.leader_count), required(instance.follower_count))
+    )
 
 
 def factory(master: Master) -> None:

@@ -13,7 +13,7 @@ from __future__ import annotations
 import numpy as np
 
 from gbilevel._location.cuts import add, c, cover, d, estimating, f, initial_c, move
-from gbilevel._location.data.instance import Instance
+from gbilevel._location.data.instance import Instance, required
 from gbilevel._location.data.rules import Rules, Terms, Wording
 from gbilevel._location.masters.master import Master
 from gbilevel._location.methods.published.cut_loops import DynamicCuts
@@ -23,7 +23,11 @@ from gbilevel._location.traits import Trait
 
 def terms(instance: Instance) -> Terms:
     follower_cost = np.array([market.follower_cost for market in instance.markets])
-    return Terms(instance.leader_cost, follower_cost, bonus=-np.array([market.target for market in instance.markets]))
+    return Terms(
+        required(instance.leader_cost),
+        follower_cost,
+        bonus=-np.array([required(market.target) for market in instance.markets]),
+    )
 
 
 def factory(master: Master) -> None:

@@ -12,7 +12,7 @@ from __future__ import annotations
 import numpy as np
 
 from gbilevel._location.cuts import add, c, cover, estimating, f, initial_c, move, pairwise
-from gbilevel._location.data.instance import Instance
+from gbilevel._location.data.instance import Instance, required
 from gbilevel._location.data.rules import Rules, Terms, Wording
 from gbilevel._location.masters.master import Master
 from gbilevel._location.methods.published.cut_loops import ScenarioCuts
@@ -22,7 +22,7 @@ from gbilevel._location.traits import Trait
 
 def terms(instance: Instance) -> Terms:
     bonus = np.array([market.bonus or 0.0 for market in instance.markets])
-    return Terms(instance.leader_cost, np.tile(instance.follower_cost, (len(bonus), 1)), bonus)
+    return Terms(required(instance.leader_cost), np.tile(required(instance.follower_cost), (len(bonus), 1)), bonus)
 
 
 def factory(master: Master) -> None:

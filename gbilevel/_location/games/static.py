@@ -17,7 +17,7 @@ from __future__ import annotations
 import numpy as np
 
 from gbilevel._location.cuts import add, c, cover, estimating, f, initial_c, move, pairwise
-from gbilevel._location.data.instance import Instance
+from gbilevel._location.data.instance import Instance, required
 from gbilevel._location.data.rules import Rules, Terms, Wording
 from gbilevel._location.masters.master import Master
 from gbilevel._location.methods.published.cut_loops import ScenarioCuts
@@ -27,7 +27,7 @@ from gbilevel._location.traits import Trait
 
 
 def terms(instance: Instance) -> Terms:
-    return Terms(instance.leader_cost, instance.follower_cost[None], bonus=np.zeros(1))
+    return Terms(required(instance.leader_cost), required(instance.follower_cost)[None], bonus=np.zeros(1))
 
 
 def factory(master: Master) -> None:

@@ -6,14 +6,17 @@ the result in numba's cache. If the solve ends first, that process finishes on i
 
 from __future__ import annotations
 
+import hashlib
 import importlib
 import logging
 import os
 import subprocess
 import sys
+import tempfile
 import threading
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -135,13 +138,25 @@ def start(kernels: Kernels) -> None:
         if kernels.name in _processes:
             return
         logging.getLogger("gbilevel").warning("Compiling the search for this machine. This happens only once.")
-        code = f"from {__name__} import _exercise, KERNELS; _exercise(KERNELS[{KERNELS.index(kernels)}])"
+        code = f"from {__name__} import _compile_for_others; _compile_for_others({KERNELS.index(kernels)})"
         path = {"PYTHONPATH": os.pathsep.join(os.path.abspath(folder) for folder in sys.path)}
         silent: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
         with suppress(OSError):  # `wait` then compiles here
             _processes[kernels.name] = subprocess.Popen(
                 [sys.executable, "-P", "-c", code], env=os.environ | path, **silent
             )
+
+
+def _compile_for_others(number: int) -> None:
+    """If several solves ask at once, one process compiles, and the others then find the cache filled."""
+    import filelock
+
+    owner = f"{__file__} {os.environ.get('NUMBA_CACHE_DIR')} {Path.home()} {number}".encode()
+    with ExitStack() as held:
+        with suppress(OSError, NotImplementedError):
+            name = f"gbilevel-{hashlib.sha256(owner).hexdigest()[:16]}.lock"
+            held.enter_context(filelock.FileLock(Path(tempfile.gettempdir(), name), timeout=120))
+        _exercise(KERNELS[number])
 
 
 def compiling(kernels: Kernels) -> bool:

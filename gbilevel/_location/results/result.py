@@ -40,7 +40,24 @@ class Assignment:
 
 @dataclass(frozen=True, kw_only=True)
 class LocationResult(Result):
-    """`leader` holds site labels; `follower` maps each market's name to the sites open in it."""
+    """The `Result` of a location game.
+
+    Attributes:
+        variant: The game.
+        open: The sites that were fixed open.
+        closed: The sites that were fixed closed.
+        leader: The leader's sites, with its existing stores.
+        follower: For each market's name, the follower's sites that are open in it.
+        leader_cost: What the leader's sites cost.
+        capacity_cost: Capacity: what their capacities cost.
+        capacities: Capacity: each site's size.
+        openings: Dynamic: the period in which each of the follower's sites opens.
+        binding_market: The worst market for the leader.
+        markets: A `MarketAccount` for each market.
+        assignments: An `Assignment` for each customer.
+        optimal_replies: From `evaluate`: how many replies tie.
+        all_replies_counted: Whether that is all of them, or there are too many to count.
+    """
 
     _kind = "location"
 

@@ -115,7 +115,7 @@ class _Rounds:
         self.costs.add_to(program, tied=not shrunk)
         if shrunk:
             program.add_all(shrunk.dominance())
-            terms = (form.gain * ~form.theirs, np.arange(form.size)), (form.opposition, self.costs.first)
+            terms = (form.gain * ~form.theirs, np.arange(form.size)), (form.opposition or 0.0, self.costs.first)
             self.gain = row(*terms, upper=0)
         else:
             self.gain = form.dense(form.gain)

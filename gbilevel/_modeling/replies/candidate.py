@@ -9,11 +9,16 @@ import gurobipy as gp
 import numpy as np
 
 from gbilevel._engine.rows import value_of
+from gbilevel._engine.valued import Valued
 from gbilevel._modeling.form.standard import Standard
 
 
-class ModelCandidate:
-    """An integer point of the relaxation. `objective` is the leader's objective there."""
+class ModelCandidate(Valued):
+    """What a separator is shown in a general model: an integer point of the relaxation.
+
+    Attributes:
+        objective: The leader's objective there.
+    """
 
     def __init__(
         self,
@@ -26,12 +31,15 @@ class ModelCandidate:
         self._point = form.rounded(values)
         self.objective = form.problem.objective.value(self._point * form.units)
 
-    def value(self, expression: Any) -> Any:
-        """The value here of a variable, a linear expression, or an array, dict or list of them."""
+    def _value(self, expression: object) -> object:
         return value_of(expression, self._variables, self._point * self._form.units)
 
-    def reply(self, expression: Any) -> Any:
-        """The value with an optimal reply in place of the point's follower variables; None if there is none."""
+    def reply(self, expression: object) -> Any:
+        """The value with an optimal reply in place of the point's follower variables; None if there is none.
+
+        Args:
+            expression: As for `value`.
+        """
         form = self._form
         reply = self._reply(self._point[form.linking])
         if reply is None:

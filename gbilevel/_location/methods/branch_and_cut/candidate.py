@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from gbilevel._engine.rows import value_of
+from gbilevel._engine.valued import Valued
 from gbilevel._location.followers.base import Follower
 from gbilevel._location.methods.branch_and_cut.formulation import Formulation
 from gbilevel._location.results.accounts import reply_labels
 
 
-class Candidate:
+class Candidate(Valued):
     """An integer point of the master problem. The true reply is computed when it is first asked for.
 
     Attributes:
@@ -42,6 +42,5 @@ class Candidate:
         """The leader's objective under that reply."""
         return self._game.scale.to_user(self._follower.answer(self._plan).value)
 
-    def value(self, expression: Any) -> Any:
-        """The value here of a variable, a linear expression or a tupledict of the formulation."""
+    def _value(self, expression: object) -> object:
         return value_of(expression, self.formulation._master.variables, self._values)

@@ -30,6 +30,12 @@ class Formulation:
     Add side constraints over `open` and variables of your own, set parameters, and pass it to
     `gbilevel.solve`. Optimising `model` yourself solves only a relaxation. Use it in a `with`
     block, or call `dispose`, to release the licence.
+
+    Attributes:
+        model: The `gurobipy.Model`. It maximises, in rescaled money.
+        instance: The game.
+        stance: The stance for which it was built.
+        cuts: The names of its cut families.
     """
 
     def __init__(
@@ -74,12 +80,12 @@ class Formulation:
         return gp.tupledict(zip(self.instance.sites, self._master.pick(self._master.columns.open)))
 
     @cached_property
-    def follower(self) -> gp.tupledict[Any, gp.Var]:
+    def follower(self) -> gp.tupledict[tuple[str, str], gp.Var]:
         """By market and site: the follower has it open."""
         return self._labelled(self._master.columns.rival, [(market.name,) for market in self.instance.markets])
 
     @cached_property
-    def held(self) -> gp.tupledict[Any, gp.Var]:
+    def held(self) -> gp.tupledict[tuple[str, str, str], gp.Var]:
         """By market, customer and site: it is the customer's favourite open site, and the leader's.
 
         Pairs that can never be held are absent, so read it with `held.get(key, 0)`.

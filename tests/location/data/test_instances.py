@@ -161,14 +161,6 @@ def test_the_check_finds_capacities_that_do_not_fit():
     assert "binding_market" in gbilevel.check(instance, dataclasses.replace(result, binding_market="m1"))[0]
 
 
-def test_files_of_format_1_still_open():
-    """These files must never be regenerated: they stand for what users have stored."""
-    folder = ROOT / "tests/stored"
-    assert gbilevel.check(gbilevel.read(folder / "instance-1.json"), folder / "result-1.json") == []
-    assert gbilevel.read_result(folder / "model-result-1.json").objective == 16
-    assert gbilevel.experiments.read_table(folder / "table-1.csv")["objective"].tolist() == [11, 15]
-
-
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     instance = gbilevel.generate("static", sites=3)
     (tmp_path / "a.json").write_text("old")

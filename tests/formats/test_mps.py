@@ -4,7 +4,7 @@ import gzip
 
 import pytest
 from cases import close
-from test_models import built, enumerate_model, random_model
+from small_models import built, enumerate_model, random_model
 
 import gbilevel
 

@@ -34,7 +34,7 @@ def test_compiled_follower_agrees_with_the_pool_where_it_needs_prices(variant, s
         instance = instance_of(random_data(variant, seed, 16, 14))
         game = Game(instance, STANCES[seed % 2])
         plan = game.fixed == 1
-        count = game.leader_count - plan.sum() if game.centroid else 2
+        count = game.leader_count - plan.sum() if game.counted else 2
         plan[np.random.default_rng(seed).choice(np.flatnonzero(game.fixed < 0), count, replace=False)] = True
         ours, theirs = (
             kind(game, Run(Settings(), game.scale)).answer(plan) for kind in (CompiledFollower, PoolFollower)

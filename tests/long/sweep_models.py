@@ -1,12 +1,15 @@
-"""The long run of the general models against the oracle: python tests/sweep_models.py [SOLVES] [FIRST_SEED]."""
+"""The long run of the general models against the oracle: python tests/long/sweep_models.py [SOLVES] [FIRST_SEED]."""
 
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 from itertools import product
+from pathlib import Path
 
 import gurobipy as gp
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
 from model_cases import TROUBLES, verdict
 
 

@@ -2,6 +2,8 @@
 
 import csv
 import random
+import re
+import shutil
 from functools import cache
 from pathlib import Path
 
@@ -10,7 +12,7 @@ from oracle import Oracle
 
 import gbilevel
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 SHARED = ROOT.parent / "shared"
 VARIANTS = ("static", "scenarios", "capacity", "dynamic", "centroid")
 STANCES = ("pessimistic", "optimistic")
@@ -20,6 +22,19 @@ needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference dat
 def shared_table(name):
     path = SHARED / name
     return list(csv.DictReader(path.read_text().splitlines())) if path.exists() else []
+
+
+def run_examples(page, folder, monkeypatch, capsys):
+    """Run a page's Python blocks in order. A comment after `print` is what it must print. Returns their number."""
+    shutil.copytree(ROOT / "instances", folder / "instances")
+    monkeypatch.chdir(folder)
+    names, claims = {}, []
+    for block in re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.S):
+        exec(block, names)
+        claims += re.findall(r"print\(.*\)  # (.*)", block)
+    printed = capsys.readouterr().out.splitlines()
+    assert [claim for claim in claims if claim not in printed] == []
+    return len(claims)
 
 
 def close(value):

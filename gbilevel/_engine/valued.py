@@ -1,0 +1,36 @@
+"""`value`, for whatever holds a point: a result or a candidate."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, TypeVar, overload
+
+if TYPE_CHECKING:
+    import gurobipy as gp
+    import numpy as np
+
+    Single = gp.Var | gp.LinExpr | float | str
+
+Key = TypeVar("Key")
+
+
+class Valued:
+    def _value(self, expression: object) -> object:
+        raise NotImplementedError
+
+    @overload
+    def value(self, expression: Single) -> float: ...  # type: ignore[overload-overlap]
+    @overload
+    def value(self, expression: gp.MVar | gp.MLinExpr) -> np.ndarray: ...
+    @overload
+    def value(self, expression: Mapping[Key, Single]) -> dict[Key, float]: ...
+    @overload
+    def value(self, expression: Sequence[Single]) -> list[float]: ...
+    def value(self, expression: object) -> object:
+        """The value at this point, in the shape of what is given.
+
+        Args:
+            expression: A variable, a linear expression, an `MVar`, or a `tupledict` or list of them.
+                A result also takes a variable's name.
+        """
+        return self._value(expression)

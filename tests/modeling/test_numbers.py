@@ -1,0 +1,160 @@
+"""General models with the numbers that users bring: against the exact oracle, and cases that once went wrong."""
+
+import dataclasses
+from collections import Counter
+
+import pytest
+from cases import STANCES
+from gurobipy import GRB
+from model_cases import TROUBLES, verdict
+from small_models import moore_bard, pair
+
+import gbilevel
+from gbilevel._modeling.replies.follower import Follower
+
+
+@pytest.mark.parametrize("stance", STANCES)
+@pytest.mark.parametrize("trouble", TROUBLES)
+def test_no_wrong_answer_and_few_without_a_proof(trouble, stance, seeds):
+    verdicts = {seed: verdict(trouble, seed, stance, checked=seed % 5 == 0) for seed in seeds(25)}
+    assert {seed: text for seed, text in verdicts.items() if text.startswith("wrong")} == {}
+    tally = Counter(text.partition(":")[0] for text in verdicts.values())
+    assert tally["open"] <= 2 and tally["proven"] >= 15
+
+
+def outcome(model, **options):
+    result = gbilevel.solve(model, **options)
+    assert gbilevel.check(model, result) == []
+    return result.status, result.objective
+
+
+@pytest.mark.parametrize("stance", STANCES)
+@pytest.mark.parametrize(("small", "big"), [(1, 1e7), (0.05, 1e6), (0.001, 1e4), (1, 1e15)])
+def test_a_big_m_does_not_make_a_reply_feasible(small, big, stance):
+    model, x, y = pair("BB")
+    model.follower.addConstr(small * y <= big * x)
+    model.follower.setObjective(y, GRB.MAXIMIZE)
+    model.leader.setObjective(3 * x - 10 * y, GRB.MAXIMIZE)
+    assert outcome(model, stance=stance) == ("optimal", 0)
+
+
+def penalised(small, penalty):
+    model, x, y = pair("BC")
+    y.UB, shortfall = 100, model.follower.addVar(name="shortfall")
+    model.follower.addConstr(y + shortfall >= x)
+    model.follower.setObjective(small * y + penalty * shortfall)
+    model.leader.setObjective(y, GRB.MAXIMIZE)
+    return model
+
+
+@pytest.mark.parametrize(("small", "penalty"), [(0.01, 1e6), (1, 1e8), (1e-3, 1e7)])
+def test_a_small_cost_counts_beside_a_penalty(small, penalty):
+    assert outcome(penalised(small, penalty)) == ("optimal", 1)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e-6, 1e6])
+def test_a_variables_unit_does_not_matter(unit):
+    model = gbilevel.BilevelModel()
+    x, y = model.leader.addVar(lb=-GRB.INFINITY), unit * model.follower.addVar(lb=-GRB.INFINITY)
+    model.leader.setObjective(-x - 2 * y)
+    model.follower.setObjective(-y)
+    model.follower.addConstrs(row for row in (2 * x - 3 * y >= -12, x + y <= 14, -3 * x + y <= -3, 3 * x + y <= 30))
+    assert outcome(model) == ("optimal", pytest.approx(-22))
+
+
+def test_hooks_see_the_users_units():
+    model = gbilevel.BilevelModel()
+    x, y = model.leader.addVar(ub=4e6), model.follower.addVar()
+    model.follower.addConstr(y <= 2 * x)
+    model.follower.setObjective(y, GRB.MAXIMIZE)
+    model.leader.setObjective(y, GRB.MAXIMIZE)
+
+    def callback(running, where):
+        if where == GRB.Callback.MIPSOL and running.cbGetSolution({0: x})[0] > 3e6 + 1:
+            running.cbLazy(x <= 3e6)
+
+    for hook in ({"callback": callback}, {"separators": lambda point: x <= 3e6 if point.value(x) > 3e6 + 1 else None}):
+        assert gbilevel.solve(model, **hook).objective == pytest.approx(6e6)
+
+
+def test_a_fixed_continuous_variable_is_a_constant():
+    model, x, y = pair("BB")
+    model.follower.addConstr(y + x + model.leader.addVar(lb=0.5, ub=0.5) <= 2.25)
+    model.follower.setObjective(y, GRB.MAXIMIZE)
+    model.leader.setObjective(x + 10 * y)
+    assert outcome(model) == ("optimal", 1)
+
+
+def test_numbers_beyond_trust_get_no_proof_and_a_note():
+    result = gbilevel.solve(penalised(1e-4, 1e12))
+    assert (result.status, result.bound) == ("feasible", None) and "'shortfall'" in result.notes[0]
+    model, x, y = pair("BI")
+    other = model.follower.addVar(vtype="I")
+    model.follower.addConstr(y - other <= 1e13 * x, name="gate")
+    model.follower.addConstr(other <= y)
+    model.follower.setObjective(y + other)
+    model.leader.setObjective(x + y)
+    result = gbilevel.solve(model)
+    assert result.status == "feasible" and "row 'gate'" in result.notes[0]
+
+
+def test_a_reply_that_is_not_confirmed_is_not_reported(monkeypatch):
+    """The methods are made blind to the follower's cost; the solve in the user's own numbers is not."""
+    model, original = moore_bard()[0], Follower.__init__
+
+    def blind(self, form, *others):
+        form.cost[:] = 0
+        original(self, form, *others)
+
+    monkeypatch.setattr(Follower, "__init__", blind)
+    result = gbilevel.solve(model)
+    assert (result.status, result.objective) == ("feasible", None) and "coefficient of 'y'" in result.notes[0]
+
+
+@pytest.mark.parametrize(("small", "penalty"), [(0.01, 1e6), (1e-9, 1)])
+def test_check_sees_a_small_cost_beside_a_penalty(small, penalty):
+    model = penalised(small, penalty)
+    right = gbilevel.solve(model)
+    wrong = dataclasses.replace(
+        right, objective=100.0, bound=100.0, follower={"y": 100.0, "shortfall": 0.0}, follower_objective=100 * small
+    )
+    assert "its reply is not optimal" in gbilevel.check(model, wrong)[0]
+
+
+def test_check_sees_a_violation_in_small_units():
+    model, x, y = pair("BC")
+    model.follower.addConstr(1e-9 * y <= 1e-9 * x, name="tiny")
+    model.follower.setObjective(y, GRB.MAXIMIZE)
+    right = gbilevel.evaluate(model, {x: 1})
+    assert gbilevel.check(model, dataclasses.replace(right, follower={"y": 2.0})) == ["row 'tiny' is violated"]
+
+
+@pytest.mark.parametrize("stance", STANCES)
+def test_an_unbounded_relaxation_over_integers_finishes(stance):
+    model, x, y = pair("II", 2)
+    model.leader.setObjective(x + y, GRB.MAXIMIZE)
+    model.follower.setObjective(y)
+    model.follower.addConstr(100 * x - y <= 100)
+    assert outcome(model, stance=stance) == ("optimal", 102)
+    model.follower.addConstr(y - model.follower.addVar(vtype="I") == 7 * x)  # now no reply suits every plan
+    assert outcome(model, stance=stance) == ("optimal", 102)
+
+
+@pytest.mark.parametrize(("kinds", "stance"), [("CC", "optimistic"), ("II", "optimistic"), ("IC", "pessimistic")])
+def test_an_unbounded_follower_is_named(kinds, stance):
+    model, x, y = pair(kinds, 3)
+    model.follower.addConstr(y >= x)
+    model.follower.setObjective(y, GRB.MAXIMIZE)
+    model.leader.addConstr(y <= 5)
+    result = gbilevel.solve(model, stance=stance)
+    assert (
+        result.status == "infeasible"
+        and "follower's problem is unbounded" in result.notes[0]
+        and "'y'" in result.notes[0]
+    )
+
+
+@pytest.mark.parametrize(("kinds", "ran"), [("CC", "kkt"), ("II", "value-function")])
+def test_a_result_says_which_method_ran(kinds, ran):
+    result = gbilevel.solve(moore_bard(kinds)[0])
+    assert (result.method, result.methods_run) == ("branch-and-cut", (ran,))
