@@ -19,6 +19,7 @@ class Bench:
     shared: Path
     out: Path
     mibs: Path | None
+    release: Path | None
 
     def __post_init__(self) -> None:
         self.out.mkdir(parents=True, exist_ok=True)

@@ -13,7 +13,7 @@ import gbilevel
 EXACT = ("auto", "search", "branch-and-cut")
 
 
-def _sobolev(bench: Bench, count: int) -> list[Path]:
+def sobolev(bench: Bench, count: int) -> list[Path]:
     paths = [bench.out / f"sobolev-{k}11 {count}+{count}.json" for k in range(1, 6)]
     for k, path in enumerate(paths, 1):
         source = bench.data(f"data/sobolev/{k}11EuclS.txt")
@@ -21,7 +21,7 @@ def _sobolev(bench: Bench, count: int) -> list[Path]:
     return paths
 
 
-def _cases(bench: Bench, *patterns: str) -> list[Path]:
+def cases(bench: Bench, *patterns: str) -> list[Path]:
     return [path for pattern in patterns for path in sorted(bench.data("cases/medium").glob(pattern + "*.json"))]
 
 
@@ -33,29 +33,29 @@ def _ratio(table: pd.DataFrame, method: str) -> None:
 
 
 def centroid(bench: Bench) -> None:
-    runs = bench.run(["auto"], 10, instances=_sobolev(bench, 5), seeds=[0, 1, 2, 3, 4])
+    runs = bench.run(["auto"], 10, instances=sobolev(bench, 5), seeds=[0, 1, 2, 3, 4])
     print(f"slowest of {len(runs)} runs of auto: {runs['seconds'].max():.3f}; peak {runs['peak_mb'].max()} MB")
     # Runs this short feel any other load on the machine, so each instance gets its median.
     runs["seconds"] = runs.groupby("name")["seconds"].transform("median")
-    plain = bench.run(["plain"], 10, {"plain": plain_centroid}, instances=_sobolev(bench, 5))
+    plain = bench.run(["plain"], 10, {"plain": plain_centroid}, instances=sobolev(bench, 5))
     small = pd.concat([runs.drop_duplicates("name"), plain])
     show("Sobolev 5 + 5", by_method(small))
     _ratio(small, "plain")
-    large = bench.run(["auto"], 600, instances=_sobolev(bench, 10) + _sobolev(bench, 15))
-    large = pd.concat([large, bench.run(["auto"], 60, instances=_sobolev(bench, 20)[:1])])
+    large = bench.run(["auto"], 600, instances=sobolev(bench, 10) + sobolev(bench, 15))
+    large = pd.concat([large, bench.run(["auto"], 60, instances=sobolev(bench, 20)[:1])])
     show(f"Larger counts; peak {large['peak_mb'].max()} MB", by_method(large))
 
 
 def costs(bench: Bench) -> None:
-    rings = _cases(bench, "ring-25")
+    rings = cases(bench, "ring-25")
     table = bench.run(EXACT, 30, instances=rings)
     peak = table["peak_mb"].max()
     table = pd.concat([table, bench.run(["published"], 25, instances=rings)])
     show(f"ring-25; peak {peak} MB", by_method(table))
     _ratio(table, "published")
     show("Nodes", table.pivot(index="name", columns="method", values="nodes").reset_index())
-    table = bench.run(["auto", "branch-and-cut"], 60, instances=_cases(bench, "scenarios-25", "plane-3", "plane-40-0"))
-    table = pd.concat([table, bench.run(["auto"], 60, instances=_cases(bench, "plane-40-1", "plane-50"))])
+    table = bench.run(["auto", "branch-and-cut"], 60, instances=cases(bench, "scenarios-25", "plane-3", "plane-40-0"))
+    table = pd.concat([table, bench.run(["auto"], 60, instances=cases(bench, "plane-40-1", "plane-50"))])
     show(f"Scenarios and planes; peak {table['peak_mb'].max()} MB", by_method(table))
 
 
@@ -78,8 +78,8 @@ def generated(bench: Bench) -> None:
 
 
 def heuristic(bench: Bench) -> None:
-    sobolev = _sobolev(bench, 5) + _sobolev(bench, 10) + _sobolev(bench, 15)
-    paths = sobolev + _cases(bench, "ring-25", "scenarios-25", "plane-35", "plane-40", "plane-50-2")
+    small = sobolev(bench, 5) + sobolev(bench, 10) + sobolev(bench, 15)
+    paths = small + cases(bench, "ring-25", "scenarios-25", "plane-35", "plane-40", "plane-50-2")
     found, best = (bench.run([method], limit, instances=paths) for method, limit in (("heuristic", 2), ("auto", 60)))
     short = 1 - found["objective"] / best["objective"]
     print(f"{len(paths)} cases, {(best['status'] == 'optimal').sum()} of them proven by auto")

@@ -8,6 +8,7 @@ from pathlib import Path
 import games
 import models
 import papers
+import release
 import scale
 from bench import Bench
 
@@ -18,6 +19,7 @@ SUITES = {
     "heuristic": games.heuristic,
     "papers": papers.papers,
     "models": models.models,
+    "release": release.release,
     "scale": scale.scale,
     "first-run": scale.first_run,
 }
@@ -29,5 +31,6 @@ if __name__ == "__main__":
     parser.add_argument("--shared", type=Path, default=here.parent.parent / "shared", help="the reference data")
     parser.add_argument("--out", type=Path, default=here / "out", help="tables go here; a suite resumes from them")
     parser.add_argument("--mibs", type=Path, help="a MibS binary, to run beside the `models` suite")
+    parser.add_argument("--release", type=Path, help="a checkout of an earlier release, to run beside this one")
     options = parser.parse_args()
-    SUITES[options.suite](Bench(options.suite, options.shared, options.out, options.mibs))
+    SUITES[options.suite](Bench(options.suite, options.shared, options.out, options.mibs, options.release))

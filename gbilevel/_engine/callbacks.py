@@ -17,6 +17,7 @@ from gbilevel._engine.run import NumericalTrouble, Run
 
 # Gurobi lets a point through a cut that it violates by less than this.
 VIOLATED = 1e-5
+_REPORT_EVERY = 0.01  # seconds; Gurobi calls at every node, and most nodes take far less
 _CB = GRB.Callback
 _FAILED = (GRB.NUMERIC, GRB.SUBOPTIMAL, GRB.LOADED)
 
@@ -152,7 +153,7 @@ def branch_and_cut(
     user = settings.callback
     view = _ModelView(run, program, owner or model, (owner or model).getVars()) if user else None
     errors: list[BaseException] = []
-    nodes = 0
+    nodes, reported = 0, -math.inf
 
     def report(explored: float, bound: float) -> None:
         nonlocal nodes
@@ -162,6 +163,7 @@ def branch_and_cut(
             on_bound(bound)
 
     def callback(_: gp.Model, where: int) -> None:
+        nonlocal reported
         if errors:
             return
         try:
@@ -171,7 +173,8 @@ def branch_and_cut(
                 user(view, where)
             if point and not point.rejected:
                 review(point)
-            elif where == _CB.MIP:
+            elif where == _CB.MIP and run.clock.elapsed > reported + _REPORT_EVERY:
+                reported = run.clock.elapsed
                 report(model.cbGet(_CB.MIP_NODCNT), model.cbGet(_CB.MIP_OBJBND))
         except BaseException as error:
             errors.append(error)

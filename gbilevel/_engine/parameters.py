@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -38,10 +38,12 @@ def changed_params(model: gp.Model) -> dict[str, Changed]:
     """The model's parameters that differ from Gurobi's defaults."""
     found = {}
     for name in NAMES:
-        with suppress(gp.GurobiError):  # a secret, such as a licence key, cannot be read
+        try:
             info = model.getParamInfo(name)
-            if info and info[2] != info[-1]:
-                found[name] = Changed(info[2], info[-1])
+        except gp.GurobiError:  # a secret, such as a licence key, cannot be read
+            continue
+        if info and info[2] != info[-1]:
+            found[name] = Changed(info[2], info[-1])
     return found
 
 

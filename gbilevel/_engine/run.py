@@ -84,7 +84,9 @@ class Run:
     @property
     def master_params(self) -> dict[str, Any]:
         """What the user set, by the environment or by `params=`. Only a master problem gets these."""
-        changes = (self._inherited or {}) | (changed_params(self.settings.origin) if self.settings.origin else {})
+        changes = self._inherited or {}
+        if self.settings.origin is not None and self.settings.env is not None:  # else they are all the origin's
+            changes = changes | changed_params(self.settings.origin)
         inherited = {name: changed.value for name, changed in changes.items() if self.inherits}
         theirs = {name: value for name, value in inherited.items() if name not in ("OutputFlag", *WHOLE_SOLVE)}
         ours = {"Seed": self.settings.seed % 2**30, "Threads": self.settings.threads}

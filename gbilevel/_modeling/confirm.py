@@ -20,6 +20,7 @@ from gbilevel._engine.run import Run
 from gbilevel._errors import shown
 from gbilevel._modeling.problem import Problem
 
+_SMALL = 500  # variables, up to which Gurobi's cuts cost more than they save
 _FARTHEST = 1e6  # of a variable's small amounts: a move needs a limit, and an endless gain shows well within it
 
 
@@ -40,6 +41,8 @@ Solver = Callable[[Moves], np.ndarray | None]
 def by_gurobi(run: Run, moves: Moves) -> np.ndarray | None:
     with run.new_model("confirmation") as model:
         model.Params.FeasibilityTol = model.Params.OptimalityTol = 1e-9
+        model.Params.Heuristics = 0  # it starts from what should be the optimum
+        model.Params.Cuts = 0 if len(moves.cost) <= _SMALL else -1
         program = Program(model, run)
         columns = program.add_columns(
             len(moves.cost), lower=moves.lower, upper=moves.upper, kind=np.where(moves.integer, "I", "C")

@@ -93,11 +93,11 @@ class Standard:
         point = values[: self.size]
         return np.clip(np.where(self.integer, np.rint(point), point), self.lower, self.upper) + 0.0
 
-    def holds(self, point: np.ndarray, rows: np.ndarray | bool = True, side: np.ndarray | None = None) -> bool:
+    def holds(self, point: np.ndarray, rows: np.ndarray | slice = slice(None), side: np.ndarray | None = None) -> bool:
         """Whether the point satisfies those rows, up to a subproblem's tolerance and the rounding of the sums."""
         excess = self.matrix @ point - (self.side if side is None else side)
-        broken = np.where(self.equal, abs(excess), excess) > 5 * FEASIBLE + 1e-14 * (self.sizes @ abs(point))
-        return not (broken & rows).any()
+        excess = (np.where(self.equal, abs(excess), excess) - 5 * FEASIBLE)[rows]
+        return not (excess > 0).any() or bool((excess <= 1e-14 * (self.sizes @ abs(point))[rows]).all())
 
     def denoised(self, bound: float) -> float:
         """Gurobi's bound, less its rounding error. On a grid, rounding down removes that."""

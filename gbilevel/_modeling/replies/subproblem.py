@@ -130,6 +130,11 @@ class Subproblem:
         cutoff = above - constant - 1e-9 * abs(above)
         model.Params.Cutoff = max(cutoff, -GRB.INFINITY) if model.IsMIP else -GRB.INFINITY
         status = self.optimize()
+        if (
+            status == GRB.INF_OR_UNBD
+            and np.isfinite(np.where(objective > 0, self.form.most, self.form.least)[objective != 0]).all()
+        ):
+            return Best(None, -math.inf)
         if status in (GRB.UNBOUNDED, GRB.INF_OR_UNBD):
             model.Params.Cutoff = -GRB.INFINITY
             if self.run.solve(model) == GRB.UNBOUNDED:

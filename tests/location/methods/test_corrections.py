@@ -219,9 +219,9 @@ def an_initial_cut_holds_only_below_its_partial_solution():
 
 @undone_by((CentroidCuts.estimates, "max(estimate.bound, self.run.tracker.value)", "estimate.bound"))
 def b_cuts_bound_only_the_plans_that_beat_the_record():
-    for seed in range(8):
-        instance = gbilevel.generate("centroid", sites=5, leader_count=1, follower_count=2, seed=seed, weighted=True)
-        assert gbilevel.bound(instance).bound == gbilevel.solve(instance).objective
+    # The record is the optimum, 4 at a. Its b-cuts leave the relaxation only points that hold 3.
+    data = game("centroid", "abcd", [market(["abcd", "dabc", "badc"], [3, 1, 1])], leader_count=1, follower_count=1)
+    assert gbilevel.bound(instance_of(data)).bound == 4 == Oracle(data).optimum("pessimistic")
 
 
 @pytest.mark.parametrize("name", CORRECTIONS)
