@@ -5,12 +5,13 @@ from functools import partial
 
 import numpy as np
 import pytest
-from cases import STANCES, case, partial_solution
+from cases import ROOT, STANCES, case, partial_solution
 
 import gbilevel
 from gbilevel._engine.run import Run, Settings
 from gbilevel._location.cuts import add, b, c, d, estimating, f, initial_c, move, pairwise, reply
 from gbilevel._location.cuts.choosers import auxiliary_chooser, greedy
+from gbilevel._location.cuts.family import all_families
 from gbilevel._location.cuts.situation import Situation
 from gbilevel._location.outcome import Outcome
 
@@ -79,6 +80,11 @@ FAMILIES = {
     "b": (("centroid",), from_point(b.separate), True),
     "weak-b": (("centroid",), from_point(partial(b.separate, weakened=True)), False),
 }
+
+
+def test_every_family_is_checked_here_and_documented():
+    assert set(all_families()) <= {*FAMILIES, "estimating"}
+    assert [name for name in all_families() if f"`{name}`" not in (ROOT / "docs/cuts.md").read_text("utf-8")] == []
 
 
 @pytest.mark.parametrize(
