@@ -157,10 +157,12 @@ class Program:
         return 1.0 if self.units is None else float(self.units[column])
 
     def adopted(self, inequality: Row) -> Row:
-        """A row over the user's variables, in our units."""
-        if self.units is None:
-            return inequality
-        return inequality._replace(coefficients=(self.units[inequality.columns] * inequality.coefficients).tolist())
+        """A row over the user's variables, in our units, and scaled so that no tolerance swallows it."""
+        coefficients = np.array(inequality.coefficients) * (
+            1.0 if self.units is None else self.units[inequality.columns]
+        )
+        factor = 1 / min(1.0, abs(coefficients).max(initial=0) or 1.0)
+        return Row(inequality.columns, (factor * coefficients).tolist(), factor * inequality.upper)
 
     def maximise(self, *terms: Term) -> None:
         self.model.setObjective(self.expression(row(*terms, upper=0)), GRB.MAXIMIZE)

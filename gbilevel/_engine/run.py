@@ -107,7 +107,7 @@ class Run:
             if param != "OutputFlag":
                 with suppress(gp.GurobiError):  # those of the connection stay as they are
                     model.setParam(param, changed.default)
-        for param, value in {"Threads": 0 if master else 1, **EXACT}.items():
+        for param, value in {"Threads": (self.settings.threads or 0) if master else 1, **EXACT}.items():
             model.setParam(param, value)
         model.update()
         return model

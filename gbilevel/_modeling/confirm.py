@@ -126,9 +126,12 @@ class Inspection:
             noise = rounding + 1e-14 * (abs(matrix) @ abs(move))
             # Moves too small to see are the solvers' tolerance, which a penalty would turn into a gain.
             visible = np.where(abs(move) > 1e-6, move, 0.0)
-            needed = 1e-6 * finest * (visible[~integer] != 0).any() + 1e-13 * (
-                abs(cost) @ (abs(move) + abs(point / amounts) * (move != 0) * ~integer)
+            needed = (
+                1e-6 * finest * (visible[~integer] != 0).any()
+                + 1e-15 * abs(cost).max()
+                + 1e-11 * (abs(cost) @ abs(move))
             )
+            needed += 1e-13 * (abs(cost) @ (abs(point / amounts) * (move != 0) * ~integer))
             if max(math.fsum(cost * move), math.fsum(cost * visible)) >= -needed:
                 return None
             if (matrix @ move <= room + noise).all():
@@ -171,22 +174,26 @@ def _row_minima(matrix: sparse.sparray) -> np.ndarray:
 def _small_amounts(problem: Problem, point: np.ndarray) -> np.ndarray:
     """For each variable an amount that surely matters: the least that shows in its bounds or in its rows."""
     entries = problem.matrix.tocoo()
-    sizes, count = abs(entries.data), len(problem.rows)
+    sizes = abs(entries.data)
 
     def positive(*tables: np.ndarray) -> np.ndarray:
         return np.min([np.where(abs(table) > 0, abs(table), np.inf) for table in tables], axis=0)
 
     amounts = np.where(problem.integer, 1.0, positive(problem.lower, problem.upper))
     constants = positive(problem.row_lower, problem.row_upper)
-    for turn in range(4):
-        smallest = constants.copy()
+    lowered = np.zeros(len(point), int)
+    for turn in range(100):
+        smallest, hints = constants.copy(), np.full(len(point), np.inf)
         np.minimum.at(
             smallest,
             entries.row,
             np.where(problem.integer[entries.col] | (turn > 0), sizes * amounts[entries.col], np.inf),
         )
-        hints = np.full(len(point), np.inf)
-        np.minimum.at(hints, entries.col, smallest[entries.row] / sizes if count else [])
-        amounts = np.where(~problem.integer & ((turn < 2) | np.isinf(amounts)), np.minimum(amounts, hints), amounts)
+        np.minimum.at(hints, entries.col, smallest[entries.row] / sizes)
+        # A demand's size must travel along a whole path of big-M rows, but not round and round a cycle.
+        lower = ~problem.integer & (hints < amounts / (30 if turn else 1)) & (lowered < 2)
+        amounts, lowered = np.where(lower, hints, amounts), lowered + (lower & np.isfinite(amounts) & (turn > 0))
+        if turn and not lower.any():
+            break
     amounts = np.where(np.isfinite(amounts), amounts, np.where(point != 0, abs(point), 1.0))
     return np.where(problem.integer, 1.0, np.maximum(amounts, 1e-6 * abs(point)))

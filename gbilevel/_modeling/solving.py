@@ -12,11 +12,13 @@ import gurobipy as gp
 import numpy as np
 
 from gbilevel._engine.clock import Clock, Stopped
+from gbilevel._engine.parameters import with_params
 from gbilevel._engine.run import NumericalTrouble, Run, Settings
 from gbilevel._engine.tracker import Scale
 from gbilevel._errors import InputError, shown
 from gbilevel._modeling.confirm import Inspection, by_gurobi
 from gbilevel._modeling.form.standard import Standard
+from gbilevel._modeling.form.trust import FAR
 from gbilevel._modeling.methods import method_for
 from gbilevel._modeling.problem import Problem
 from gbilevel._modeling.replies.follower import Follower
@@ -54,7 +56,10 @@ def _solve(form: Standard, run: Run, owner: gp.Model | None) -> None:
     for strain in form.strains:
         if strain.ratio > strain.trusted_to:
             run.tracker.leave_open(math.inf, strain.note)
-    run.new_model("blank").dispose()  # so that the environment's parameters are known
+    with run.new_model("blank") as blank, with_params(blank, run.settings.params):
+        pass  # now the environment's parameters are known, and the user's are checked
+    if run.settings.params and not method.has_master:
+        run.tracker.note("The Gurobi parameters had no effect: they are for a master problem, and none was solved.")
     run.settings = dataclasses.replace(run.settings, params=_in_our_unit(run.master_params, form.scale))
     run.tracker.ran(method.name)
     try:
@@ -63,6 +68,10 @@ def _solve(form: Standard, run: Run, owner: gp.Model | None) -> None:
             _blame_follower(form, run)
     except NumericalTrouble:
         form.doubt(run)
+    best = run.tracker.best
+    if form.set_aside and run.tracker.proven and (best is None or abs(best[form.moving]).max(initial=0) > FAR / 1000):
+        run.tracker.notes.clear()
+        run.tracker.withdraw(form.set_aside)
 
 
 def _in_our_unit(params: dict[str, Any], scale: Scale) -> dict[str, Any]:

@@ -85,6 +85,76 @@ def test_a_fixed_continuous_variable_is_a_constant():
     assert outcome(model) == ("optimal", 1)
 
 
+@pytest.mark.parametrize("stance", STANCES)
+@pytest.mark.parametrize(("demand", "big"), [(0.01, 1e6), (0.001, 1e6), (1, 1e7)])
+def test_a_small_flow_along_a_long_path_of_big_m_rows(demand, big, stance):
+    """Two roads of twelve arcs. The follower takes the lower one unless the leader, who wants the upper, closes it."""
+    model = gbilevel.BilevelModel()
+    closes, flow = model.leader.addVars(2, vtype="B"), model.follower.addVars(2, 12, name="flow")
+    model.follower.addConstr(flow[0, 0] + flow[1, 0] == demand)
+    model.follower.addConstrs(flow[road, k] == flow[road, k + 1] for road in range(2) for k in range(11))
+    model.follower.addConstrs(flow[road, k] <= big * (1 - closes[road]) for road, k in flow)
+    model.follower.setObjective(flow.sum(0, "*") + 2 * flow.sum(1, "*"))
+    model.leader.setObjective(5 * flow[1, 7] - demand * closes.sum(), GRB.MAXIMIZE)
+    assert outcome(model, stance=stance) == ("optimal", pytest.approx(4 * demand))
+    right = gbilevel.solve(model, stance=stance)
+    assert (
+        "is violated"
+        in gbilevel.check(model, dataclasses.replace(right, follower={**right.follower, "flow[1,9]": 0.0}))[0]
+    )
+
+
+@pytest.mark.parametrize("kind", "IC")
+@pytest.mark.parametrize(
+    "costs",
+    [(19.99 - 17.99, 129.99 - 124.99, 65.10 - 62.10), (0.333333333333, 1, 0.666666666667), (2, 2, 0.1 + 0.2 - 0.3)],
+)
+def test_the_noise_of_arithmetic_is_no_cost(costs, kind):
+    """The first and the last together cost what the second does, so both ways tie."""
+    model = gbilevel.BilevelModel()
+    x, y = model.leader.addVar(vtype="B"), model.follower.addVars(3, ub=1, vtype=kind)
+    model.follower.addConstrs(y[k] + y[1] >= x for k in (0, 2))
+    model.follower.setObjective(y.prod(dict(enumerate(costs))))
+    model.leader.setObjective(x + y[1], GRB.MAXIMIZE)
+    assert [outcome(model, stance=stance) for stance in STANCES] == [("optimal", 1), ("optimal", 2)]
+
+
+@pytest.mark.parametrize("small", [1e-5, 1e-8])
+def test_one_small_coefficient_does_not_set_the_units(small):
+    model = gbilevel.BilevelModel()
+    x, y = model.leader.addVars(2, vtype="B"), model.follower.addVars(3, ub=2)
+    model.follower.addConstr(small * x[0] + 2 * x[1] + y[0] + 3 * y[1] - y[2] <= 3)
+    model.follower.addConstr(4 * x[0] + x[1] + small * y[0] + y[1] + 2 * y[2] <= 5)
+    model.follower.setObjective(y.sum() + y[1], GRB.MAXIMIZE)
+    model.leader.setObjective(y[0] - 2 * y[1] + x[0], GRB.MAXIMIZE)
+    assert outcome(model) == ("optimal", pytest.approx(15 / 7, abs=1e-4))
+
+
+def test_a_huge_bound_matters_only_where_it_is_reached():
+    model, x, y = pair("IC", 4)
+    y.UB = 1e15
+    model.follower.addConstr(y >= x + 1)
+    model.follower.setObjective(y)
+    model.leader.setObjective(3 * y - x, GRB.MAXIMIZE)
+    assert outcome(model) == ("optimal", 11)
+    assert gbilevel.solve(model, params={"Cutoff": 20}).status == "feasible"
+    assert gbilevel.solve(model, separators=lambda point: 1e-7 * x <= 2e-7).objective == 7
+    model.follower.addConstr(y <= model.follower.addVar())
+    model.follower.ModelSense = GRB.MAXIMIZE
+    result = gbilevel.solve(model)
+    assert result.status == "feasible" and "huge bound of 'y'" in result.notes[0]
+
+
+def test_a_follower_that_only_a_far_bound_restrains():
+    model = gbilevel.BilevelModel()
+    x, y, z = model.leader.addVar(vtype="B"), model.follower.addVar(lb=-GRB.INFINITY), model.follower.addVar(ub=1e6)
+    model.follower.addConstr(y <= 1.5 * z - 4)
+    model.follower.addConstr(2 * y + z >= 2 * x + 6)
+    model.follower.setObjective(y)
+    model.leader.setObjective(y + z, GRB.MAXIMIZE)
+    assert outcome(model, stance="pessimistic") == ("optimal", 500_004)
+
+
 def test_numbers_beyond_trust_get_no_proof_and_a_note():
     result = gbilevel.solve(penalised(1e-4, 1e12))
     assert (result.status, result.bound) == ("feasible", None) and "'shortfall'" in result.notes[0]

@@ -10,6 +10,7 @@ from gbilevel._engine.grid import common_unit, power_of_two
 
 _WIDEST_GRID = 1e7  # steps in a coefficient; an integer that is off by 1e-9 then moves the sum by 0.01 steps
 _WIDEST_TIER = 1e6
+_NOISE = 5e-12  # relative; a whole number has none
 _PARTS = 5040  # of the largest coefficient: penalties in simple ratios to it are multiples of such a part
 
 
@@ -27,6 +28,21 @@ class Tier(NamedTuple):
     coefficients: np.ndarray
     unit: float  # the objective's amount for one of the tier's
     gridded: bool
+
+
+def cleaned(coefficients: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """In the columns' units, and without the noise of arithmetic: 19.99 - 17.99 is 2, and 0.1 + 0.2 - 0.3 is 0."""
+    clean = coefficients.copy()
+    for k in np.flatnonzero(coefficients != np.rint(coefficients)):
+        short = float(f"{coefficients[k]:.7g}")
+        clean[k] = short if abs(short - coefficients[k]) <= _NOISE * abs(short) else coefficients[k]
+    clean *= units
+    largest = abs(clean).max(initial=0)
+    clean[(abs(coefficients) < 1e-13) & (abs(clean) < 1e-15 * largest)] = 0.0
+    if largest and (coefficients != np.rint(coefficients)).any():  # such as 0.333333333333 beside 1
+        simple = np.rint(clean / largest * _PARTS) * largest / _PARTS
+        return simple if (abs(simple - clean) <= _NOISE * abs(clean)).all() else clean
+    return clean
 
 
 def scaled(coefficients: np.ndarray, integer: np.ndarray) -> Scaled:

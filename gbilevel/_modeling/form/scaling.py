@@ -9,12 +9,16 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import cg
 
 from gbilevel._engine.grid import common_unit
 from gbilevel._modeling.form.presolve import Presolved, least_by, row_numbers
 
 _FINE_AS_IT_IS = (-3, 8)  # powers of two: a column whose natural size lies here keeps its unit
-_WIDEST_PULL = 24  # how far below its typical size one small hint counts, likewise
+_ALIKE = 10  # likewise: continuous coefficients this near to each other in every row need no units of their own
+_ABOVE_LEAST = 8  # likewise: how far a unit may lie above the smallest amount that matters
+_ANCHOR = 0.05  # the weight of a constant against a coefficient, in fixing the ratios of the units
 _LARGEST_COEFFICIENT = 2.0**17  # a row is not scaled up beyond this
 _MOST_STEPS = 10**4  # of a grid in a row's smallest coefficient
 
@@ -22,48 +26,77 @@ _MOST_STEPS = 10**4  # of a grid in a row's smallest coefficient
 def column_units(system: Presolved) -> np.ndarray:
     """For each continuous variable a power of two near the amounts that it takes; 1 for the others.
 
-    Hints are its bounds and, in each row, the value at which it matches the smallest other term.
-    Big-M terms and loose bounds give hints that are far too large, so the small ones weigh more.
+    Variables that share rows get units in the ratios of their coefficients. Each such group then takes
+    its size from its constants. Big-M terms and loose bounds are far too large, so the smallest weighs most.
     """
-    matrix, size = system.matrix, len(system.lower)
-    free = ~system.integer & (system.lower < system.upper)
+    size, free = len(system.lower), ~system.integer & (system.lower < system.upper)
     if not free.any():
         return np.ones(size)
-    rows, columns, data = row_numbers(matrix), matrix.indices, np.log2(abs(matrix.data))
-    with np.errstate(divide="ignore"):
-        sides = np.where(abs(system.side) > 1e5 * system.noise, np.log2(abs(system.side)), np.inf)
-        bounds = np.log2(abs(np.r_[system.lower, system.upper]))
-    sides[sides < -least_by(rows, -data, len(sides)) - 50] = np.inf  # rounding noise where zero was meant
-    level = np.where(free, np.inf, 0.0)
-    for turn in range(12):
-        others = _least_of_others(rows, data + level[columns], sides)
-        owners, hints = np.r_[columns, np.arange(size), np.arange(size)], np.r_[others - data, bounds]
-        known = np.isfinite(hints) & free[owners]
-        before = np.isfinite(level).sum()
-        level = np.where(np.isfinite(found := _typical(owners[known], hints[known], size)), found, level)
-        waiting = np.flatnonzero(np.isinf(level[columns]))
-        if not len(waiting) and turn >= 2:
+    matrix, count = system.matrix, len(system.side)
+    real = free[matrix.indices]
+    rows, columns, sizes = row_numbers(matrix)[real], matrix.indices[real], np.log2(abs(matrix.data[real]))
+    constants, bounds = _constants(system), _logs(np.r_[system.lower, system.upper])
+    # A hint is a value at which a variable meets a bound, or a row's constant.
+    owners, hints = np.r_[columns, np.arange(size), np.arange(size)], np.r_[constants[rows] - sizes, bounds]
+    known = np.isfinite(hints) & free[owners]
+    owners, hints = owners[known], hints[known]
+    level = np.zeros(size)
+    if (sizes - least_by(rows, sizes, count)[rows]).max(initial=0) > _ALIKE:
+        level = _ratios(rows + size, columns, sizes, owners, hints, size + count)[:size]
+    graph = sparse.csr_array((np.ones(len(rows)), (columns, rows + size)), (size + count,) * 2)
+    groups, group = connected_components(graph, directed=False)
+    level = np.rint(level + _typical(group[owners], hints - level[owners], groups)[group[:size]])
+    return 2.0 ** np.where(~free | ((_FINE_AS_IT_IS[0] <= level) & (level <= _FINE_AS_IT_IS[1])), 0, level)
+
+
+def _logs(values: np.ndarray) -> np.ndarray:
+    return np.log2(np.where(values != 0, abs(values), np.inf))
+
+
+def _constants(system: Presolved) -> np.ndarray:
+    """By row: the logarithm of its right side, of what a big-M leaves of that, or of its integers' coefficients."""
+    matrix, side = system.matrix, abs(system.side)
+    whole = system.integer[matrix.indices]
+    rows, sizes = row_numbers(matrix)[whole], abs(matrix.data[whole])
+    smallest, largest = least_by(rows, sizes, len(side)), np.maximum(-least_by(rows, -sizes, len(side)), 0)
+    noise = np.maximum(1e5 * system.noise, 1e-15 * extremes(matrix)[1])
+    stated = np.minimum(*(_logs(np.where(part > noise, part, 0)) for part in (side, abs(side - largest))))
+    stated = np.minimum(stated, _logs(largest))
+    return np.where(side > noise, stated, (_logs(smallest) + _logs(largest)) / 2)
+
+
+def _ratios(
+    rows: np.ndarray, columns: np.ndarray, sizes: np.ndarray, owners: np.ndarray, hints: np.ndarray, nodes: int
+) -> np.ndarray:
+    """Logarithms of units that bring most terms of a row to one size, and leave the odd ones odd.
+
+    This is Curtis and Reid's scaling with absolute deviations, by reweighted least squares.
+    """
+    count, entries = len(rows) + len(owners), np.arange(len(rows))
+    places = np.r_[entries, entries, np.arange(len(rows), count)], np.r_[columns, rows, owners]
+    signs = sparse.csr_array(
+        (np.r_[np.ones(len(rows)), -np.ones(len(rows)), np.ones(len(owners))], places), (count, nodes)
+    )
+    wanted, weights = np.r_[-sizes, hints], np.r_[np.ones(len(rows)), np.full(len(owners), _ANCHOR)]
+    level, errors = np.zeros(nodes), np.ones(count)
+    for _ in range(12):
+        weighted = sparse.csr_array(signs.T * (weights / np.maximum(errors, 0.25)))
+        normal = weighted @ signs + 1e-9 * sparse.eye_array(nodes)
+        level, _ = cg(
+            normal, weighted @ wanted, level, rtol=1e-5, maxiter=300, M=sparse.diags_array(1 / normal.diagonal())
+        )
+        before, errors = errors, abs(signs @ level - wanted)
+        if abs(errors - before).max() < 0.05:
             break
-        if len(waiting) and np.isfinite(level).sum() == before:  # rows without any constant fix only ratios
-            level[columns[waiting[0]]] = 0.0
-    level = np.rint(np.where(np.isfinite(level), level, 0.0))
-    return 2.0 ** np.where((_FINE_AS_IT_IS[0] <= level) & (level <= _FINE_AS_IT_IS[1]), 0, level)
-
-
-def _least_of_others(rows: np.ndarray, terms: np.ndarray, sides: np.ndarray) -> np.ndarray:
-    least = least_by(rows, terms, len(sides))
-    lowest = terms == least[rows]
-    alone = lowest & (np.bincount(rows, lowest, len(sides))[rows] == 1)
-    second = least_by(rows[~lowest], terms[~lowest], len(sides))
-    return np.minimum(np.where(alone, second[rows], least[rows]), sides[rows])
+    return level
 
 
 def _typical(owners: np.ndarray, hints: np.ndarray, size: int) -> np.ndarray:
-    """Halfway between each column's least hint and its median one."""
-    counts, typical = np.bincount(owners, minlength=size), np.full(size, np.inf)
+    """Halfway from each group's least hint to its median one, but not far above the least; 0 without hints."""
+    counts, typical = np.bincount(owners, minlength=size), np.zeros(size)
     ordered, first = hints[np.lexsort((hints, owners))], (np.cumsum(counts) - counts)[counts > 0]
-    median = ordered[first + (counts[counts > 0] - 1) // 2]
-    typical[counts > 0] = (median + np.maximum(ordered[first], median - _WIDEST_PULL)) / 2
+    least, median = ordered[first], ordered[first + (counts[counts > 0] - 1) // 2]
+    typical[counts > 0] = least + np.minimum((median - least) / 2, _ABOVE_LEAST)
     return typical
 
 

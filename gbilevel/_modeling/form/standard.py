@@ -43,6 +43,7 @@ class Standard:
             np.minimum(system.most / self.units, self.upper),
         )
         self.moving = self.lower < self.upper
+        self.set_aside = trust.set_aside_far_bounds(self)
         check()
         self.matrix, self.side = scaled_rows(system, self.units)
         self.equal, self._origin = system.equal, system.origin
@@ -56,12 +57,12 @@ class Standard:
 
     def _scale_objectives(self) -> None:
         objective = self.problem.objective
-        gain = objectives.scaled(-objective.to_minimise * self.units * self.moving, self.integer)
+        gain = objectives.scaled(objectives.cleaned(-objective.to_minimise * self.moving, self.units), self.integer)
         offset = objective.value(np.where(self.moving, 0.0, self.lower) * self.units)
         self.gain, self.gain_is_wide = gain.coefficients, len(objectives.tiers(gain, self.integer)) > 1
         self.scale = Scale(gain.unit * (1 if objective.maximise else -1), offset, 1e-6, float(gain.gridded))
-        choices = self.theirs & self.moving
-        cost = objectives.scaled(self.problem.follower_objective.to_minimise * self.units * choices, self.integer)
+        costs = self.problem.follower_objective.to_minimise * (self.theirs & self.moving)
+        cost = objectives.scaled(objectives.cleaned(costs, self.units), self.integer)
         self.cost, self.cost_gridded = cost.coefficients, cost.gridded
         self.tiers, self.finest_cost = objectives.tiers(cost, self.integer), objectives.finest_part(self.cost)
 

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _ROW = (1e5, 3e9)
 _OBJECTIVE = (1e6, 1e12)
 _CONSTANT = (1e7, 1e13)
+FAR = 1e12
 
 
 class Strain(NamedTuple):
@@ -29,6 +30,22 @@ class Strain(NamedTuple):
     @property
     def note(self) -> str:
         return f"The numbers are too far apart for a proof: {self.where}."
+
+
+def set_aside_far_bounds(form: Standard) -> str | None:
+    """Remove bounds such as 1e15, which stand for "none". Returns a note for the case that they turn out to matter.
+
+    They do not if the model has an optimum far inside them: a follower that is bounded without them has
+    optimal replies of ordinary size.
+    """
+    note = None
+    for ends, implied, sign in ((form.lower, form.least, -1), (form.upper, form.most, 1)):
+        far = form.moving & np.isfinite(ends) & (sign * ends > FAR)
+        for k in np.flatnonzero(far)[:1]:
+            name = shown(form.problem.columns[k])
+            note = f"The numbers are too far apart for a proof: it depends on the huge bound of {name}."
+        ends[far], implied[sign * implied > FAR] = sign * np.inf, sign * np.inf
+    return note
 
 
 def strains(form: Standard) -> list[Strain]:

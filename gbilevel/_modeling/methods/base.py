@@ -15,3 +15,4 @@ class Method(NamedTuple):
     name: str
     objection: Callable[[Standard], str | None]  # why it cannot take this model; None if it can
     solve: Callable[[Standard, Run, gp.Model | None], None]  # the model is the user's, whose variables hooks name
+    has_master: bool = True

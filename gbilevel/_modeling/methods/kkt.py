@@ -98,7 +98,8 @@ class _Search:
         model.Params.Cutoff = max(run.tracker.cutoff, -GRB.INFINITY)
         owner = self.evaluator.owner
         status = branch_and_cut(run, self.program, self._review, owner=owner, on_bound=self._report, lazy=False)
-        if status in _EMPTY:
+        if status in _EMPTY:  # of points above the cutoff, that is, which may be the user's
+            self.left = max(self.left, run.master_params.get("Cutoff", -math.inf))
             return
         bound = self.form.denoised(model.ObjBound)
         if status == GRB.OPTIMAL and self.form.denoised(model.ObjVal) > run.tracker.cutoff:

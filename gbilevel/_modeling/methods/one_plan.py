@@ -24,4 +24,4 @@ def _solve(form: Standard, run: Run, owner: gp.Model | None) -> None:
     run.tracker.tighten(-math.inf)
 
 
-METHOD = Method("one-plan", _objection, _solve)
+METHOD = Method("one-plan", _objection, _solve, has_master=False)

@@ -72,6 +72,7 @@ class Subproblem:
         self._present = np.zeros(len(rows), bool)
         self._objective = np.zeros(form.size)
         ends = abs(np.r_[form.lower[~form.integer], form.upper[~form.integer]])
+        self._switched = rows & (abs(matrix) @ form.heavy > 0) if self.moves_big_terms else np.zeros_like(rows)
         self._has_far_bounds = bool((np.isfinite(ends) & (ends > _FAR)).any())
 
     def _load(self, objective: np.ndarray, box: Box) -> None:
@@ -108,32 +109,39 @@ class Subproblem:
 
     def solve(self, objective: np.ndarray, box: Box, above: float = -math.inf) -> Best:
         """Gurobi's own maximum, unrounded; without a point if none is worth more than `above`."""
-        if self._has_far_bounds:
-            free = ~self.form.integer & (box.lower < box.upper)
-            lower, upper = (
-                np.where(free & (box.lower < -_FAR), -np.inf, box.lower),
-                np.where(free & (box.upper > _FAR), np.inf, box.upper),
-            )
-            near = self._solve(objective, box._replace(lower=lower, upper=upper), above)
-            if near.value == -math.inf or (
-                near.point is not None
-                and ((box.lower <= near.point) & (near.point <= box.upper))[
-                    (lower != box.lower) | (upper != box.upper)
-                ].all()
-            ):
+        if (wider := self._without_far_limits(box)) is not None:
+            near = self._solve(objective, wider, above, widened=True)
+            if near.value == -math.inf or (near.point is not None and self._keeps(near.point, box, wider)):
                 return near
         return self._solve(objective, box, above)
 
-    def _solve(self, objective: np.ndarray, box: Box, above: float) -> Best:
+    def _without_far_limits(self, box: Box) -> Box | None:
+        """The box less its huge bounds and the rows that a big-M has switched off; None if it has neither."""
+        if not self._has_far_bounds and not self.moves_big_terms:
+            return None
+        fixed = box.lower == box.upper
+        free = ~self.form.integer & ~fixed
+        room = box.side - self._matrix @ np.where(fixed, box.lower, 0.0)
+        off = self._switched & ~box.equal & (room > _FAR) & (abs(self._matrix) @ (self.form.heavy & ~fixed) == 0)
+        lower, upper = (
+            np.where(free & (sign * end > _FAR), sign * np.inf, end) for sign, end in ((-1, box.lower), (1, box.upper))
+        )
+        wider = Box(lower, upper, np.where(off, np.inf, box.side), box.equal)
+        return None if all(np.array_equal(new, old) for new, old in zip(wider, box)) else wider
+
+    def _keeps(self, point: np.ndarray, box: Box, wider: Box) -> bool:
+        """Whether the point is within the limits that `wider` lacks."""
+        columns = (wider.lower != box.lower) | (wider.upper != box.upper)
+        inside = (box.lower <= point) & (point <= box.upper)
+        return bool(inside[columns].all() and (self._matrix @ point <= box.side)[wider.side != box.side].all())
+
+    def _solve(self, objective: np.ndarray, box: Box, above: float, widened: bool = False) -> Best:
         model, shift = self.model, self.prepare(objective, box)
         constant = float(objective @ np.where(box.lower == box.upper, box.lower, 0.0))
         cutoff = above - constant - 1e-9 * abs(above)
         model.Params.Cutoff = max(cutoff, -GRB.INFINITY) if model.IsMIP else -GRB.INFINITY
         status = self.optimize()
-        if (
-            status == GRB.INF_OR_UNBD
-            and np.isfinite(np.where(objective > 0, self.form.most, self.form.least)[objective != 0]).all()
-        ):
+        if status == GRB.INF_OR_UNBD and not widened and self._surely_bounded(objective):
             return Best(None, -math.inf)
         if status in (GRB.UNBOUNDED, GRB.INF_OR_UNBD):
             model.Params.Cutoff = -GRB.INFINITY
@@ -145,6 +153,11 @@ class Subproblem:
             return Best(None, -math.inf)
         values = self.program.solution()[: self.form.size] + shift
         return Best(values, float(objective @ values))
+
+    def _surely_bounded(self, objective: np.ndarray) -> bool:
+        """By the form's implied bounds, which rest on all its stated ones."""
+        ends = np.where(objective > 0, self.form.most, self.form.least)
+        return not self.form.set_aside and bool(np.isfinite(ends[objective != 0]).all())
 
     def duals(self) -> tuple[np.ndarray, np.ndarray]:
         """Of the linear program just solved: the reduced costs, and each row's price."""
