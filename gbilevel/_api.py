@@ -20,7 +20,7 @@ from gbilevel._location.cuts.family import select_families
 from gbilevel._location.data.instance import Instance
 from gbilevel._location.data.rules import rules_of
 from gbilevel._location.data.values import whole
-from gbilevel._location.game import Game
+from gbilevel._location.game import Caps, Game
 from gbilevel._location.methods import METHODS
 from gbilevel._location.methods.base import Request
 from gbilevel._location.methods.branch_and_cut.candidate import Candidate
@@ -54,6 +54,7 @@ def solve(
     params: Params | None = ..., env: gp.Env | None = ..., cuts: Cuts = ..., subsets: str | None = ...,
     separators: Separators[Candidate] = ..., callback: Callback | None = ...,
     progress: Callable[[Progress], None] | None = ..., scheduler: str | None = ...,
+    max_new_sites: int | None = ..., budget: float | None = ...,
 ) -> LocationResult: ...
 @overload
 def solve(
@@ -81,6 +82,8 @@ def solve(
     callback: Callback | None = None,
     progress: Callable[[Progress], None] | None = None,
     scheduler: str | None = None,
+    max_new_sites: int | None = None,
+    budget: float | None = None,
 ) -> LocationResult | ModelResult:
     """Find the leader's best plan. At a limit or Ctrl-C, the result has the best one so far and a valid bound.
 
@@ -102,12 +105,15 @@ def solve(
         callback: An ordinary Gurobi callback, run before ours at every event.
         progress: Called with the state of the solve about ten times a second.
         scheduler: The address of a Dask scheduler, over whose workers the search is split.
+        max_new_sites: The leader opens at most so many sites besides its existing stores.
+        budget: Their opening costs sum to at most this.
     """
     one_of(method, METHODS, "method")
     settings = make_settings(
         time_limit=time_limit, threads=threads, seed=seed, params=params, env=env,
         separators=separators, callback=callback, progress=progress, origin=_origin(problem),
     )  # fmt: skip
+    caps = Caps.checked(max_new_sites, budget)
     if isinstance(problem, Instance):
         if settings.hooked or cuts is not None or subsets is not None:
             _only_branch_and_cut(method, "cuts, subsets, separators and callbacks")
@@ -116,13 +122,13 @@ def solve(
             raise InputError(f"scheduler: only the search can be split over a cluster, not {method}")
         subsets = one_of(subsets or "greedy", ("greedy", "auxiliary"), "subsets")
         request = Request(select_families(rules_of(problem.variant), cuts), subsets, scheduler)
-        return solve_game(Question(problem, stance, open, closed), settings, METHODS[method], request)
+        return solve_game(Question(problem, stance, open, closed, caps), settings, METHODS[method], request)
     if not isinstance(problem, Formulation | BilevelModel):
         raise InputError(
             f"expected a game, a formulation or a model, not {type(problem).__name__}; gbilevel.read loads a file"
         )
     given = {"open": list(open or ()) or None, "closed": list(closed or ()) or None}
-    for key, value in {**given, "cuts": cuts, "subsets": subsets, "scheduler": scheduler}.items():
+    for key, value in {**given, **caps._asdict(), "cuts": cuts, "subsets": subsets, "scheduler": scheduler}.items():
         if value is not None:
             where = "gbilevel.formulate, or not at all" if isinstance(problem, Formulation) else "location games only"
             raise InputError(f"{key}: this is an argument for {where}")
@@ -228,6 +234,8 @@ def bound(
     time_limit: float | None = None,
     threads: int | None = None,
     env: gp.Env | None = None,
+    max_new_sites: int | None = None,
+    budget: float | None = None,
 ) -> Bound:
     """A bound on every plan that extends a partial solution.
 
@@ -236,13 +244,16 @@ def bound(
         open: Sites that the leader must open.
         closed: Sites that the leader must not open.
         stance: As in `solve`.
-        procedure: By default that of the game's own paper; "high-point" is the plain relaxation.
+        procedure: By default that of the game's own paper. "high-point" is the plain relaxation, and
+            "lagrangian" the bound of `auto`, which needs no licence and is the one for large games.
         iterations: Stop after this many steps, with the valid bound reached by then.
         time_limit: The same, in seconds.
         threads: How many to use; by default every core.
         env: Your own Gurobi environment.
+        max_new_sites: As in `solve`.
+        budget: As in `solve`.
     """
-    question = Question(_instance(problem, "bound"), stance, open, closed)
+    question = Question(_instance(problem, "bound"), stance, open, closed, Caps.checked(max_new_sites, budget))
     iterations = None if iterations is None else whole(iterations, "iterations", 1)
     return compute_bound(
         question, make_settings(time_limit=time_limit, threads=threads, env=env), procedure, iterations
@@ -281,6 +292,8 @@ def formulate(
     open: Iterable[str] = (),
     closed: Iterable[str] = (),
     env: gp.Env | None = None,
+    max_new_sites: int | None = None,
+    budget: float | None = None,
 ) -> Formulation:
     """The game's Gurobi master problem, to add side constraints to and then pass to `solve`.
 
@@ -292,8 +305,10 @@ def formulate(
         open: Sites that the leader must open.
         closed: Sites that the leader must not open.
         env: Your own Gurobi environment. Without one, the formulation starts its own.
+        max_new_sites: As in `solve`.
+        budget: As in `solve`.
     """
-    game = Game(_instance(problem, "formulate"), stance, open, closed)
+    game = Game(_instance(problem, "formulate"), stance, open, closed, Caps.checked(max_new_sites, budget))
     return Formulation(game, select_families(game.rules, cuts), subsets, env)
 
 

@@ -189,7 +189,9 @@ class Result:
         lines = [f"{printable(self.name) or 'Result'}: {why} ({self.method}, {self.seconds:.2f} s)"]
         if self.objective is not None:
             lines.append(f"{measure}: {amount(self.objective)}")
-        elif self.status in (Status.TIME_LIMIT, Status.INTERRUPTED, Status.FEASIBLE):
+        elif self.status in (Status.TIME_LIMIT, Status.INTERRUPTED, Status.FEASIBLE) and not getattr(
+            self, "leader", ()
+        ):
             lines.append("No plan was found.")
         if self.bound is not None and self.status != Status.OPTIMAL:
             gap = "" if self.gap is None else f" (gap {self.gap:.1%})"

@@ -28,6 +28,8 @@ TimeLimit = Annotated[float | None, option(help="Stop after this long, with the 
 Threads = Annotated[int | None, option(help="Threads to use. Default: every core.", metavar="N")]
 Open = Annotated[list[str] | None, option("--open", help="Sites that the leader opens.", metavar="A,B")]
 Closed = Annotated[list[str] | None, option(help="Sites that the leader does not open.", metavar="A,B")]
+MaxNewSites = Annotated[int | None, option(help="The leader opens at most so many new sites.", metavar="N")]
+Budget = Annotated[float | None, option(help="Their opening costs sum to at most this.", metavar="AMOUNT")]
 Json = Annotated[bool, option("--json", help="Print one JSON object and nothing else.")]
 Outputs = Annotated[
     list[Path] | None,

@@ -103,6 +103,8 @@ def solve(
     threads: o.Threads = None,
     open: o.Open = None,
     closed: o.Closed = None,
+    max_new_sites: o.MaxNewSites = None,
+    budget: o.Budget = None,
     seed: Annotated[int, o.option(help="Seed of the heuristic and of Gurobi.", metavar="N")] = 0,
     param: Annotated[
         list[str] | None, o.option(help="A Gurobi parameter. May be repeated.", metavar="NAME=VALUE")
@@ -142,6 +144,7 @@ def solve(
                 problem, stance=stance, method=method, time_limit=time_limit, threads=threads, seed=seed,
                 open=_sites(problem, open), closed=_sites(problem, closed), params=params, cuts=cuts,
                 subsets=subsets, separators=separators, callback=raw, scheduler=scheduler, progress=progress,
+                max_new_sites=max_new_sites, budget=budget,
             )  # fmt: skip
     report.deliver(problem, result)
 
@@ -176,10 +179,15 @@ def bound(
     file: o.File,
     open: o.Open = None,
     closed: o.Closed = None,
+    max_new_sites: o.MaxNewSites = None,
+    budget: o.Budget = None,
     stance: o.Stance = None,
     procedure: Annotated[
         str | None,
-        o.option(help="estimating, c-cuts, b-cuts or high-point. Default: the game's own paper's.", metavar="NAME"),
+        o.option(
+            help="lagrangian, estimating, c-cuts, b-cuts or high-point. Default: the game's own paper's.",
+            metavar="NAME",
+        ),
     ] = None,
     iterations: Annotated[
         int | None, o.option(help="Stop after this many solves of the relaxation.", metavar="N")
@@ -189,7 +197,7 @@ def bound(
     json: o.Json = False,
     output: o.Outputs = None,
 ) -> None:
-    """Compute a paper's bound, for the whole game or with some sites fixed."""
+    """Compute a bound, for the whole game or with some sites fixed."""
     report = _Report(file, json, output or [])
     with logs_to_stderr():
         problem: Any = gbilevel.read(file)
@@ -197,6 +205,7 @@ def bound(
             result = gbilevel.bound(
                 problem, open=_sites(problem, open), closed=_sites(problem, closed), stance=stance,
                 procedure=procedure, iterations=iterations, time_limit=time_limit, threads=threads,
+                max_new_sites=max_new_sites, budget=budget,
             )  # fmt: skip
     report.deliver(problem, result)
 

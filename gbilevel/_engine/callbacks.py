@@ -153,7 +153,8 @@ def branch_and_cut(
     user = settings.callback
     view = _ModelView(run, program, owner or model, (owner or model).getVars()) if user else None
     errors: list[BaseException] = []
-    nodes, reported = 0, -math.inf
+    resumed = model.IsMIP and model.Status in (GRB.INTERRUPTED, GRB.TIME_LIMIT)
+    nodes, reported = int(model.NodeCount) if resumed else 0, -math.inf
 
     def report(explored: float, bound: float) -> None:
         nonlocal nodes

@@ -38,6 +38,7 @@ class Tracker:
         self.tolerance = scale.tolerance  # as reported; a method with looser arithmetic raises it
         self.value = -math.inf
         self.best: Any = None
+        self.hunch: tuple[float, tuple[str, ...]] | None = None  # an estimate, and a plan whose true value is unknown
         self.improved = 0.0  # when the record last changed
         self.counts: Counter[str] = Counter()
         self.cuts: Counter[str] = Counter()
@@ -77,6 +78,18 @@ class Tracker:
             self.improved = self._clock.elapsed
             self.trace.append(self.snapshot())
             return True
+
+    def suspect(self, estimate: float, plan: tuple[str, ...]) -> None:
+        """Keep a plan that may be good, in case a limit comes before its true value is known."""
+        with self._lock:
+            if self.hunch is None or estimate >= self.hunch[0]:
+                self.hunch = estimate, plan
+
+    def dismiss(self, plan: tuple[str, ...]) -> None:
+        """That plan's true value is known now."""
+        with self._lock:
+            if self.hunch is not None and self.hunch[1] == plan and self.best is not None:
+                self.hunch = None
 
     def tighten(self, bound: float) -> None:
         """Take a bound that holds for every plan better than the record."""

@@ -2,19 +2,53 @@
 
 from __future__ import annotations
 
+from collections.abc import Generator
+from contextlib import closing
 from itertools import islice
 
-from gbilevel._engine.run import Settings
-from gbilevel._location.data.rules import rules_of
-from gbilevel._location.game import OPEN, Game, crude_bound
+import numpy as np
+
+from gbilevel._engine.run import Run, Settings
+from gbilevel._errors import one_of
+from gbilevel._location.data.rules import Rules, rules_of
+from gbilevel._location.game import FREE, OPEN, Game, crude_bound
+from gbilevel._location.methods import compiling
+from gbilevel._location.methods.published.procedure import Estimate
 from gbilevel._location.methods.published.tree import estimates, open_procedure, procedure_name
 from gbilevel._location.results.bound import Bound, Iteration
 from gbilevel._location.solving import Question, new_run, play
 from gbilevel._result import tidy
 
+LAGRANGIAN = "lagrangian"
+
+
+def _lagrangian(game: Game, run: Run) -> Generator[Estimate, None, None]:
+    kernels = compiling.kernels_of(game)
+    compiling.wait(kernels, run)
+    relaxation = kernels.relaxation(game, run)
+    for fractions in relaxation.stages():
+        plan, size = game.fixed == OPEN, round(float(fractions.sum()))
+        for site in np.argsort(-fractions, kind="stable")[:size]:
+            plan[site] |= game.fixed[site] == FREE and (plan.sum() < size) and game.affordable(plan)[site]
+        yield Estimate(relaxation.bound, plan, None)
+
+
+def _published(game: Game, run: Run, name: str) -> Generator[Estimate, None, None]:
+    with open_procedure(game, run, name) as procedure:
+        yield from estimates(procedure, game.fixed)
+
+
+def _checked_name(rules: Rules, name: str | None) -> str:
+    if name is not None and (kernels := compiling.kernels_for(rules)):
+        one_of(name, (*rules.procedures, LAGRANGIAN), f"procedure for the {rules.name} game")
+        if name == LAGRANGIAN:
+            compiling.load(kernels)  # once a process, and so left out of the time
+            return name
+    return procedure_name(rules, name)
+
 
 def compute_bound(question: Question, settings: Settings, name: str | None, iterations: int | None) -> Bound:
-    name = procedure_name(rules_of(question.instance.variant), name)
+    name = _checked_name(rules_of(question.instance.variant), name)
     run = new_run(question, settings)
     history: list[Iteration] = []
     bound, leader, complete = crude_bound(question.instance), tuple[str, ...](), False
@@ -22,8 +56,8 @@ def compute_bound(question: Question, settings: Settings, name: str | None, iter
     def job(game: Game) -> None:
         nonlocal bound, leader, complete
         bound, leader = game.first_bound, game.labels(game.fixed == OPEN)
-        with open_procedure(game, run, name) as procedure:
-            for estimate in islice(estimates(procedure, game.fixed), iterations):
+        with closing(_lagrangian(game, run) if name == LAGRANGIAN else _published(game, run, name)) as steps:
+            for estimate in islice(steps, iterations):
                 bound = game.scale.round_down(min(bound, estimate.bound))
                 leader = leader if estimate.plan is None else game.labels(estimate.plan)
                 run.tracker.tighten(bound)
@@ -31,6 +65,8 @@ def compute_bound(question: Question, settings: Settings, name: str | None, iter
         complete = iterations is None or len(history) < iterations
 
     play(question, run, job)
+    if name == LAGRANGIAN:  # a stage that the limit cut short has a bound too
+        bound = min(bound, run.tracker.bound)
     return Bound(
         bound=tidy(run.tracker.scale.to_user(bound)),
         leader=leader,

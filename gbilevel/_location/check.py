@@ -11,7 +11,7 @@ from gbilevel._errors import InputError, shown
 from gbilevel._location.data.instance import Instance, required
 from gbilevel._location.evaluation import plan_of, true_outcome
 from gbilevel._location.followers.listing import reply_value
-from gbilevel._location.game import Game
+from gbilevel._location.game import Caps, Game
 from gbilevel._location.payoff import follower_profit
 from gbilevel._location.results.accounts import accounts
 from gbilevel._location.results.result import LocationResult
@@ -24,7 +24,7 @@ def check_game(instance: Instance, result: LocationResult, settings: Settings) -
     if result.objective is None:
         return []
     try:
-        game = Game(instance, result.stance, result.leader)
+        game = Game(instance, result.stance, result.leader, (), Caps.checked(result.max_new_sites, result.budget))
         plan, reply = plan_of(game), _reply(game, result)
     except InputError as error:
         return [f"the plan does not fit the instance: {error}"]

@@ -6,10 +6,11 @@ rescaled on its own, to whole numbers where the data allow, so that ties are exa
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -26,6 +27,23 @@ FREE, CLOSED, OPEN = -1, 0, 1
 Amount = TypeVar("Amount", float, np.ndarray)
 
 
+class Caps(NamedTuple):
+    """An analyst's limits on the leader's new sites: their number, and their opening costs in the user's money."""
+
+    max_new_sites: int | None = None
+    budget: float | None = None
+
+    @classmethod
+    def checked(cls, max_new_sites: object, budget: object) -> Caps:
+        return cls(
+            None if max_new_sites is None else values.whole(max_new_sites, "max_new_sites", 0),
+            None if budget is None else values.number(budget, "budget"),
+        )
+
+
+NO_CAPS = Caps()
+
+
 class Game:
     def __init__(
         self,
@@ -33,6 +51,7 @@ class Game:
         stance: str | None = None,
         open: Iterable[str] = (),
         closed: Iterable[str] = (),
+        caps: Caps = NO_CAPS,
         *,
         check: Callable[[], None] = lambda: None,
     ) -> None:
@@ -64,6 +83,7 @@ class Game:
             (instance.leader_choice or rules.choice) == "strict" or self._favourite_pays_most()
         )
         self.fixed = self._partial_solution()
+        self._cap_leader(caps)
 
     @property
     def rules(self) -> Rules:
@@ -78,6 +98,45 @@ class Game:
             self.leader_count, self.follower_count = terms.counts[0] + int(self.owned.sum()), terms.counts[1]
             self.leader_limits = (Limit("leader_count", 1.0 * ~self.owned, terms.counts[0], exact=True),)
             self.follower_limits += (Limit("follower_count", 1.0 * ~self.rivals, terms.counts[1], exact=True),)
+
+    def _cap_leader(self, caps: Caps) -> None:
+        """`most_sites` includes the existing stores, which cost nothing."""
+        self.caps, self.most_sites, self.budget = caps, self.sites, math.inf
+        if caps == NO_CAPS:
+            return
+        if self.counted:
+            raise InputError(f"max_new_sites, budget: in the {self.rules.name} game, leader_count fixes the new sites")
+        opened = self.fixed == OPEN
+        if caps.max_new_sites is not None:
+            self.most_sites = min(self.sites, caps.max_new_sites + int(self.owned.sum()))
+            self.leader_limits += (Limit("max_new_sites", 1.0 * ~self.owned, min(self.sites, caps.max_new_sites)),)
+            if opened.sum() > self.most_sites:
+                found = (opened & ~self.owned).sum()
+                raise InputError(f"max_new_sites: it is {caps.max_new_sites}, but {found} new sites are fixed open")
+        if caps.budget is not None:
+            costs, step = np.where(self.fixed == CLOSED, 0.0, self.leader_cost), self.scale.step
+            # 0.1 + 0.2 is within a budget of 0.3.
+            budget = min(caps.budget / abs(self.scale.unit), costs.sum()) * (1 + 1e-13)
+            budget = math.floor(budget / step) * step if step else budget
+            self.leader_limits += (Limit("budget", costs, budget),)
+            self.budget = budget * (1 + 1e-12)  # as `Limit.allows` has it
+            if self.cost(opened) > self.budget:
+                spent = self.cost(opened) * abs(self.scale.unit)
+                raise InputError(f"budget: it is {caps.budget:.15g}, but the sites fixed open cost {spent:.15g}")
+        self.fixed[(self.fixed == FREE) & ~self.affordable(opened)] = CLOSED
+
+    def affordable(self, plan: np.ndarray) -> np.ndarray:
+        """By site: adding it to `plan` keeps to the caps."""
+        return (self.cost(plan) + self.leader_cost <= self.budget) & (plan.sum() < self.most_sites)
+
+    def allows(self, plan: np.ndarray) -> bool:
+        return all(limit.allows(plan) for limit in self.leader_limits)
+
+    def narrowed(self, fixed: np.ndarray) -> Game:
+        """The same game under a partial solution that extends its own."""
+        game = copy.copy(self)
+        game.fixed = fixed
+        return game
 
     def mask(self, labels: Iterable[str] | None, place: str) -> np.ndarray:
         if labels is None or (isinstance(labels, Iterable) and not hasattr(labels, "__len__")):

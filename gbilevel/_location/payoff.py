@@ -109,3 +109,12 @@ def saturated(game: Game, plan: np.ndarray, reply: np.ndarray) -> np.ndarray:
             period, site = np.argwhere(moves)[0]
             part[period:, site] = True
     return reply
+
+
+def most_when_held(game: Game, holdable: np.ndarray) -> np.ndarray:
+    """Customers by sites: the most that a customer pays the leader if that is its favourite; 0 where not `holdable`."""
+    income = game.wide(game.net)
+    if not game.strict:  # any site from the favourite down may serve
+        ranked = np.take_along_axis(income * (game.fixed != CLOSED), game.order, 1)
+        income = np.take_along_axis(np.maximum.accumulate(ranked[:, ::-1], axis=1)[:, ::-1], game.rank, 1)
+    return income * holdable

@@ -13,11 +13,11 @@ from gbilevel._errors import one_of
 from gbilevel._location.data.instance import Instance
 from gbilevel._location.data.rules import rules_of
 from gbilevel._location.followers.pool import PoolFollower
-from gbilevel._location.game import Game, crude_bound, plain_scale
+from gbilevel._location.game import NO_CAPS, Caps, Game, crude_bound, plain_scale
 from gbilevel._location.methods import compiling
 from gbilevel._location.methods.base import Method, Request
 from gbilevel._location.methods.branch_and_cut.formulation import Formulation
-from gbilevel._location.methods.branch_and_cut.referee import solve_master
+from gbilevel._location.methods.branch_and_cut.referee import MasterSolve
 from gbilevel._location.results.accounts import empty_result, make_result
 from gbilevel._location.results.result import LocationResult
 from gbilevel._result import STANCES
@@ -30,6 +30,7 @@ class Question(NamedTuple):
     stance: str | None = None
     open: Iterable[str] = ()
     closed: Iterable[str] = ()
+    caps: Caps = NO_CAPS
 
     @property
     def stance_used(self) -> str:
@@ -89,5 +90,5 @@ def solve_formulation(formulation: Formulation, settings: Settings) -> LocationR
     run = Run(dataclasses.replace(settings, env=settings.env or formulation._env, origin=None), game.scale)
     run.inherits = False
     run.tracker.tighten(game.first_bound)
-    run.execute(partial(solve_master, run, formulation, PoolFollower(game, run)))
+    run.execute(lambda: MasterSolve(run, formulation, PoolFollower(game, run)).resume())
     return make_result(game, run, "branch-and-cut")

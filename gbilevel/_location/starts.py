@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gbilevel._location.game import FREE, OPEN, Game
+from gbilevel._location.game import CLOSED, FREE, OPEN, Game
 from gbilevel._location.payoff import best_rank
 
 _SAMPLE = 2000
@@ -21,8 +22,10 @@ def spread(game: Game, check: Callable[[], None]) -> Iterator[np.ndarray]:
     yield plan.copy()
     for _ in range(int((game.fixed == FREE).sum())):
         check()
+        if not (candidates := (game.fixed == FREE) & ~plan & game.affordable(plan)).any():
+            return
         gain = weight @ np.maximum(top[:, None] - rank, 0).astype(np.float32)
-        site = np.where((game.fixed == FREE) & ~plan, gain, -1).argmax()
+        site = np.where(candidates, gain, -1).argmax()
         plan[site], top = True, np.minimum(top, rank[:, site])
         yield plan.copy()
 
@@ -34,6 +37,11 @@ def growing(game: Game, factor: float, check: Callable[[], None]) -> Iterator[np
         if plan.sum() > factor * size:
             size = plan.sum()
             yield plan
+
+
+def fullest(game: Game, check: Callable[[], None]) -> np.ndarray:
+    """A plan to which no site can be added. It leaves the follower the easiest problem."""
+    return game.fixed != CLOSED if game.allows(game.fixed != CLOSED) else deque(spread(game, check), 1)[0]
 
 
 def first_plan(game: Game, check: Callable[[], None]) -> np.ndarray:

@@ -23,11 +23,20 @@ def _row(game: Game, columns: Columns, j: int, i: int) -> Row:
     return row((1, columns.open[i]), (-1, columns.held[j, rank <= rank[i]]), (-1, rival[rank < rank[i]]), upper=0)
 
 
+def _without_repeats(rows: Iterator[Row]) -> Iterator[Row]:
+    """Merged customers have the same rows."""
+    seen = set()
+    for one in rows:
+        if (key := (one.columns[0], np.sort(one.columns).tobytes())) not in seen:
+            seen.add(key)
+            yield one
+
+
 def force_held(master: Master) -> None:
     game, columns = master.game, master.columns
     last = np.where(columns.held >= 0, game.rank, -1).max(axis=1, initial=-1)
     near = np.argwhere((game.rank <= last[:, None] + 1) & (game.fixed != CLOSED))
-    master.add_all(_row(game, columns, j, i) for j, i in near)
+    master.add_all(_without_repeats(_row(game, columns, j, i) for j, i in near))
     master.families.insert(0, FAMILY)
 
 

@@ -20,9 +20,12 @@ from gbilevel._location.traits import Trait
 # Comparing all pairs of customers at every site is quartic; beyond this many operations a
 # customer is compared with itself only, which is weaker and still valid.
 _AFFORDABLE = 2e10
+_QUICK = 1e9  # for the compiled methods, which gain little from it in large games
 
 
-def subsets(game: Game, fixed: np.ndarray, check: Callable[[], None], *, idle: bool = True) -> np.ndarray:
+def subsets(
+    game: Game, fixed: np.ndarray, check: Callable[[], None], *, idle: bool = True, quick: bool = False
+) -> np.ndarray:
     """Customers by sites. `idle` adds the 2017 paper's refinement, which the 2013 one lacks."""
     holdable = possible_favourites(game, fixed)
     for block in game.blocks:
@@ -30,7 +33,7 @@ def subsets(game: Game, fixed: np.ndarray, check: Callable[[], None], *, idle: b
         rank, period = game.rank[rows], game.market_of[rows]
         income = game.follower_income[rows]
         top = best_rank(game, fixed == OPEN, rows)
-        if (len(rank) * game.sites) ** 2 > _AFFORDABLE:
+        if (len(rank) * game.sites) ** 2 > (_QUICK if quick else _AFFORDABLE):
             lone = game.tempts(income, np.minimum.accumulate(game.follower_cost[block])[period - block.start])
             holdable[rows] &= rank <= np.where(lone, rank, game.sites).min(axis=1)[:, None]
             continue

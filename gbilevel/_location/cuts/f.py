@@ -1,4 +1,10 @@
-"""The papers' f-cut: at this plan, the follower opens its true reply."""
+"""The papers' f-cut: at this plan, the follower opens its true reply.
+
+    sum_{k in R} z[k] >= |R| (1 - the number of sites in which x differs from the plan)
+
+R is the stance's reply to the plan, in one block. At any other plan the right side is at most 0. At this
+one the cut keeps R itself, and a master needs only one true reply to each plan.
+"""
 
 from __future__ import annotations
 

@@ -34,7 +34,7 @@ class Family:
     # At a candidate that claims more than its plan is worth, given the follower's true reply.
     at_reply: Callable[[Situation, Outcome], Iterable[Row]] | None = None
     keeps_unviolated: bool = False  # its rows are added even if the point satisfies them
-    uses_follower_sites: bool = True
+    uses_follower_sites: bool = True  # else a factory may leave those variables out of its master
 
     def __post_init__(self) -> None:
         if not (self.holdable or self.model_rows or self.at_point or self.at_reply):

@@ -96,7 +96,12 @@ def catalogue() -> dict[str, Rules]:
     modules = [
         importlib.import_module(f"{package.__name__}.{part.name}") for part in pkgutil.iter_modules(package.__path__)
     ]
-    return {module.RULES.name: module.RULES for module in modules}
+    games: dict[str, Rules] = {}
+    for module in modules:
+        rules = getattr(module, "RULES", None)
+        if not isinstance(rules, Rules) or games.setdefault(rules.name, rules) is not rules:
+            raise InputError(f"{module.__name__} must define RULES, a game with a name of its own")
+    return games
 
 
 def register(rules: Rules) -> None:

@@ -71,7 +71,9 @@ class Follower(ABC):
 
     def submit(self, outcome: Outcome) -> bool:
         """Offer an outcome as the record."""
-        return outcome.exact and self.run.tracker.offer(outcome.value, outcome, self.game.labels(outcome.plan))
+        if not outcome.exact or not self.game.allows(outcome.plan):
+            return False
+        return self.run.tracker.offer(outcome.value, outcome, self.game.labels(outcome.plan))
 
     def _combine(self, plan: np.ndarray, ties: list[Ties]) -> tuple[np.ndarray, Sizing]:
         """The stance's choice of one reply a scenario, when shared capacities couple them.

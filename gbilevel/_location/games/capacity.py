@@ -28,7 +28,7 @@ def terms(instance: Instance) -> Terms:
 
 def factory(master: Master) -> None:
     master.add_follower_sites()  # z[s], apart for each scenario
-    master.add_held(master.holdable())
+    master.add_held(master.holdable(), merged=True)
     cover.force_held(master)
     master.add_serve()  # shares: demand may be split or left
     master.add_family_rows()

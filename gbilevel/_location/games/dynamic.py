@@ -32,7 +32,7 @@ def terms(instance: Instance) -> Terms:
 
 def factory(master: Master) -> None:
     master.add_follower_sites()  # u[t], with u[t-1,k] <= u[t,k]
-    master.add_held(master.holdable())
+    master.add_held(master.holdable(), merged=True)
     cover.force_held(master)
     if not master.game.strict:
         master.add_serve()

@@ -27,7 +27,7 @@ def terms(instance: Instance) -> Terms:
 
 def factory(master: Master) -> None:
     master.add_follower_sites()  # z[s], apart for each scenario
-    master.add_held(master.holdable())
+    master.add_held(master.holdable(), merged=True)
     cover.force_held(master)
     if not master.game.strict:
         master.add_serve()

@@ -32,7 +32,7 @@ def terms(instance: Instance) -> Terms:
 
 def factory(master: Master) -> None:
     master.add_follower_sites()  # z, with x[k] + z[k] <= 1
-    master.add_held(master.holdable())
+    master.add_held(master.holdable(), merged=True)
     cover.force_held(master)
     if not master.game.strict:
         master.add_serve()

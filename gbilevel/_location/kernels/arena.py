@@ -34,6 +34,8 @@ class Arena(NamedTuple):
     tie: float
     step: float
     follower_total: float
+    most_sites: int  # that the leader may have, with its existing stores
+    budget: float  # for their costs
 
 
 def make_arena(game: Game, income: np.ndarray, stop: np.ndarray) -> Arena:
@@ -57,6 +59,8 @@ def make_arena(game: Game, income: np.ndarray, stop: np.ndarray) -> Arena:
         float(game.tie),
         float(game.follower_step),
         float(game.follower_total),
+        int(game.most_sites),
+        float(game.budget),
     )
 
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import hashlib
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -45,13 +46,22 @@ def cache_only() -> Iterator[None]:
         yield
 
 
-@cache
-def _digest(folder: Path) -> str:
+def _digest(function: Callable[..., Any]) -> str:
     """numba notices a change to a kernel's own file only, not to what it calls. So its cache entry is named by this."""
-    folders = (folder, _HERE, _HERE.parent / "followers" / "compiled")
-    return hashlib.sha256(
-        b"".join(path.read_bytes() for one in folders for path in sorted(one.glob("*.py")))
-    ).hexdigest()
+    paths = {*_HERE.glob("*.py")} - {_HERE / "tuning.py"} | _sources(sys.modules[function.__module__], set())
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(paths))).hexdigest()
+
+
+def _sources(module: ModuleType, found: set[Path]) -> set[Path]:
+    """The module's file, and those of the modules, compiled functions and named tuples that it uses."""
+    if module.__name__.startswith("gbilevel.") and (path := Path(module.__file__ or "")) not in found:
+        found.add(path)
+        for value in list(vars(module).values()):
+            if isinstance(value, ModuleType):
+                _sources(value, found)
+            elif hasattr(value, "py_func") or (isinstance(value, type) and issubclass(value, tuple)):
+                _sources(sys.modules[value.__module__], found)
+    return found
 
 
 def _once(dispatcher: Any) -> Any:
@@ -74,7 +84,7 @@ def inlined(function: F) -> F:
 
 def kernel(function: F) -> F:
     """A function that Python calls."""
-    function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)[:10]
+    function.__qualname__ += "_" + _digest(function)[:10]
     try:
         return cast(F, _once(numba.njit(cache=True, **_OPTIONS)(function)))
     except RuntimeError:  # no folder can be written to

@@ -16,12 +16,15 @@ FIRST_SLICE_WORK = 100_000  # a kernel returns this soon at first, so that the o
 LONGEST_SLICE_WORK = 20_000_000  # and never later than this, so that records and limits reach it
 FIRST_SLICE_SECONDS = 0.1  # of searching between other work; easy games end within it
 # In decimal digits of the number of plans worth a look: from here no proof is in sight.
-HOPELESS_WITH_COSTS = 10.0
+HOPELESS_WITH_COSTS = 11.0
 HOPELESS_COUNTED = 26.0
 
 # The search with costs
-TABLES = 16  # every node scans them all, and more seldom prune what these do not
-SOLVES_FOR_A_TABLE = 4  # a table costs about as much as a follower's solve, and neighbours' replies are alike
+TABLES = 9  # every node scans them all, and more seldom prune what these do not
+NEW_TABLE_PLACE = 7  # in the queue: behind those that have proved useful
+SOLVES_FOR_A_SWAP = 4  # a table costs more than a refutation, and neighbours' replies are alike
+SOLVES_FOR_AN_ADDITION = 16  # these tables cost more still, and prune less
+REFUTER_WORK = 200  # passes over the options, after which the exact follower and its prices are quicker
 
 # The centroid search
 STORED_REPLIES = 300  # the leaves scan them all
@@ -29,11 +32,32 @@ REPLIES_AT_A_NODE = 32  # an inner node mixes this many, as each is a row in eve
 ROWS_AT_A_NODE = 48  # those and the replies made there; a multiple of the vector width
 ASK_FROM_SITES = 4  # a reply made for one node pays only with this many sites left to choose
 ASK_BELOW_SHARE = 1.26  # and only if the mixture is this near to pruning, which it does below 1
+LOST_AT_A_SHARED_SITE = 0.4  # of the leader's fraction there; a substitute wins the rest back
 MIXING_STEPS = 6  # a child starts from its parent's weights, so few are needed
 UNITS_A_CUSTOMER = 30  # uneven demand is rounded up to about so many: little is lost, and few binary digits are needed
+
+# The Lagrangian bounds. A stage is a number of steps, their first length, and after how many that has halved.
+ROOT_STAGES = ((100, 2.0, 60.0), (400, 1.0, 100.0), (1500, 0.7, 100.0))  # the first gives a bound at once
+NODE_STAGE = (150, 1.0, 30.0)  # a child starts from its parent's multipliers
+NODE_BYTES = 200_000_000  # of open nodes, at which the branching ends
+PLAY_STAGES = (30, 100, 300, 1000)  # rounds of fictitious play
+CLIMB = 10.0  # the leader's first step there, in average fractions of a site
 
 # The heuristic
 RECENT_REPLIES = 48  # centroid replies remembered, to refute a move without solving the follower
 REMEMBERED_PLANS = 1 << 14  # annealing returns to the same few plans again and again
 LARGE_PAIRS = 100_000  # of a site and a customer, from which exact replies are too dear for every move
 LONGEST_ROUND_WORK = 2**31  # several seconds; more rounds then do better than longer ones
+
+# The heuristic's population. A heat is a share of the income that one of the plan's sites has to itself.
+BREED_FROM_PAIRS = 5_000  # below, plain annealing on exact values finds the optimum at once
+POPULATION = 12
+ALIKE_SITES = 4  # plans that differ in no more compete for one place
+REGION_SITES = 4.2  # of the plan's, in an average region
+CROSSING_SHARE = 0.6  # of the children; the others have one parent
+RESHAPING_HEAT = 0.13  # melts a region
+FITTING_HEAT = 0.04  # mends the seam between two parents
+POLISHING_HEAT = 0.025  # keeps a cover's shape
+MOVES_A_SITE = 4
+COVER_STEPS_A_SITE = 7
+IDLE_BATCHES_A_SITE = 3  # of the best plan, after which the population starts afresh

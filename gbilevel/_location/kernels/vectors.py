@@ -1,4 +1,4 @@
-"""Sixteen-lane vector operations for the kernels.
+"""Vector operations for the kernels: sixteen lanes of 32 bits, or thirty-two of 16 ("shorts").
 
 The loops here are too short for the compiler to vectorise well by itself. LLVM turns these into
 the widest instructions that the machine has, hardware popcount included, and splits them elsewhere.
@@ -14,24 +14,24 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-LANES = 16
+LANES, SHORTS = 16, 32
 _FUSED = ("contract",)
 
 
-def padded(count: int) -> int:
-    return max(1, -(-count // LANES)) * LANES
+def padded(count: int, lanes: int = LANES) -> int:
+    return max(1, -(-count // lanes)) * lanes
 
 
 class _Vector(types.Type):
     def __init__(self, element: Any) -> None:
-        self.element = element
+        self.element, self.lanes = element, 512 // element.bitwidth
         super().__init__(f"Vector({element})")
 
 
 @register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Vector) -> None:
-        super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.element).get_value_type(), LANES))
+        super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.element).get_value_type(), kind.lanes))
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -41,9 +41,10 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
-    suffix = "f32" if isinstance(args[-1].type.element, ir.FloatType) else "i32"
+    vector = args[-1].type
+    suffix = "f32" if isinstance(vector.element, ir.FloatType) else f"i{vector.element.width}"
     kind = ir.FunctionType(result, [arg.type for arg in args])
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}{suffix}")
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{vector.count}{suffix}")
     return builder.call(function, args, fastmath=("reassoc", "nnan") if suffix == "f32" else ())
 
 
@@ -54,10 +55,10 @@ def _compare(builder: Any, operator: str, a: Any, b: Any) -> Any:
 
 @intrinsic
 def load(typing: Any, array: Any, offset: Any) -> Any:
-    """Sixteen items of a contiguous array, from a flat offset."""
+    """One vector of a contiguous array, from a flat offset."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=4)
+        return builder.load(_address(context, builder, signature, args), align=2)
 
     return _Vector(array.dtype)(array, types.intp), build
 
@@ -65,7 +66,7 @@ def load(typing: Any, array: Any, offset: Any) -> Any:
 @intrinsic
 def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _address(context, builder, signature, args), align=4)
+        builder.store(args[2], _address(context, builder, signature, args), align=2)
 
     return types.void(array, types.intp, vector), build
 
@@ -76,7 +77,9 @@ def _splat(element: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             blank = ir.Constant(context.get_value_type(signature.return_type), None)
             first = builder.insert_element(blank, args[0], ir.IntType(32)(0))
-            return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
+            return builder.shuffle_vector(
+                first, blank, ir.Constant(ir.VectorType(ir.IntType(32), blank.type.count), None)
+            )
 
         return _Vector(element)(element), build
 
@@ -94,14 +97,26 @@ def _lanewise(operation: Callable[[Any, Any, Any, bool], Any]) -> Any:
     return lanewise
 
 
-ints, floats = _splat(types.int32), _splat(types.float32)
+shorts, ints, floats = _splat(types.int16), _splat(types.int32), _splat(types.float32)
 plus = _lanewise(lambda builder, a, b, real: builder.fadd(a, b, flags=_FUSED) if real else builder.add(a, b))
 minus = _lanewise(lambda builder, a, b, real: (builder.fsub if real else builder.sub)(a, b))
 times = _lanewise(lambda builder, a, b, real: builder.fmul(a, b, flags=_FUSED) if real else builder.mul(a, b))
 larger = _lanewise(lambda builder, a, b, real: builder.select(_compare(builder, ">", a, b), a, b))
 smaller = _lanewise(lambda builder, a, b, real: builder.select(_compare(builder, "<", a, b), a, b))
-either = _lanewise(lambda builder, a, b, real: builder.or_(a, b))
+excess = _lanewise(lambda builder, a, b, real: _call(builder, "usub.sat", a.type, a, b))  # a - b, or 0
 shared_bits = _lanewise(lambda builder, a, b, real: _call(builder, "ctpop", a.type, builder.and_(a, b)))
+
+
+@intrinsic
+def high_half(typing: Any, a: Any, b: Any) -> Any:
+    """Of the products of unsigned shorts: a * b / 65536, rounded down."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        wide = ir.VectorType(ir.IntType(32), SHORTS)
+        product = builder.mul(builder.zext(args[0], wide), builder.zext(args[1], wide))
+        return builder.trunc(builder.lshr(product, wide([16] * SHORTS)), args[0].type)
+
+    return a(a, a), build
 
 
 @intrinsic
@@ -127,7 +142,7 @@ def lanes_above(typing: Any, a: Any, b: Any) -> Any:
     """A bit for each lane where a > b."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.zext(builder.bitcast(_compare(builder, ">", *args), ir.IntType(LANES)), ir.IntType(64))
+        return builder.zext(builder.bitcast(_compare(builder, ">", *args), ir.IntType(a.lanes)), ir.IntType(64))
 
     return types.int64(a, a), build
 
@@ -138,9 +153,13 @@ def total(typing: Any, vector: Any) -> Any:
         element = args[0].type.element
         if vector.element == types.float32:
             return _call(builder, "vector.reduce.fadd", element, element(-0.0), args[0])
+        if vector.element == types.int16:  # the lanes are unsigned, and their sum needs more bits
+            pairs = builder.bitcast(args[0], ir.VectorType(element := ir.IntType(32), LANES))
+            low, high = builder.and_(pairs, pairs.type([0xFFFF] * LANES)), builder.lshr(pairs, pairs.type([16] * LANES))
+            return _call(builder, "vector.reduce.add", element, builder.add(low, high))
         return _call(builder, "vector.reduce.add", element, args[0])
 
-    return vector.element(vector), build
+    return (types.int32 if vector.element == types.int16 else vector.element)(vector), build
 
 
 @intrinsic

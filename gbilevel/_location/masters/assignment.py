@@ -21,6 +21,7 @@ from gbilevel._location.game import Game
 from gbilevel._location.masters.block import Block, block, spans
 
 _CHUNK = 2_000_000  # coefficients of `if_preferred` at a time
+_MOST_COMPARED = 10**8  # ranks, in looking for twins: a fraction of a second
 
 
 class Pairs(NamedTuple):
@@ -54,6 +55,22 @@ class Ranked:
     def after(self, customers: np.ndarray, ranks: np.ndarray | int) -> np.ndarray:
         """Where each customer's pairs below that rank begin."""
         return np.searchsorted(self._keys, customers * self._width + ranks, "right")
+
+
+def twins(game: Game, mask: np.ndarray) -> np.ndarray | None:
+    """By customer and site in `mask`: the market's first customer there that prefers the same sites to it; else -1.
+
+    None if the game is too large to look.
+    """
+    if mask.sum() * game.sites > _MOST_COMPARED:
+        return None
+    twin = np.full(mask.shape, -1)
+    for i in range(game.sites):
+        customers, firsts = np.flatnonzero(mask[:, i]), dict[tuple[int, bytes], int]()
+        above = np.packbits(game.rank[customers] < game.rank[customers, i, None], axis=1)
+        keys = zip(game.market_of[customers].tolist(), map(bytes, above))
+        twin[customers, i] = [firsts.setdefault(key, j) for j, key in zip(customers.tolist(), keys)]
+    return twin
 
 
 def if_open(pairs: Pairs, opened: np.ndarray) -> Block:

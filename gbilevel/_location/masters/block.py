@@ -48,6 +48,16 @@ def stacked(blocks: Iterable[Block], width: int, *, by_owner: bool = False) -> t
     return sparse.csr_array((data[kept].astype(float), (rows[kept], columns[kept])), (len(upper), width)), upper
 
 
+def distinct(matrix: sparse.csr_array, upper: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
+    """The rows without their repeats."""
+    firsts: dict[tuple[bytes, bytes, float], int] = {}
+    ends = matrix.indptr.tolist()
+    for r, (low, high, side) in enumerate(zip(ends, ends[1:], upper.tolist())):
+        firsts.setdefault((matrix.indices[low:high].tobytes(), matrix.data[low:high].tobytes(), side), r)
+    kept = list(firsts.values())
+    return matrix[kept], upper[kept]
+
+
 def spans(starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each k, the positions from starts[k] up to ends[k]: as the k of each, and the position."""
     lengths = np.maximum(ends - starts, 0)

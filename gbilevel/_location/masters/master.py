@@ -16,7 +16,7 @@ from gbilevel._location.data.rules import Limit
 from gbilevel._location.game import CLOSED, OPEN, Game
 from gbilevel._location.masters import assignment
 from gbilevel._location.masters.assignment import Pairs
-from gbilevel._location.masters.block import Block, stacked
+from gbilevel._location.masters.block import Block, distinct, stacked
 from gbilevel._location.payoff import possible_favourites
 
 if TYPE_CHECKING:
@@ -35,8 +35,8 @@ class Columns:
     worst: int = -1  # the worst market's bonus plus income
 
 
-def add_blocks(program: Program, *blocks: Block, by_owner: bool = False) -> None:
-    program.add_matrix(*stacked(blocks, len(program.variables), by_owner=by_owner))
+def add_blocks(program: Program, *blocks: Block) -> None:
+    program.add_matrix(*stacked(blocks, len(program.variables)))
 
 
 def add_limits(program: Program, limits: Iterable[Limit], columns: np.ndarray) -> None:
@@ -94,10 +94,16 @@ class Master(Program):
                 self.rows[family.name] = before - int(mask.sum())
         return mask
 
-    def add_held(self, mask: np.ndarray) -> None:
-        """A customer is held at an open site, and only if neither firm has a site that it prefers."""
+    def add_held(self, mask: np.ndarray, *, merged: bool = False) -> None:
+        """A customer is held at an open site, and only if neither firm has a site that it prefers.
+
+        So customers that prefer the same sites to it are held there together, and can be `merged` into one variable.
+        """
+        twin = assignment.twins(self.game, mask) if merged else None
+        own = mask if twin is None else twin == np.arange(len(mask))[:, None]
         # It is integral once the sites are. But branching on it settles a whole neighbourhood at once.
-        self.columns.held = self.add_masked(mask, "held", kind=GRB.BINARY)
+        held = self.add_masked(own, "held", kind=GRB.BINARY)
+        self.columns.held = held if twin is None else np.where(mask, np.take_along_axis(held, twin, 0), -1)
         self._add_assignment(self.columns.held, barred_by_leader=True)
 
     def add_serve(self, mask: np.ndarray | None = None) -> None:
@@ -123,7 +129,8 @@ class Master(Program):
         blockers = np.where(available[:, None], blockers, -1)
         for pairs in Pairs.of(table).chunks(game):
             rows = assignment.if_open(pairs, columns.open), assignment.if_preferred(game, pairs, blockers)
-            add_blocks(self, *rows, assignment.once(pairs, needs_once), by_owner=True)
+            matrix, upper = stacked([*rows, assignment.once(pairs, needs_once)], len(self.variables), by_owner=True)
+            self.add_matrix(*distinct(matrix, upper))
 
     def add_family_rows(self) -> None:
         """The cuts that stand in the model from the start."""

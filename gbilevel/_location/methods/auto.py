@@ -10,20 +10,18 @@ import numpy as np
 from gbilevel._engine.clock import Stopped
 from gbilevel._engine.run import Run
 from gbilevel._errors import LicenceError, SolverError
-from gbilevel._location.followers.base import Follower
 from gbilevel._location.followers.pool import PoolFollower
 from gbilevel._location.game import Game
 from gbilevel._location.methods import branch_and_cut, compiling
 from gbilevel._location.methods.base import Method, Request
 from gbilevel._location.methods.compiling import KernelError, Kernels
+from gbilevel._location.methods.master_turns import MasterTurns
 from gbilevel._location.payoff import follower_profit
-from gbilevel._location.starts import growing
+from gbilevel._location.starts import first_plan, growing
 
 _LICENCE_PATIENCE = 5.0  # seconds; a web licence takes one or two, and `auto` can do without any
 _COMPILE_AFTER = 2.0  # seconds of branch-and-cut, within which it proves small games even on a busy machine
-# In decimal digits of the number of plans that are worth a look: from where branch-and-cut beats the search.
-_GUROBI_FROM = 5.7
-_MOST_MASTER_PAIRS = 200_000
+_MASTER_AFTER = 0.4  # seconds in a slice of the search; the games that it proves sooner need no master
 
 
 def _solve(game: Game, run: Run, request: Request) -> None:
@@ -62,7 +60,9 @@ def _while_compiling(game: Game, run: Run, request: Request, kernels: Kernels) -
             compiling.start(kernels)
             follower = PoolFollower(game, run)
             with run.clock.phase(math.inf, until=lambda: not compiling.compiling(kernels)):
-                for plan in () if game.counted else growing(game, 1.3, run.clock.check):
+                for plan in (
+                    [first_plan(game, run.clock.check)] if game.counted else growing(game, 1.3, run.clock.check)
+                ):
                     with suppress(LicenceError):
                         follower.submit(follower.answer(plan))
     except Stopped:
@@ -75,35 +75,11 @@ def _with_kernels(game: Game, run: Run, request: Request) -> None:
     from gbilevel._location.methods.search.schedule import Schedule
 
     schedule = Schedule(game, run, request.scheduler)
-    untried = request.scheduler is None and not game.zero_sum and game.customers * game.sites <= _MOST_MASTER_PAIRS
-    while schedule.search():
-        if untried and (schedule.digits > _GUROBI_FROM + _harder_for_gurobi(game) or schedule.seconds > 20):
-            untried = False
-            # Branch-and-cut gains much from a start at the optimum, the more so the harder the game.
-            with run.clock.phase(min(0.1 * 2 ** (schedule.digits - _GUROBI_FROM), 10, run.clock.remaining / 3)):
-                schedule.heuristic.improve(patience=4, moves=20)
-            if _hand_over(game, run, request, schedule.follower):
-                return
-        schedule.lower_bound()
-
-
-def _harder_for_gurobi(game: Game) -> float:
-    """Further markets, site-dependent incomes and free choice slow the master far more than the search."""
-    return sum(
-        digits
-        for digits, applies in ((1.5, game.markets > 1), (1.0, game.income.shape[1] > 1), (0.5, not game.strict))
-        if applies
-    )
-
-
-def _hand_over(game: Game, run: Run, request: Request, follower: Follower) -> bool:
-    """Whether Gurobi took the game. It starts from the record, and asks the compiled follower."""
-    try:
-        branch_and_cut.solve_with(follower, game, run, request)
-    except LicenceError as error:
-        run.tracker.note(f"The compiled search went on without branch-and-cut, as {error}")
-        return False
-    return True
+    with MasterTurns(game, run, request, schedule.follower) as master:
+        while schedule.search():
+            schedule.lower_bound()
+            if schedule.seconds > _MASTER_AFTER and run.tracker.best is not None:
+                master.take(schedule.seconds, schedule.fixed)
 
 
 def _confirm(game: Game, run: Run) -> None:

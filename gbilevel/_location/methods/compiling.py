@@ -1,6 +1,6 @@
 """The families of kernels, and getting them ready without holding up a limit or Ctrl-C.
 
-Compiling takes about twenty seconds and cannot be interrupted, so another process does it and leaves
+Compiling takes most of a minute and cannot be interrupted, so another process does it and leaves
 the result in numba's cache. If the solve ends first, that process finishes on its own, for the next one.
 """
 
@@ -32,6 +32,7 @@ from gbilevel._location.traits import Trait, missing
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from gbilevel._location.methods.lagrangian.base import Relaxation
     from gbilevel._location.methods.search.pile import Explorer
 
 
@@ -40,7 +41,7 @@ class KernelError(SolverError):
 
 
 class Kernels(NamedTuple):
-    """One folder of `search/`, with the follower and the heuristic as they are compiled for it."""
+    """One folder of `search/` and one file of `lagrangian/`, with the follower and the heuristic that serve them."""
 
     name: str
     assumes: frozenset[Trait]
@@ -48,6 +49,9 @@ class Kernels(NamedTuple):
 
     def explorers(self, game: Game, run: Run) -> Callable[[], Explorer]:
         return importlib.import_module(f"{__package__}.search.{self.name}.explorer").explorers(game, run)
+
+    def relaxation(self, game: Game, run: Run) -> Relaxation:
+        return importlib.import_module(f"{__package__}.lagrangian.{self.name}").Bounder(game, run)
 
 
 _BASICS = frozenset({Trait.ALL_OR_NOTHING, Trait.STATED_PLANS})
@@ -118,6 +122,9 @@ def _run_sample(kernels: Kernels) -> None:
     follower = CompiledFollower(tiny, run)
     follower.submit(follower.answer(np.array([True, False])))
     Heuristic(tiny, run, follower).improve(1, 1)
+    if not tiny.counted:
+        Heuristic(tiny, run, follower).breed(1, 1)
+    next(kernels.relaxation(tiny, Run(Settings(threads=1), tiny.scale)).stages())
     kernels.explorers(tiny, run)().explore(Task(tiny.fixed, np.inf, True), 0.5, 1)
 
 

@@ -1,4 +1,4 @@
-"""Having some plan evaluated, so that a limit leaves an answer."""
+"""Having some plan at hand, so that a limit leaves an answer."""
 
 from __future__ import annotations
 
@@ -7,20 +7,28 @@ import math
 from gbilevel._engine.clock import OVERTIME
 from gbilevel._engine.run import Run
 from gbilevel._location.followers.base import Follower
-from gbilevel._location.game import CLOSED, Game
-from gbilevel._location.starts import first_plan, growing
+from gbilevel._location.game import Game
+from gbilevel._location.starts import first_plan, fullest, growing
+
+_PATIENCE = 1.0  # seconds for one plan's follower
 
 
-def begin(game: Game, run: Run, follower: Follower) -> None:
-    """The more sites the leader has, the easier the follower's problem."""
-    if run.tracker.best is not None:
+def begin(game: Game, run: Run, follower: Follower, *, insist: bool = True) -> None:
+    """Get a record. The more sites the leader has, the easier the follower's problem.
+
+    Unless it is to `insist`, it may leave only a `tracker.hunch`.
+    """
+    tracker, check = run.tracker, run.clock.check
+    if tracker.best is not None:
         return
     with run.clock.grace(OVERTIME):
-        for plan in [first_plan(game, run.clock.check)] if game.counted else growing(game, 3, run.clock.check):
-            with run.clock.phase(math.inf if game.counted else 1.0):
+        for plan in [first_plan(game, check)] if game.counted else growing(game, 3, check):
+            tracker.suspect(-math.inf, game.labels(plan))
+            with run.clock.phase(math.inf if game.counted and insist else min(_PATIENCE, run.clock.remaining / 3)):
                 follower.submit(follower.answer(plan))
-            if run.tracker.best is not None:
+            if tracker.best is not None:
                 break
-        else:
-            follower.submit(follower.answer(game.fixed != CLOSED))
-    run.clock.check()
+        if tracker.best is None and not game.counted:
+            with run.clock.phase(math.inf if insist else _PATIENCE):
+                follower.submit(follower.answer(fullest(game, check)))
+    check()

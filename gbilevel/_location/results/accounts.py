@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 from typing import Any
 
@@ -16,12 +17,18 @@ from gbilevel._location.outcome import Sizing
 from gbilevel._location.payoff import best_rank, lowest_usable, opening
 from gbilevel._location.results.result import Assignment, LocationResult, MarketAccount
 from gbilevel._location.traits import Trait
-from gbilevel._result import FrozenDict, tidy
+from gbilevel._result import FrozenDict, listed, tidy
+
+
+_WORTH_A_NOTE = (
+    0.005  # of all income; an estimate rests on a reply that may not be the best, so it is often a little high
+)
 
 
 def make_result(game: Game, run: Run, method: str, **extra: Any) -> LocationResult:
     outcome = run.tracker.best
     fields = {} if outcome is None else accounts(game, outcome.plan, outcome.reply, outcome.sizing, run.stopped)
+    fields |= _unproven_plan(game, run)
     objective = None if outcome is None else tidy(game.scale.to_user(outcome.value))
     return LocationResult(
         **run.summary(objective) | fields | extra,
@@ -31,7 +38,23 @@ def make_result(game: Game, run: Run, method: str, **extra: Any) -> LocationResu
         variant=game.instance.variant,
         open=game.labels(game.opened),
         closed=game.labels(game.shut),
+        **game.caps._asdict(),
     )
+
+
+def _unproven_plan(game: Game, run: Run) -> dict[str, Any]:
+    """A plan whose follower was not solved in time is the answer if there is no other, and else worth a note."""
+    tracker = run.tracker
+    if tracker.hunch is None or tracker.proven:
+        return {}
+    estimate, plan = tracker.hunch
+    about = f" It may be worth about {game.scale.to_user(estimate):,.6g}." if math.isfinite(estimate) else ""
+    if tracker.best is None:
+        tracker.note(f"The rival's reply to this plan was not proven in time, so it has no objective.{about}")
+        return {"leader": plan, "leader_cost": tidy(game.cost(game.mask(plan, "plan")) * abs(game.scale.unit))}
+    if estimate > tracker.cutoff + _WORTH_A_NOTE * game.ceiling:
+        tracker.note(f"The rival's reply to another plan was not proven in time: {listed(plan, len(plan))}.{about}")
+    return {}
 
 
 def empty_result(instance: Instance, stance: str, run: Run, method: str) -> LocationResult:

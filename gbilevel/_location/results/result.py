@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from gbilevel._location.data.rules import rules_of
 from gbilevel._location.results.summary import plan_lines
-from gbilevel._result import FrozenDict, Result
+from gbilevel._result import FrozenDict, Result, listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,6 +46,8 @@ class LocationResult(Result):
         variant: The game.
         open: The sites that were fixed open.
         closed: The sites that were fixed closed.
+        max_new_sites: The cap on the number of the leader's new sites, if there was one.
+        budget: The cap on their opening costs, likewise.
         leader: The leader's sites, with its existing stores.
         follower: For each market's name, the follower's sites that are open in it.
         leader_cost: What the leader's sites cost.
@@ -64,6 +66,8 @@ class LocationResult(Result):
     variant: str
     open: tuple[str, ...] = ()
     closed: tuple[str, ...] = ()
+    max_new_sites: int | None = None
+    budget: float | None = None
     leader: tuple[str, ...] = ()
     follower: Mapping[str, tuple[str, ...]] = field(default_factory=FrozenDict)
     leader_cost: float = 0.0
@@ -87,13 +91,15 @@ class LocationResult(Result):
         earned: dict[tuple[str, str | None], float] = {}
         for served in self.assignments:
             earned[served.market, served.site] = earned.get((served.market, served.site), 0.0) + served.income
-        firms, sites = [], []
+        firms = []
+        sites: list[tuple[Any, ...]] = []
         for account in self.markets:
             market = account.market
             firms.append((market, "leader", account.leader_income, self.leader_cost + self.capacity_cost))
             firms.append((market, "follower", account.follower_income, account.follower_cost))
             for firm, stores in (("leader", self.leader), ("follower", self.follower[market])):
                 sites += [(market, firm, s, earned.get((market, s), 0.0), self.capacities.get(s)) for s in stores]
+        sites += [(None, "leader", site, None, None) for site in self.leader if not self.markets]
         site_table = pd.DataFrame(sites, columns=["market", "firm", "site", "income", "capacity"])
         market_table = table(self.markets, MarketAccount).dropna(axis=1, how="all" if self.markets else "any")
         return super().to_frames() | {
@@ -108,4 +114,6 @@ class LocationResult(Result):
         lines = self._headline(wording.objective)
         if self.objective is not None:
             lines += plan_lines(self, wording)
+        elif self.leader:
+            lines.append(f"Leader's sites: {listed(self.leader)}")
         return "\n".join(lines + self._footer())

@@ -1,7 +1,9 @@
 """Each cut family removes the point that it was built from, and keeps a true reply to every plan."""
 
 import random
+from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -66,19 +68,26 @@ def from_point(separate):
     return lambda situation, true: separate(situation)
 
 
-# name: (games, separator, whether each of its rows cuts off the point)
+class Claims(NamedTuple):
+    games: tuple[str, ...]
+    separate: Callable
+    always_cuts: bool = False  # each of its rows cuts off the point
+    keeps_every_reply: bool = True  # else only one of the stance's replies to each plan
+    keeps_worse_plans: bool = True  # else only those that beat the record
+
+
 FAMILIES = {
-    "c": (COSTS, from_point(c.separate), True),
-    "c as in 2023": (COSTS[:2], from_point(partial(c.separate, printed=True)), True),
-    "d": (("dynamic",), from_point(d.separate), True),
-    "pairwise": (COSTS[:3], from_point(pairwise.separate), True),
-    "initial-c": (COSTS, from_point(initial_c.separate), False),
-    "add": (COSTS, from_point(lambda situation: add.rows(situation.game, situation.columns)), False),
-    "move": (COSTS, from_reply(move.separate), False),
-    "f": ((*COSTS, "centroid"), from_reply(f.separate), False),
-    "reply": (("centroid",), from_reply(reply.separate), False),
-    "b": (("centroid",), from_point(b.separate), True),
-    "weak-b": (("centroid",), from_point(partial(b.separate, weakened=True)), False),
+    "c": Claims(COSTS, from_point(c.separate), always_cuts=True),
+    "c as in 2023": Claims(COSTS[:2], from_point(partial(c.separate, printed=True)), always_cuts=True),
+    "d": Claims(("dynamic",), from_point(d.separate), always_cuts=True),
+    "pairwise": Claims(COSTS[:3], from_point(pairwise.separate), always_cuts=True),
+    "initial-c": Claims(COSTS, from_point(initial_c.separate)),
+    "add": Claims(COSTS, from_point(lambda situation: add.rows(situation.game, situation.columns))),
+    "move": Claims(COSTS, from_reply(move.separate)),
+    "f": Claims((*COSTS, "centroid"), from_reply(f.separate), keeps_every_reply=False),
+    "reply": Claims(("centroid",), from_reply(reply.separate)),
+    "b": Claims(("centroid",), from_point(b.separate), always_cuts=True, keeps_worse_plans=False),
+    "weak-b": Claims(("centroid",), from_point(partial(b.separate, weakened=True)), keeps_worse_plans=False),
 }
 
 
@@ -88,11 +97,10 @@ def test_every_family_is_checked_here_and_documented():
 
 
 @pytest.mark.parametrize(
-    ("family", "variant"), [(name, variant) for name, (games, _, _) in FAMILIES.items() for variant in games]
+    ("family", "variant"), [(name, variant) for name, claims in FAMILIES.items() for variant in claims.games]
 )
 def test_cuts_remove_their_point_and_keep_the_truth(family, variant, seeds):
-    _, separate, always_cuts = FAMILIES[family]
-    removed = 0
+    claims, removed = FAMILIES[family], 0
     for seed in seeds(40):
         (instance, oracle), rng, stance = case(variant, seed), random.Random(seed), STANCES[seed % 2]
         fixed = partial_solution(oracle, rng, 0.25)
@@ -108,21 +116,25 @@ def test_cuts_remove_their_point_and_keep_the_truth(family, variant, seeds):
                 situation = Situation(
                     game, formulation._master.columns, values, game.fixed, record / game.scale.unit, choose
                 )
-                true = np.array([[site in part for site in oracle.sites] for part in truth[plan][0]])
-                cuts = list(separate(situation, true))
+                # Any tied reply may reach a separator; but where it keeps just one, a solve always shows it the same.
+                shown = rng.choice(truth[plan]) if claims.keeps_every_reply else truth[plan][0]
+                true = np.array([[site in part for site in oracle.sites] for part in shown])
+                cuts = list(claims.separate(situation, true))
                 violated = [cut.excess(values) > 1e-5 for cut in cuts]
-                assert all(violated) or not always_cuts
+                assert all(violated) or not claims.always_cuts, f"seed {seed}: a row spares its point at {set(plan)}"
                 if family == "f":
-                    assert any(violated) == (not all(map(frozenset.issubset, truth[plan][0], rival)))
+                    assert any(violated) == (not all(map(frozenset.issubset, shown, rival)))
                 if family == "reply":
                     assert any(violated) == (oracle.outcome(plan, rival) > oracle.value(plan, stance) + 1e-9)
                 rows, removed = rows + cuts, removed + sum(violated)
             for plan in plans:
-                if not family.endswith("b") or oracle.value(plan, stance) > record + 1e-9:
+                if claims.keeps_worse_plans or oracle.value(plan, stance) > record + 1e-9:
                     points = [point(formulation, oracle, plan, rival) for rival in truth[plan]]
                     kept = [all(cut.excess(values) < 1e-6 for cut in rows) for values in points]
-                    assert any(kept) if family == "f" else all(kept)
-    assert removed > 0
+                    lost = [one for one, stays in zip(truth[plan], kept) if not stays]
+                    message = f"seed {seed}, {stance}: the plan {set(plan)} loses its true replies {lost}"
+                    assert all(kept) if claims.keeps_every_reply else any(kept), message
+    assert removed > 0, "no row cut off any point"
 
 
 @pytest.mark.parametrize("variant", COSTS)

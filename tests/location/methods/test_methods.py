@@ -7,9 +7,13 @@ import pytest
 from cases import STANCES, VARIANTS, assert_right, assert_true, case, close, instance_of, partial_solution, random_data
 
 import gbilevel
-from gbilevel._location.data.rules import rules_of
+from gbilevel._location.data.rules import catalogue, rules_of
 
 every_game = pytest.mark.parametrize("variant", VARIANTS)
+
+
+def test_every_game_of_the_package_is_among_those_tested():
+    assert set(catalogue()) - {"toy"} == set(VARIANTS)
 
 
 @every_game

@@ -6,19 +6,13 @@ from contextlib import suppress
 
 from gbilevel._engine.run import Run
 from gbilevel._errors import LicenceError
-from gbilevel._location.followers.base import Follower
 from gbilevel._location.followers.pool import PoolFollower
 from gbilevel._location.game import Game
 from gbilevel._location.methods.base import Method, Request
 from gbilevel._location.methods.branch_and_cut.formulation import Formulation
-from gbilevel._location.methods.branch_and_cut.referee import solve_master
+from gbilevel._location.methods.branch_and_cut.referee import MasterSolve
 from gbilevel._location.methods.first_plan import begin
 from gbilevel._location.traits import Trait
-
-
-def solve_with(follower: Follower, game: Game, run: Run, request: Request) -> None:
-    with Formulation(game, request.families, request.subsets, run.env, run) as formulation:
-        solve_master(run, formulation, follower)
 
 
 def _solve(game: Game, run: Run, request: Request) -> None:
@@ -27,7 +21,8 @@ def _solve(game: Game, run: Run, request: Request) -> None:
     if Trait.STATED_PLANS in game.rules.holds and not run.settings.hooked:
         with suppress(LicenceError):  # the master's size is the one to report
             begin(game, run, follower)
-    solve_with(follower, game, run, request)
+    with Formulation(game, request.families, request.subsets, run.env, run) as formulation:
+        MasterSolve(run, formulation, follower).resume()
 
 
 METHOD = Method("branch-and-cut", (frozenset({Trait.ALL_OR_NOTHING}),), _solve)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from functools import partial
 
@@ -23,32 +24,50 @@ from gbilevel._location.outcome import Outcome
 from gbilevel._location.payoff import saturated
 
 
-def solve_master(run: Run, formulation: Formulation, follower: Follower) -> None:
-    run.tracker.ran("branch-and-cut")
-    referee = _Referee(run, formulation, follower)
-    master = formulation._master
-    for family, count in master.rows.items():
-        run.tracker.count_cut(family, count)
-    if run.tracker.best is not None:
-        columns, values = referee.true_point(run.tracker.best)
-        master.model.setAttr(GRB.Attr.Start, master.pick(columns), values.astype(float).tolist())
-    run.tracker.tolerance = formulation._game.master_tolerance
-    excluded: dict[bytes, gp.Constr] = {}
-    try:
-        while branch_and_cut(run, master, referee.review, on_bound=run.tracker.tighten) == GRB.OPTIMAL:
-            if master.model.ObjVal <= run.tracker.cutoff:
-                break
-            # The point slipped through a cut with large coefficients. A no-good row has none.
-            plan = master.solution()[master.columns.open] > 0.5
-            if plan.tobytes() in excluded:
-                break
-            if not run.settings.hooked:
-                follower.submit(follower.answer(plan))
-            if follower.answer(plan).value > run.tracker.value:  # only the user's cuts can tell if it counts
-                break
-            excluded[plan.tobytes()] = master.add(other_than(master.columns.open, plan))
-    finally:
-        master.model.remove(list(excluded.values()))  # the model may be the user's
+class MasterSolve:
+    """Gurobi's search of one master problem. After a stop it can go on where it was."""
+
+    def __init__(self, run: Run, formulation: Formulation, follower: Follower) -> None:
+        self.run, self.master, self.follower = run, formulation._master, follower
+        self.referee = _Referee(run, formulation, follower)
+        self._bounds: list[tuple[float, float]] = []  # the time, and the master's own bound
+        run.tracker.ran("branch-and-cut")
+        for family, count in self.master.rows.items():
+            run.tracker.count_cut(family, count)
+        if run.tracker.best is not None:
+            columns, values = self.referee.true_point(run.tracker.best)
+            self.master.model.setAttr(GRB.Attr.Start, self.master.pick(columns), values.astype(float).tolist())
+
+    def bound_at(self, seconds: float) -> float:
+        return min((bound for time, bound in self._bounds if time <= seconds), default=math.inf)
+
+    def _take_bound(self, bound: float) -> None:
+        tracker = self.run.tracker
+        if not self._bounds or bound < self._bounds[-1][1]:
+            self._bounds.append((self.run.clock.elapsed, bound))
+        if bound <= tracker.bound:
+            tracker.tolerance = self.master.game.master_tolerance
+        tracker.tighten(bound)
+
+    def resume(self) -> None:
+        run, master, follower = self.run, self.master, self.follower
+        excluded: dict[bytes, gp.Constr] = {}
+        try:
+            while branch_and_cut(run, master, self.referee.review, on_bound=self._take_bound) == GRB.OPTIMAL:
+                if master.model.ObjVal <= run.tracker.cutoff:
+                    break
+                # The point slipped through a cut with large coefficients. A no-good row has none.
+                plan = master.solution()[master.columns.open] > 0.5
+                if plan.tobytes() in excluded:
+                    break
+                if not run.settings.hooked:
+                    follower.submit(follower.answer(plan))
+                if follower.answer(plan).value > run.tracker.value:  # only the user's cuts can tell if it counts
+                    break
+                excluded[plan.tobytes()] = master.add(other_than(master.columns.open, plan))
+        finally:
+            if excluded:
+                master.model.remove(list(excluded.values()))  # the model may be the user's
 
 
 class _Referee:
@@ -79,6 +98,8 @@ class _Referee:
         if point.rejected or point.objective <= tracker.value + tolerance:
             return
         situation = self.situation(values=point.values, record=tracker.value)
+        if not self.game.allows(situation.plan):  # it passes the budget by less than Gurobi's tolerance
+            return point.cut("plan", [other_than(self.columns.open, situation.plan)])
         for family in self.families:
             if family.at_point:
                 _add(point, family, family.at_point(situation))

@@ -12,7 +12,10 @@ def _solve(game: Game, run: Run, request: Request) -> None:
     compiling.wait(compiling.kernels_of(game), run)
     from gbilevel._location.methods.heuristic.rounds import started
 
-    started(game, run).improve(patience=6, moves=40)
+    heuristic = started(game, run)
+    heuristic.improve(patience=6, moves=40)
+    if run.tracker.best is None:  # the follower's problem is very hard, and there is time left for it
+        heuristic.follower.submit(heuristic.follower.answer(heuristic.best))
 
 
 METHOD = Method("heuristic", compiling.ASSUMPTIONS, _solve, compiled=True)

@@ -47,19 +47,19 @@ def make_memory(game: Game, ranks: np.ndarray, seed: int) -> Memory:
 
 
 @helper
-def _random(state: np.ndarray) -> float:
+def uniform(state: np.ndarray) -> float:
     """Knuth's 64-bit linear congruential generator, in [0, 1): the same on every thread and machine."""
     state[0] = state[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
     return float(state[0] >> np.uint64(11)) * 2.0**-53
 
 
 @helper
-def _pick(fixed: np.ndarray, plan: np.ndarray, wanted: bool, state: np.ndarray) -> int:
+def pick(fixed: np.ndarray, plan: np.ndarray, wanted: bool, state: np.ndarray) -> int:
     """A random free site that is open, or closed; -1 if there is none."""
     count = 0
     for site in range(len(plan)):
         count += fixed[site] == FREE and plan[site] == wanted
-    count = int(_random(state) * count)
+    count = int(uniform(state) * count)
     for site in range(len(plan)):
         if fixed[site] == FREE and plan[site] == wanted:
             if count == 0:
@@ -72,15 +72,23 @@ def _pick(fixed: np.ndarray, plan: np.ndarray, wanted: bool, state: np.ndarray) 
 def _nearby(arena: Arena, fixed: np.ndarray, plan: np.ndarray, site: int, state: np.ndarray) -> int:
     """A closed free site that some customer who likes `site` likes too; -1 if none turns up."""
     customers, sites = arena.rank.shape
-    fan = int(_random(state) * customers)
+    fan = int(uniform(state) * customers)
     for _ in range(min(customers, 60)):
-        other = int(_random(state) * customers)
+        other = int(uniform(state) * customers)
         fan = other if arena.rank[other, site] < arena.rank[fan, site] else fan
     for _ in range(8 if customers else 0):
-        other = arena.order[fan, int(_random(state) ** 2 * min(sites, 10 + sites // 20))]
+        other = arena.order[fan, int(uniform(state) ** 2 * min(sites, 10 + sites // 20))]
         if fixed[other] == FREE and not plan[other]:
             return other
     return -1
+
+
+@helper
+def within_caps(arena: Arena, plan: np.ndarray) -> bool:
+    count, cost = 0, 0.0
+    for site in range(len(plan)):
+        count, cost = count + plan[site], cost + (arena.leader_cost[site] if plan[site] else 0.0)
+    return count <= arena.most_sites and cost <= arena.budget
 
 
 @helper
@@ -114,13 +122,15 @@ def anneal(
     value = record = -np.inf
     work, solves, stored, binding, key, leaving, entering = 0, 0, 0, 0, 1, -1, -1
     while work < effort and not raised(arena.stop):
-        cutoff = value + heat * (1 - work / effort) * np.log(1 - _random(state))
+        cutoff = value + heat * (1 - work / effort) * np.log(1 - uniform(state))
         for site in (leaving, entering):
             if site >= 0:
                 plan[site], key = not plan[site], key ^ keys[site]
         slot, work = key % tuning.REMEMBERED_PLANS, work + 300 + sites
         if seen[slot] != key:
             seen[slot], worth[slot], exact[slot] = key, np.inf, False
+            if not within_caps(arena, plan):
+                worth[slot] = -np.inf
         if zero_sum and not exact[slot] and worth[slot] > cutoff:
             _favourites(ranks, plan, mine)
             for turn in range(min(stored, tuning.RECENT_REPLIES)):
@@ -148,11 +158,11 @@ def anneal(
             for site in (leaving, entering):
                 if site >= 0:
                     plan[site], key = not plan[site], key ^ keys[site]
-        kind = 0.5 if zero_sum else _random(state)
-        leaving = _pick(fixed, plan, True, state) if kind > 0.15 else -1
-        entering = _nearby(arena, fixed, plan, leaving, state) if leaving >= 0 and _random(state) < 0.7 else -1
+        kind = 0.5 if zero_sum else uniform(state)
+        leaving = pick(fixed, plan, True, state) if kind > 0.15 else -1
+        entering = _nearby(arena, fixed, plan, leaving, state) if leaving >= 0 and uniform(state) < 0.7 else -1
         if entering < 0:
-            entering = _pick(fixed, plan, False, state)
+            entering = pick(fixed, plan, False, state)
         if kind > 0.85 and leaving >= 0:
             entering = -1
         if zero_sum and min(leaving, entering) < 0:

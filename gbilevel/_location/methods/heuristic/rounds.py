@@ -1,4 +1,4 @@
-"""The heuristic: rounds of annealing from several starts, each checked by the exact follower."""
+"""The heuristic: rounds of annealing or of breeding, each checked by the exact follower."""
 
 from __future__ import annotations
 
@@ -13,6 +13,8 @@ from gbilevel._location.kernels import tuning
 from gbilevel._location.kernels.arena import Scratch, make_arena, make_scratch
 from gbilevel._location.methods.first_plan import begin
 from gbilevel._location.methods.heuristic.annealing import anneal, make_memory
+from gbilevel._location.methods.heuristic.breeding import Population
+from gbilevel._location.methods.search.costs.board import board_of
 from gbilevel._location.starts import growing
 
 # Rounds come in pairs whatever the number of threads, so that a seed always gives the same plan.
@@ -20,10 +22,10 @@ _PAIR = 2
 
 
 def started(game: Game, run: Run) -> Heuristic:
-    """The heuristic, with a first plan on record."""
+    """The heuristic, with a first plan on record unless the follower's problem is very hard."""
     follower = CompiledFollower(game, run)
     run.tracker.ran("heuristic")
-    begin(game, run, follower)
+    begin(game, run, follower, insist=False)
     heuristic = Heuristic(game, run, follower)
     if not game.counted:
         heuristic.construct()
@@ -41,7 +43,18 @@ class Heuristic:
         self.free = int((game.fixed == FREE).sum())
         self.speed = 3e8  # units of work a second, until measured
         self.rounds = 0
-        self.other = run.tracker.best.plan  # where the second round of a pair starts
+        self.other = self.best  # where the second round of a pair starts
+        self._population: Population | None = None
+        self._judged: set[bytes] = set()
+        self._wasted = self._longest = 0.0  # seconds spent on followers that were not solved: all, and the last
+
+    @property
+    def best(self) -> np.ndarray:
+        """The record, or a plan that seems better and whose follower is not solved yet."""
+        tracker = self.run.tracker
+        if tracker.hunch is not None and (tracker.best is None or tracker.hunch[0] > tracker.cutoff):
+            return self.game.mask(tracker.hunch[1], "plan")
+        return tracker.best.plan.copy()
 
     def construct(self) -> None:
         """Try evenly spread plans of growing size, as a start for the games with costs."""
@@ -52,7 +65,7 @@ class Heuristic:
             value, _ = self._anneal(plan, scratch, seed=0, heat=0.0, effort=1)
             if value > best and (plan & (game.fixed == FREE)).any():
                 best, self.other = value, plan
-        self._verify([self.other])
+        self._verify([(best, self.other)])
 
     def _anneal(self, plan: np.ndarray, scratch: Scratch, seed: int, heat: float, effort: int) -> tuple[float, int]:
         game, memory = self.game, make_memory(self.game, self.ranks, seed)
@@ -65,6 +78,8 @@ class Heuristic:
         The first rounds try about `moves` moves a site, and later ones ever more.
         """
         tracker, clock, idle = self.run.tracker, self.run.clock, 0
+        if not self.game.counted and self.pairs >= tuning.BREED_FROM_PAIRS:
+            return self.breed(patience, most)
         for _ in range(most):
             if idle >= patience or tracker.proven or not self.free:
                 return
@@ -73,43 +88,76 @@ class Heuristic:
             effort = min(moves * self.free, 25 << min(self.free, 30)) * (1000 + 2 * self.pairs)
             # A round that is cut short never cools, so it must fit the time left.
             effort = int(min(effort, tuning.LONGEST_ROUND_WORK, 0.7 * max(clock.remaining, 0.01) * self.speed / turns))
-            plans = [tracker.best.plan.copy(), self._second_start()]
-            jobs = [partial(self._round, plan, int(self.random.integers(2**62)), effort) for plan in plans]
+            plans, values = [self.best, self._second_start()], [-np.inf] * _PAIR
+            jobs = [
+                partial(self._round, plans, values, k, int(self.random.integers(2**62)), effort) for k in range(_PAIR)
+            ]
             for turn in range(turns):
                 clock.together(jobs[turn::turns])
             if not clock.expired:
                 self.speed = turns * effort / max(clock.elapsed - started, 1e-4)
             self.other = plans[1]
-            self._verify(plans)
+            self._verify(list(zip(values, plans)))
             self.rounds += 1
             idle = 0 if tracker.value > before else idle + 1
             moves = min(moves + moves // 2, 10**6)
+
+    def breed(self, patience: int, most: int) -> None:
+        """Until `patience` populations have settled without a better plan, or for `most` batches."""
+        game, run, idle, before = self.game, self.run, 0, self.run.tracker.value
+        if self._population is None:
+            board = run.clock.detached(partial(board_of, game, run.clock.check))
+            self._population = Population(game, run, self.follower, board, self.other)
+        population = self._population
+        for _ in range(most):
+            if idle >= patience or run.tracker.proven or not self.free:
+                return
+            population.step()
+            # With capacities the members' values are only bounds, so the runners-up may be better.
+            members = population.members if population.settled else [population.best]
+            self._verify([(member.value, member.plan) for member in members if member.value > run.tracker.value])
+            if population.settled:
+                population.restart()
+                idle, before = 0 if run.tracker.value > before else idle + 1, run.tracker.value
 
     def _second_start(self) -> np.ndarray:
         """A random plan of about the record's size; but a large instance has no time for fresh starts."""
         if not self.rounds or self.pairs >= tuning.LARGE_PAIRS:
             return self.other.copy()
-        plan, movable = self.run.tracker.best.plan.copy(), self.game.fixed == FREE
+        plan, movable = self.best, self.game.fixed == FREE
         count = int((plan & movable).sum())
         if not self.game.counted:
             count = min(self.free, max(1, count + int(self.random.integers(-1, 4))))
         plan[movable] = self.random.permutation(self.free) < count
-        return plan
+        return plan if self.game.allows(plan) else self.other.copy()
 
-    def _round(self, plan: np.ndarray, seed: int, effort: int) -> None:
-        """Replace `plan` by the best one that the round meets."""
-        game = self.game
+    def _round(self, plans: list[np.ndarray], values: list[float], k: int, seed: int, effort: int) -> None:
+        """Replace plan k by the best one that the round meets, and set its value."""
+        game, plan = self.game, plans[k]
         # A move shifts a few customers, so the temperature is a small share of one site's income.
         heat = (game.ceiling - game.bonus.min()) / max(plan.sum(), 3) * (0.04 if game.zero_sum else 0.1)
         heat *= min(1.0, (100 * game.markets / max(game.customers, 1)) ** 0.5)
-        _, solves = self._anneal(plan, make_scratch(game), seed, float(heat), effort)
+        values[k], solves = self._anneal(plan, make_scratch(game), seed, float(heat), effort)
         self.run.tracker.count(follower_solves=solves)
 
-    def _verify(self, plans: list[np.ndarray]) -> None:
-        clock = self.run.clock
+    def _verify(self, found: list[tuple[float, np.ndarray]]) -> None:
+        """Have the exact follower judge plans with these estimates. One that it cannot in time is kept as a hunch."""
+        clock, tracker = self.run.clock, self.run.tracker
         with clock.grace(0.5):  # a round that the limit cut short may hold the best plan
-            for plan in plans:
-                # One plan's follower may be far harder than the others'.
-                with clock.phase(max(2.0, clock.elapsed / 4)):
-                    self.follower.submit(self.follower.answer(plan, self.run.tracker.value))
+            for estimate, plan in found:
+                key, labels = plan.tobytes(), self.game.labels(plan)
+                if key in self._judged:
+                    continue
+                tracker.suspect(estimate, labels)
+                # One plan's follower may be far harder than the others'. So they get half of all time at most.
+                if (allowed := max(2.0, clock.elapsed / 2) - self._wasted) < max(0.1, self._longest * 2):
+                    continue
+                began = clock.elapsed
+                with clock.phase(allowed):
+                    self.follower.submit(self.follower.answer(plan, tracker.value))
+                    self._judged.add(key)
+                    tracker.dismiss(labels)
+                if key not in self._judged:
+                    self._longest = clock.elapsed - began
+                    self._wasted += self._longest
         clock.check()

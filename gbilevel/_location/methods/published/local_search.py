@@ -40,9 +40,10 @@ def climb(game: Game, follower: Follower, current: Outcome) -> None:
         best = current
         for site in sites.tolist():
             follower.run.clock.check()
-            outcome = follower.answer(neighbour(game, current.plan, site))
-            follower.submit(outcome)
-            best = outcome if outcome.value > best.value else best
+            if game.allows(plan := neighbour(game, current.plan, site)):
+                outcome = follower.answer(plan)
+                follower.submit(outcome)
+                best = outcome if outcome.value > best.value else best
         if best is current:
             return
         current = best

@@ -40,7 +40,7 @@ def estimates(procedure: Procedure, fixed: np.ndarray) -> Iterator[Estimate]:
     """The procedure's iterations; with no site left to decide, the plan's true value."""
     if (fixed == FREE).any():
         yield from procedure.estimates(fixed)
-    elif not all(limit.allows(fixed == OPEN) for limit in procedure.game.leader_limits):
+    elif not procedure.game.allows(fixed == OPEN):
         yield Estimate(-math.inf, None, None)
     else:
         outcome = procedure.follower.answer(fixed == OPEN)
@@ -72,7 +72,7 @@ def branch_and_bound(game: Game, run: Run, name: str) -> None:
                 climb(game, procedure.follower, outcome)
             overrated = _overrated(game, estimate.served, outcome)
             # The sharpness test: if the reply takes nothing that the relaxation counted on, its plan is the best here.
-            if overrated.any() or bound > outcome.value + tracker.margin:
+            if overrated.any() or bound > outcome.value + tracker.margin or not game.allows(outcome.plan):
                 site = _branching_site(game, fixed, overrated, outcome)
                 stack += [(np.where(np.arange(game.sites) == site, side, fixed), bound) for side in (CLOSED, OPEN)]
         tracker.tighten(-math.inf)

@@ -61,6 +61,11 @@ class Search:
             self._busy.clear()
             self._publish()
 
+    def judge(self, plan: np.ndarray) -> None:
+        """Make the plan the record if it is better, from any thread."""
+        with self._judging:
+            self.follower.submit(self.follower.answer(plan, self.run.tracker.value))
+
     def _publish(self) -> None:
         bounds = [task.bound for task in (*self.pile, *self._busy.values())]
         self.run.tracker.tighten(max([*bounds, self.above + self.run.tracker.margin]))
@@ -79,12 +84,11 @@ class Search:
                 self._change.wait(0.02)
 
     def _serve(self, worker: int) -> None:
-        tracker, budget = self.run.tracker, tuning.FIRST_SLICE_WORK
+        budget = tuning.FIRST_SLICE_WORK
         while task := self._take(worker):
             rest, plan = self._explorers[worker].explore(task, self.cutoff, budget)
             if plan is not None:
-                with self._judging:
-                    self.follower.submit(self.follower.answer(plan, tracker.value))
+                self.judge(plan)
             budget = min(2 * budget, tuning.LONGEST_SLICE_WORK)
             with self._change:
                 del self._busy[worker]

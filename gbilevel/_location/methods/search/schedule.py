@@ -11,6 +11,7 @@ from gbilevel._location.game import FREE, Game
 from gbilevel._location.kernels import tuning
 from gbilevel._location.methods import compiling
 from gbilevel._location.methods.heuristic.rounds import started
+from gbilevel._location.methods.lagrangian.base import Relaxation
 from gbilevel._location.methods.search.pile import Search
 
 
@@ -20,32 +21,49 @@ class Schedule:
         run.tracker.ran("search")
         self.heuristic = started(game, run)
         self.follower = self.heuristic.follower
+        self.seconds = self.shortest = tuning.FIRST_SLICE_SECONDS * max(1, self.heuristic.pairs / 1e6)
+        self.kernels = compiling.kernels_of(game)
+        self.relaxation: Relaxation | None = None
+        if self.heuristic.pairs >= tuning.LARGE_PAIRS:  # here even the first plans take seconds
+            with run.clock.phase(self.seconds):
+                next(self._relaxation().stages())
         with run.clock.phase(2.0):
-            self.heuristic.improve(patience=1, moves=2, most=2)
-        explorers = compiling.kernels_of(game).explorers(game, run)
+            self.heuristic.improve(patience=1, moves=2, most=2 if game.counted else 1)
+        explorers = self.kernels.explorers(game, run)
         self.tree, self.probe = (Search(game, run, self.follower, explorers) for _ in range(2))
-        self.seconds = tuning.FIRST_SLICE_SECONDS
+
+    def _relaxation(self) -> Relaxation:
+        self.relaxation = self.relaxation or self.kernels.relaxation(self.game, self.run)
+        return self.relaxation
+
+    @property
+    def fixed(self) -> np.ndarray:
+        """A partial solution that every plan better than the record extends."""
+        return self.game.fixed if self.relaxation is None else self.relaxation.fixed
 
     @property
     def digits(self) -> float:
         """Of the number of plans worth a look: as large as the best, or as most of what a better one could pay for."""
-        game, best = self.game, self.run.tracker.best
+        game = self.game
         costs = game.leader_cost[game.fixed == FREE]
-        free, size = len(costs), float((best.plan & (game.fixed == FREE)).sum())
+        free, size = len(costs), float((self.heuristic.best & (game.fixed == FREE)).sum())
         if not game.counted:
-            affordable = game.first_bound - best.value
+            affordable = game.first_bound - self.run.tracker.value
             size = min(max(size, 0.6 * (np.cumsum(np.sort(costs)) < affordable).sum()), free / 2)
         return (math.lgamma(free + 1) - math.lgamma(size + 1) - math.lgamma(free - size + 1)) / math.log(10)
 
     @property
     def hopeless(self) -> bool:
-        return self.digits > (tuning.HOPELESS_COUNTED if self.game.counted else tuning.HOPELESS_WITH_COSTS)
+        if not self.game.counted:
+            return self.digits > tuning.HOPELESS_WITH_COSTS
+        # Each node costs more in a large game, and finer demand leaves fewer plans that a stored reply refutes.
+        return self.digits > tuning.HOPELESS_COUNTED - 4 * max(0.0, math.log10(self.heuristic.pairs) - 5)
 
     def search(self) -> bool:
         """One slice, and some annealing. Returns whether there is more to do."""
         tracker, clock, hopeless = self.run.tracker, self.run.clock, self.hopeless
         if not tracker.proven:
-            with clock.phase(self.seconds * (0.1 if hopeless else 1)):
+            with clock.phase(self.seconds * (0.05 if hopeless else 1)):
                 self.tree.work(self.run.threads)
         if tracker.proven:
             return False
@@ -57,20 +75,29 @@ class Schedule:
             search_on_cluster(self.game, self.run, self.scheduler, self.tree.pile)
             return False
         # A good record saves much of a proof, but once it has stood for long it is likely the optimum.
-        stale = clock.elapsed > 10 * tracker.improved + 1
-        with clock.phase(self.seconds * (2 if hopeless else 0.03 if stale else 0.3)):
+        stale = clock.elapsed > 5 * tracker.improved + (3 if hopeless else 0.3)
+        with clock.phase(self.seconds * ((0.5 if stale else 1.5) if hopeless else (0.03 if stale else 0.2))):
             self.heuristic.improve(patience=1_000 if hopeless else 2, moves=20)
         return True
 
     def lower_bound(self) -> None:
-        """End a round. A depth-first search keeps its first bound long; searches for much better plans end sooner."""
-        if self.seconds > 1 or self.hopeless:
-            self._probe(self.seconds * (0.4 if self.hopeless else 0.1))
-        self.seconds = min(2 * self.seconds, max(0.2, self.run.clock.remaining / 5))
+        """End a round. A depth-first search keeps its first bound long, so two other ways get some time.
+
+        One is the Lagrangian bound. The other is to search for much better plans only, which ends sooner.
+        The one that has the lower bound gets most.
+        """
+        if self.seconds > 0.3 or self.hopeless:
+            seconds, tracker = self.seconds * (1.0 if self.hopeless else 0.1), self.run.tracker
+            leads = self.relaxation is None or self.relaxation.bound <= tracker.bound + tracker.margin
+            relaxation = self._relaxation()
+            with self.run.clock.phase(seconds * (0.9 if leads else 0.2)):
+                relaxation.work(self.run.threads, self.tree.judge)
+            self._probe(seconds * (0.1 if leads else 0.8))
+        self.seconds = min(2 * self.seconds, max(2 * self.shortest, self.run.clock.remaining / 6))
 
     def _probe(self, seconds: float) -> None:
         run, tracker, failed = self.run, self.run.tracker, self.run.tracker.value
-        for _ in range(8):
+        for _ in range(8 if math.isfinite(failed) else 0):
             target = tracker.scale.round_down((failed + 2 * tracker.bound) / 3)
             if not failed < target < tracker.bound - tracker.margin:
                 return

@@ -11,12 +11,12 @@ from gbilevel._location.kernels.jit import helper
 
 @helper
 def answer_guess(
-    arena: Arena, scratch: Scratch, plan: np.ndarray, guess: np.ndarray, when: np.ndarray
+    arena: Arena, scratch: Scratch, plan: np.ndarray, guess: np.ndarray, when: np.ndarray, lost: float
 ) -> tuple[float, int]:
     """Improve the reply `when` against `plan` and fractions of further sites. Returns its take and the work.
 
-    A site wins the part of a customer that the fractions at better sites leave. Most of the
-    fraction at the site itself does not count, as a substitute would win that back.
+    A site wins the part of a customer that the fractions at better sites leave, less the share `lost` of the
+    fraction at the site itself. That is below 1 if the caller will put a substitute in its place.
     """
     start, customer, income, order = scratch.start, scratch.customer, scratch.income, arena.order
     cost, base, depth, chosen = (
@@ -44,7 +44,7 @@ def answer_guess(
         ranking, rest, base[j] = order[j], 1.0, 0.0
         for place in range(depth[j]):
             site = ranking[place]
-            worth = (rest - 0.4 * guess[site]) * arena.income[j, 0]
+            worth = (rest - lost * guess[site]) * arena.income[j, 0]
             customer[start[site + 1]], income[start[site + 1]] = j, worth
             start[site + 1] += 1
             rest, base[j] = rest - guess[site], max(base[j], worth * arena.rivals[site])

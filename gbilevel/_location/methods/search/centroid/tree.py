@@ -145,7 +145,7 @@ def explore_centroid(
                 heaviest = r if weights[r] > weights[heaviest] else heaviest
             for site in range(sites):
                 when[site] = pool.when[slots[heaviest], site]
-            taken, effort = answer_guess(arena, scratch, plan, guess, when)
+            taken, effort = answer_guess(arena, scratch, plan, guess, when, tuning.LOST_AT_A_SHARED_SITE)
             work += effort
             if arena.follower_total - taken <= cutoff:
                 slot = store_reply(arena, pool, when)

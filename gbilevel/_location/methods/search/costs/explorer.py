@@ -5,34 +5,27 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
-import numpy as np
-
 from gbilevel._engine.run import Run
-from gbilevel._location.cuts import estimating
-from gbilevel._location.game import CLOSED, FREE, Game
+from gbilevel._location.game import FREE, Game
+from gbilevel._location.methods.search.costs.board import Board, board_of
+from gbilevel._location.methods.search.costs.refuter import make_desk
 from gbilevel._location.methods.search.costs.tables import make_tables
-from gbilevel._location.methods.search.costs.tree import explore_profit
+from gbilevel._location.methods.search.costs.tree import explore_profit, make_path
 from gbilevel._location.methods.search.explorer import StackExplorer
 from gbilevel._location.methods.search.pile import Explorer, Task
 
 
 def explorers(game: Game, run: Run) -> Callable[[], Explorer]:
-    return partial(ProfitExplorer, game, run, run.clock.detached(partial(_holdable_income, game, run.clock.check)))
-
-
-def _holdable_income(game: Game, check: Callable[[], None]) -> np.ndarray:
-    income = game.wide(game.net)
-    if not game.strict:  # any site from the favourite down may serve
-        ranked = np.take_along_axis(income * (game.fixed != CLOSED), game.order, 1)
-        income = np.take_along_axis(np.maximum.accumulate(ranked[:, ::-1], axis=1)[:, ::-1], game.rank, 1)
-    return income * estimating.subsets(game, game.fixed, check)
+    return partial(ProfitExplorer, game, run, run.clock.detached(partial(board_of, game, run.clock.check)))
 
 
 class ProfitExplorer(StackExplorer):
-    def __init__(self, game: Game, run: Run, holdable: np.ndarray) -> None:
-        super().__init__(game, run, int((game.fixed == FREE).sum()))
-        self.tables = make_tables(game, holdable, self.arena.symmetric and not game.rivals.any())
+    def __init__(self, game: Game, run: Run, board: Board) -> None:
+        depth = int((game.fixed == FREE).sum())
+        super().__init__(game, run, depth)
+        tables = make_tables(game, board, self.arena.symmetric and not game.rivals.any())
+        self.memory = board, make_desk(game, board), tables, make_path(game, board, tables, depth)
 
     def _call(self, task: Task, cutoff: float, budget: int) -> tuple[int, bool, int, int]:
-        memory = self.arena, self.scratch, self.solver, self.tables, self.replies, self.states, self.bounds, self.plan
+        memory = self.arena, self.scratch, self.solver, *self.memory, self.replies, self.states, self.bounds, self.plan
         return explore_profit(*memory, task.fresh, cutoff, self.game.ceiling, float(self.game.entry_slack), budget)

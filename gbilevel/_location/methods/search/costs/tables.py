@@ -7,7 +7,7 @@ Each bound is a table: the profit of a plan x is at most
 *Adding z.* An optimal follower gains nothing by opening z as well, so the customers that the leader
 holds would pay z at most its cost g(z). For any weight w >= 0, the leader's income is therefore at
 most w g(z) plus, for each customer that it can hold, its income less w times what z would earn
-from it. In the dynamic game the worst period is at most the average of the periods.
+from it. Where sites last, the worst period is at most the average of the last few, in which z opens.
 
 *Swapping to z.* Where both firms earn the same from a customer at every site, the follower's own
 reply is at least as profitable as z. So the leader's income is at most what x keeps against z, plus
@@ -24,122 +24,211 @@ from gbilevel._location.game import Game
 from gbilevel._location.kernels import tuning
 from gbilevel._location.kernels.arena import Arena
 from gbilevel._location.kernels.jit import helper
-from gbilevel._location.kernels.vectors import padded
+from gbilevel._location.kernels.vectors import (
+    SHORTS,
+    excess,
+    high_half,
+    larger,
+    load,
+    shorts,
+    smaller,
+    store,
+    times,
+    where_above,
+)
+from gbilevel._location.methods.search.costs.board import Board, gain, marked
+
+_ONE = 4096  # a weight of 1, as the kernels' fixed-point numbers have it
 
 
 class Tables(NamedTuple):
-    values: np.ndarray  # float32: slots, sites, customers of a block
+    values: np.ndarray  # slots, sites, customers: in the board's layout, from `low` to `high`
+    low: np.ndarray
+    high: np.ndarray
+    unit: np.ndarray
     constant: np.ndarray
     discount: np.ndarray  # the cheapest site, for a swap bound
     everything: np.ndarray  # bonus plus all income: what the leader has if the follower stays out
+    stamp: np.ndarray  # tells a table from an earlier one in its slot; the last entry counts them all
     queue: np.ndarray  # slots, most useful first
     size: np.ndarray  # how many are in use
-    holdable: np.ndarray  # customers by sites: the most that a customer held there can pay; else 0
-    sites: np.ndarray  # working memory, as are the next two
-    sums: np.ndarray
-    now: np.ndarray
-    symmetric: bool  # the swap bound applies
+    sites: np.ndarray  # working memory, as is the next
+    rows: np.ndarray
+    swaps: bool  # the swap bound applies
 
 
-def make_tables(game: Game, holdable: np.ndarray, symmetric: bool) -> Tables:
-    width = padded(game.widest_block)
-    slots = int(np.clip(tuning.POOL_BYTES // (4 * game.sites * width), 2, tuning.TABLES))
+def make_tables(game: Game, board: Board, swaps: bool) -> Tables:
+    slots = int(np.clip(tuning.POOL_BYTES // board.rank.nbytes, 2, tuning.TABLES))
     return Tables(
-        values=np.empty((slots, game.sites, width), np.float32),
+        np.empty((slots, *board.rank.shape), np.int16),
+        low=np.zeros(slots, np.int64),
+        high=np.zeros(slots, np.int64),
+        unit=np.zeros(slots),
         constant=np.zeros(slots),
         discount=np.zeros(slots),
         everything=np.zeros(slots),
+        stamp=np.zeros(slots + 1, np.int64),
         queue=np.arange(slots),
         size=np.zeros(1, np.int64),
-        holdable=np.ascontiguousarray(holdable),
-        sites=np.empty(game.sites, np.uint32),
-        sums=np.empty((2, max(width, game.sites))),
-        now=np.empty(width, np.float32),
-        symmetric=symmetric,
+        sites=np.empty(game.sites, np.int64),
+        rows=np.empty((4, board.rank.shape[1]), np.int16),
+        swaps=swaps,
     )
 
 
 @helper
-def _claim(tables: Tables) -> int:
+def _claim(tables: Tables, low: int, high: int, unit: float, constant: float) -> int:
     """The least useful slot, moved towards the front."""
     queue = tables.queue
     last = min(tables.size[0], len(queue) - 1)
     tables.size[0], slot = last + 1, queue[last]
-    for place in range(last, min(last, 3), -1):
+    for place in range(last, min(last, tuning.NEW_TABLE_PLACE), -1):
         queue[place] = queue[place - 1]
-    queue[min(last, 3)] = slot
-    for site in range(tables.values.shape[1]):
-        for j in range(tables.values.shape[2]):
-            tables.values[slot, site, j] = 0
+    queue[min(last, tuning.NEW_TABLE_PLACE)] = slot
+    tables.stamp[-1] += 1
+    tables.stamp[slot], tables.low[slot], tables.high[slot] = tables.stamp[-1], low, high
+    tables.unit[slot], tables.constant[slot], tables.discount[slot] = unit, constant, 0.0
     return slot
 
 
 @helper
-def _weight(arena: Arena, tables: Tables, first: int, plan: np.ndarray, when: np.ndarray, cost: float) -> float:
-    """Of a few weights, the one that gives the lowest bound at `plan`."""
-    low, high = arena.start[first], arena.start[first + arena.span]
-    wide = 0xFFFF if arena.follower_income.shape[1] > 1 else 0
-    ours, theirs = tables.sums[0], tables.sums[1]
-    all_ours, all_theirs = 0.0, 0.0
-    for period in range(arena.span):
-        for j in range(arena.start[first + period], arena.start[first + period + 1]):
-            ours[j - low] = theirs[j - low] = 0.0
-            for place in range(len(plan)):
-                site = arena.order[j, place]
-                if plan[site]:
-                    ours[j - low] = tables.holdable[j, site]
-                    break
-                if when[site] <= period:
-                    theirs[j - low] = max(theirs[j - low], arena.follower_income[j, site & wide])
-            if ours[j - low] > 0 and theirs[j - low] > 0:
-                all_ours, all_theirs = all_ours + ours[j - low], all_theirs + theirs[j - low]
-    best, lowest = 0.0, np.inf
-    for factor in (1.0, 1.25, 0.8, 1.6, 0.6, 2.0):
-        weight = factor * all_ours / all_theirs if all_theirs > 0 else 1.0
-        bound = weight * cost
-        for j in range(high - low):
-            bound += max(ours[j] - weight * theirs[j], 0.0)
-        if bound < lowest:
-            best, lowest = weight, bound
-    return best
+def _lured(
+    board: Board,
+    reply: np.ndarray,
+    when: np.ndarray,
+    period: int,
+    rank: np.ndarray,
+    origin: int,
+    low: int,
+    high: int,
+    out: np.ndarray,
+) -> None:
+    """At least what the reply would earn from each customer, if the leader's favourite had the rank at `origin`."""
+    width = board.rank.shape[1]
+    step, rounding = width if len(board.offer) > 1 else 0, shorts(board.margin > 0)
+    for j in range(low, high, SHORTS):
+        limit, best = load(rank, origin + j), shorts(0)
+        for site in reply:
+            if when[site] <= period:
+                best = larger(
+                    best, where_above(limit, load(board.rank, site * width + j), load(board.offer, site * step + j))
+                )
+        store(out, j, excess(best, rounding))
 
 
 @helper
-def store_reply(
-    arena: Arena, tables: Tables, block: int, plan: np.ndarray, when: np.ndarray, entry_slack: float
+def _weigh(row: np.ndarray, weight: int, low: int, high: int, out: np.ndarray) -> None:
+    for j in range(low, high, SHORTS):
+        store(out, j, high_half(times(load(row, j), shorts(16)), shorts(weight)))
+
+
+@helper
+def _allowance(
+    arena: Arena, first: int, start: int, when: np.ndarray, reply: np.ndarray, entry_slack: float
+) -> tuple[int, float]:
+    """List the reply's new sites that can open from period `start` on. Returns their number, and what they may earn."""
+    size, allowance = 0, 0.0
+    for site in range(len(when)):
+        if when[site] < arena.span and not arena.rivals[site]:
+            cost = arena.follower_cost[first + max(when[site], start), site]
+            if cost < np.inf:
+                reply[size], size, allowance = site, size + 1, allowance + max(cost + entry_slack, 0.0)
+    return size, allowance
+
+
+@helper
+def _best_form(
+    arena: Arena, board: Board, tables: Tables, first: int, plan: np.ndarray, when: np.ndarray, entry_slack: float
+) -> tuple[int, int]:
+    """The first period and the weight that give the lowest bound at `plan`, of a few."""
+    span, width = arena.span, board.rank.shape[1]
+    top, ours, theirs, weighed = tables.rows[0], tables.rows[1], tables.rows[2], tables.rows[3]
+    high = board.edge[first + span]
+    for j in range(board.edge[first], high, SHORTS):
+        best, pays = shorts(len(when)), shorts(0)
+        for site in plan:
+            best = smaller(best, load(board.rank, site * width + j))
+            pays = larger(pays, load(board.holdable, site * width + j))
+        store(top, j, best)
+        store(ours, j, pays)
+    form, lowest, bonus = (0, _ONE), np.inf, 0.0
+    for start in range(span - 1, -1, -1):
+        size, allowance = _allowance(arena, first, start, when, tables.sites, entry_slack)
+        low, bonus = board.edge[first + start], bonus + arena.bonus[first + start]
+        for period in range(start, span):
+            _lured(
+                board,
+                tables.sites[:size],
+                when,
+                period,
+                top,
+                0,
+                board.edge[first + period],
+                board.edge[first + period + 1],
+                theirs,
+            )
+        contested, earned = marked(theirs, 0, ours, low, high), marked(ours, 0, theirs, low, high)
+        for factor in (1.0, 1.25, 0.8, 1.6, 0.6):
+            weight = int(min(factor * (contested / earned if earned else 1.0) * _ONE + 1, 8 * _ONE - 1))
+            _weigh(theirs, weight, low, high, weighed)
+            priced = weight / _ONE * allowance / board.follower_unit + gain(ours, 0, weighed, low, high)
+            bound = (bonus + priced * board.unit) / (span - start)
+            if bound < lowest:
+                form, lowest = (start, weight), bound
+            if board.alike:
+                break
+    return form
+
+
+@helper
+def store_addition(
+    arena: Arena, board: Board, tables: Tables, first: int, plan: np.ndarray, when: np.ndarray, entry_slack: float
 ) -> None:
-    """Add the bounds of the reply `when`, which answered `plan` in `block`."""
-    first, span, sites = block * arena.span, arena.span, len(plan)
-    low = arena.start[first]
-    wide = 0xFFFF if arena.follower_income.shape[1] > 1 else 0
-    cost, allowance, cheapest = 0.0, 0.0, np.inf
+    """The bound from adding the reply `when`, which answered the sites `plan` in the block at market `first`."""
+    start, weight = _best_form(arena, board, tables, first, plan, when, entry_slack)
+    size, allowance = _allowance(arena, first, start, when, tables.sites, entry_slack)
+    (sites, width), periods, theirs = board.rank.shape, arena.span - start, tables.rows[2]
+    low, high = board.edge[first + start], board.edge[first + arena.span]
+    constant = weight / _ONE * allowance / board.follower_unit * board.unit
+    for period in range(start, arena.span):
+        constant += arena.bonus[first + period]
+    values = tables.values[_claim(tables, low, high, board.unit / periods, constant / periods)]
     for site in range(sites):
-        cheapest = min(cheapest, arena.follower_cost[first, site])
-        if when[site] < span:
-            cost += arena.follower_cost[first + when[site], site]
-            allowance += max(arena.follower_cost[first + when[site], site] + entry_slack, 0.0)
-    weight, slot = _weight(arena, tables, first, plan, when, allowance), _claim(tables)
-    tables.constant[slot], tables.discount[slot] = weight * allowance / span, 0.0
-    for period in range(span):
-        tables.constant[slot] += arena.bonus[first + period] / span
-        for j in range(arena.start[first + period], arena.start[first + period + 1]):
-            theirs = 0.0
-            for place in range(sites):
-                site = arena.order[j, place]
-                tables.values[slot, site, j - low] = max(tables.holdable[j, site] - weight * theirs, 0.0) / span
-                if when[site] <= period:
-                    theirs = max(theirs, arena.follower_income[j, site & wide])
-    if tables.symmetric and cost > 0:
-        slot = _claim(tables)
-        tables.constant[slot], tables.discount[slot] = (
-            arena.bonus[first] + cost + arena.tie * (entry_slack > 0),
-            cheapest,
+        for period in range(start, arena.span):
+            _lured(
+                board,
+                tables.sites[:size],
+                when,
+                period,
+                board.rank,
+                site * width,
+                board.edge[first + period],
+                board.edge[first + period + 1],
+                theirs,
+            )
+        _weigh(theirs, weight, low, high, theirs)
+        for j in range(low, high, SHORTS):
+            store(values, site * width + j, excess(load(board.holdable, site * width + j), load(theirs, j)))
+
+
+@helper
+def store_swap(arena: Arena, board: Board, tables: Tables, market: int, when: np.ndarray, entry_slack: float) -> None:
+    (sites, width), barrier = board.rank.shape, tables.rows[0]
+    low, high, cost, cheapest = board.edge[market], board.edge[market + 1], 0.0, np.inf
+    for j in range(low, high, SHORTS):
+        store(barrier, j, shorts(sites))
+    for site in range(sites):
+        cheapest = min(cheapest, arena.follower_cost[market, site])
+        cost += arena.follower_cost[market, site] if when[site] == 0 else 0.0
+        for j in range(low, high if when[site] == 0 else low, SHORTS):
+            store(barrier, j, smaller(load(barrier, j), load(board.rank, site * width + j)))
+    if cost > 0:
+        slot = _claim(
+            tables, low, high, board.unit, arena.bonus[market] + cost + (arena.tie if entry_slack > 0 else 0.0)
         )
-        tables.everything[slot] = arena.bonus[first]
-        for j in range(low, arena.start[first + 1]):
-            tables.everything[slot] += arena.income[j, 0]
-            for place in range(sites):
-                site = arena.order[j, place]
-                tables.values[slot, site, j - low] = arena.income[j, 0]
-                if when[site] == 0:
-                    break
+        tables.discount[slot], tables.everything[slot] = cheapest, arena.bonus[market] + arena.totals[market]
+        for site in range(sites):
+            for j in range(low, high, SHORTS):
+                pays = load(board.income, j)
+                kept = excess(pays, where_above(load(board.rank, site * width + j), load(barrier, j), pays))
+                store(tables.values, (slot * sites + site) * width + j, kept)

@@ -1,145 +1,243 @@
 """The reply-pool search for the games with costs.
 
 A node is a set of open sites and a set of candidates. Under each stored table (`tables`), a
-candidate adds at most its gain over the open sites alone, and all of them together at most what
-the best candidate for each customer adds. That prunes the node, or drops candidates. A table that
-also refutes the node's own plan shows that some candidate whose gain exceeds its cost must be
-opened: the search branches on the table with the fewest.
+candidate adds at most its gain over the open sites alone. That prunes the node, or drops candidates.
+A table that also refutes the node's own plan shows that some candidate whose gain exceeds its cost
+must be opened: the search branches on the table with the fewest.
 """
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gbilevel._location.followers.compiled.value import plan_value
-from gbilevel._location.game import CLOSED, FREE, OPEN
+from gbilevel._location.game import CLOSED, FREE, OPEN, Game
 from gbilevel._location.kernels import tuning
 from gbilevel._location.kernels.arena import UNLIMITED, Arena, Scratch
 from gbilevel._location.kernels.jit import helper, kernel
-from gbilevel._location.kernels.vectors import LANES, floats, larger, load, minus, plus, raised, store, total
-from gbilevel._location.methods.search.costs.tables import Tables, store_reply
+from gbilevel._location.kernels.vectors import (
+    LANES,
+    SHORTS,
+    floats,
+    lanes_above,
+    larger,
+    largest,
+    load,
+    lowest_bit,
+    minus,
+    padded,
+    plus,
+    popcount,
+    raised,
+    shorts,
+    store,
+    times,
+    total,
+)
+from gbilevel._location.methods.search.costs.board import Board, gain, summed
+from gbilevel._location.methods.search.costs.refuter import Desk, refutes
+from gbilevel._location.methods.search.costs.tables import Tables, store_addition, store_swap
+
+_ROUNDING = 1 + 2e-6  # single-precision sums over the sites may fall short by this factor
+
+
+class Path(NamedTuple):
+    """What each node on the way down knows of each table, for when the search comes back to it."""
+
+    gains: np.ndarray  # depth, slots, sites
+    gross: np.ndarray  # depth, slots: the table's bound on the open sites, before their cost
+    stamp: np.ndarray  # depth, slots: the table that these are for
+    cost: np.ndarray  # by site, rounded down, as is the inverse up
+    inverse: np.ndarray
+    live: np.ndarray  # working memory, as are the rest: 1 for a candidate
+    sites: np.ndarray
+    row: np.ndarray
+
+
+def make_path(game: Game, board: Board, tables: Tables, depth: int) -> Path:
+    shape, width = (depth + 2, len(tables.queue)), padded(game.sites)
+    cost = np.pad(np.where(np.isfinite(game.leader_cost), game.leader_cost, 0), (0, width - game.sites))
+    return Path(
+        np.zeros((*shape, width), np.float32),
+        np.empty(shape),
+        np.zeros(shape, np.int64),
+        (cost / _ROUNDING).astype(np.float32),
+        (_ROUNDING / np.maximum(cost, 1e-20)).astype(np.float32),
+        np.zeros(width, np.float32),
+        np.empty(game.sites, np.int64),
+        np.empty(board.rank.shape[1], np.int16),
+    )
 
 
 @helper
-def _gains(
-    values: np.ndarray, slot: int, sites: np.ndarray, opened: int, count: int, now: np.ndarray, gain: np.ndarray
-) -> tuple[float, float]:
-    """`sites` lists the open ones, then the candidates. Returns the table's sum now, and the room above it."""
-    width = values.shape[2]
-    origin = slot * values.shape[1] * width
-    held, room = floats(0), floats(0)
-    for j in range(0, width, LANES):
-        best = floats(0)
-        for k in range(opened):
-            best = larger(best, load(values, origin + sites[k] * width + j))
+def _measure(tables: Tables, path: Path, depth: int, slot: int, opened: np.ndarray) -> int:
+    """Fill in what the node knows of a table. Returns the work."""
+    values, now, live, gains = tables.values[slot], path.row, path.live, path.gains[depth, slot]
+    low, high, unit, width, work = tables.low[slot], tables.high[slot], tables.unit[slot], values.shape[1], len(opened)
+    for j in range(low, high, SHORTS):
+        best = shorts(0)
+        for site in opened:
+            best = larger(best, load(values, site * width + j))
         store(now, j, best)
-        top = best
-        for k in range(opened, count):
-            top = larger(top, load(values, origin + sites[k] * width + j))
-        held, room = plus(held, best), plus(room, minus(top, best))
-    for k in range(opened, count):
-        added = floats(0)
-        for j in range(0, width, LANES):
-            added = plus(added, larger(minus(load(values, origin + sites[k] * width + j), load(now, j)), floats(0)))
-        gain[k] = total(added)
-    return float(total(held)), float(total(room))
+    for first in range(0, len(live), LANES):
+        bits = lanes_above(load(live, first), floats(0))
+        while bits:
+            site, bits, work = first + lowest_bit(bits), bits & (bits - 1), work + 1
+            gains[site] = gain(values, site * width, now, low, high) * unit
+    path.gross[depth, slot] = tables.constant[slot] + summed(now, low, high) * unit
+    path.stamp[depth, slot] = tables.stamp[slot]
+    return work * (high - low) // SHORTS
+
+
+@helper
+def _surpluses(path: Path, gains: np.ndarray) -> tuple[float, int, float, float]:
+    """Of the candidates' gains less their costs: sum and number of the positive ones, the largest; the best yield."""
+    whole, most, best_yield, useful = floats(0), floats(-1e30), floats(0), 0
+    for first in range(0, len(path.live), LANES):
+        live = load(path.live, first)
+        gained = times(load(gains, first), live)
+        surplus = minus(gained, load(path.cost, first))
+        whole, useful = plus(whole, larger(surplus, floats(0))), useful + popcount(lanes_above(surplus, floats(0)))
+        most = larger(most, plus(surplus, times(minus(live, floats(1)), floats(1e30))))
+        best_yield = larger(best_yield, times(gained, load(path.inverse, first)))
+    return total(whole) * _ROUNDING, useful, largest(most), largest(best_yield) * _ROUNDING
+
+
+@helper
+def _drop(path: Path, gains: np.ndarray, least: float, state: np.ndarray) -> int:
+    """Close the candidates whose gain less their cost is below `least`."""
+    dropped = 0
+    for first in range(0, len(path.live), LANES):
+        bits = lanes_above(floats(least * _ROUNDING), minus(load(gains, first), load(path.cost, first)))
+        bits &= lanes_above(load(path.live, first), floats(0))
+        while bits:
+            site, bits = first + lowest_bit(bits), bits & (bits - 1)
+            state[site], path.live[site], dropped = CLOSED, 0, dropped + 1
+    return dropped
+
+
+@helper
+def _candidates(
+    arena: Arena, path: Path, state: np.ndarray, plan: np.ndarray, affordable: float
+) -> tuple[int, int, float]:
+    """List the open sites, and close the candidates that cost too much. Returns both numbers, and the cost so far."""
+    opened, alive, spent, cost = 0, 0, 0.0, arena.leader_cost
+    for site in range(len(state)):
+        plan[site] = state[site] == OPEN
+        if plan[site]:
+            path.sites[opened], opened, spent = site, opened + 1, spent + cost[site]
+    for site in range(len(state)):
+        if state[site] == FREE and (
+            opened >= arena.most_sites or spent + cost[site] >= affordable or spent + cost[site] > arena.budget
+        ):
+            state[site] = CLOSED
+        path.live[site], alive = state[site] == FREE, alive + (state[site] == FREE)
+    return opened, alive, spent
+
+
+@helper
+def _scan(
+    arena: Arena,
+    tables: Tables,
+    path: Path,
+    depth: int,
+    state: np.ndarray,
+    opened: int,
+    alive: int,
+    spent: float,
+    pending: bool,
+    cutoff: float,
+) -> tuple[int, bool, float, int, int]:
+    """Try each table. Returns the candidates left, whether the node's own plan is still `pending`, the node's
+    bound, the slot of the table to branch on, and the work."""
+    queue, lowest, guide, fewest, work = tables.queue, np.inf, -1, np.inf, 0
+    for place in range(tables.size[0]):
+        if not alive and not pending:
+            break
+        slot = queue[place]
+        if path.stamp[depth, slot] != tables.stamp[slot]:
+            work += _measure(tables, path, depth, slot, path.sites[:opened])
+        gross, gains = path.gross[depth, slot], path.gains[depth, slot]
+        surplus, useful, most, best_yield = _surpluses(path, gains)
+        own = base = gross - spent
+        short = tables.everything[slot] - gross
+        if tables.discount[slot] > 0 and short > 0:
+            own -= tables.discount[slot]  # it applies to the whole node, unless the follower could be kept out
+            if short >= (tables.everything[slot] - spent - cutoff) * best_yield:
+                base = own
+        by_count = (arena.most_sites - opened) * max(most * _ROUNDING, 0.0)
+        by_budget = (arena.budget - spent) * (best_yield - 1) if best_yield > 1 else 0.0
+        pending, bound = pending and own > cutoff, base + min(surplus, by_count, by_budget)
+        lowest, work = min(lowest, bound), work + len(path.live) // 4
+        if bound <= cutoff:
+            queue[place], queue[place // 2] = queue[place // 2], slot
+            return 0, False, bound, -1, work
+        score = useful + (base - cutoff) * 1e-9 if base <= cutoff else len(state) + bound - cutoff
+        if score < fewest:
+            guide, fewest = slot, score
+        alive -= _drop(path, gains, cutoff - base - surplus, state)
+    return alive, pending, lowest, guide, work
+
+
+@helper
+def _pick(path: Path, depth: int, guide: int) -> int:
+    pick, most = -1, -np.inf
+    for site in range(len(path.live)):
+        merit = (path.gains[depth, guide, site] if guide >= 0 else 0.0) - path.cost[site]
+        if path.live[site] and merit > most:
+            pick, most = site, merit
+    return pick
 
 
 @kernel
 def explore_profit(
-    arena: Arena,
-    scratch: Scratch,
-    solver: int,
-    tables: Tables,
-    replies: np.ndarray,
-    states: np.ndarray,
-    bounds: np.ndarray,
-    plan: np.ndarray,
-    pending: bool,
-    cutoff: float,
-    ceiling: float,
-    entry_slack: float,
-    budget: int,
-) -> tuple[int, bool, int, int]:
+    arena: Arena, scratch: Scratch, solver: int, board: Board, desk: Desk, tables: Tables, path: Path,
+    replies: np.ndarray, states: np.ndarray, bounds: np.ndarray, plan: np.ndarray,
+    pending: bool, cutoff: float, ceiling: float, entry_slack: float, budget: int,
+) -> tuple[int, bool, int, int]:  # fmt: skip
     """Search below `states[0]`. Returns how many states are left (-1 if stopped), whether `plan`
     beat `cutoff`, and the numbers of nodes and follower solves."""
-    cost, queue, values = arena.leader_cost, tables.queue, tables.values
-    every, width = len(plan), values.shape[2]
-    sites, gain, now = tables.sites, tables.sums[0], tables.now
-    rounding = 1 + 1.3e-7 * (width // LANES + 8)  # single-precision sums may fall short by this factor
-    depth, nodes, solves, work, block = 0, 0, 0, 0, 0
+    depth, nodes, solves, work, block, entering = 0, 0, 0, 0, 0, True
     while depth >= 0:
-        state, opened, spent = states[depth], 0, 0.0
-        for site in range(every):
-            if state[site] == OPEN:
-                sites[opened], opened, spent = site, opened + 1, spent + cost[site]
-        count = opened
-        for site in range(every):
-            if state[site] == FREE:
-                if ceiling - spent - cost[site] > cutoff:
-                    sites[count], count = site, count + 1
-                else:
-                    state[site] = CLOSED
-        nodes, pending = nodes + 1, pending and ceiling - spent > cutoff
-        pick, fewest = -1, np.inf
-        for place in range(tables.size[0]):
-            if count == opened and not pending:
-                break
-            slot = queue[place]
-            held, room = _gains(values, slot, sites, opened, count, now, gain)
-            work += (count + 4) * (width // LANES + 4)
-            gross, room = tables.constant[slot] + held * rounding, room * rounding
-            gains, paid, useful, best, thrift = 0.0, 0.0, 0, opened, np.inf
-            for k in range(opened, count):
-                gain[k] *= rounding
-                if gain[k] > 0:
-                    thrift = min(thrift, cost[sites[k]] / gain[k])
-                if gain[k] > cost[sites[k]]:
-                    gains, paid, useful = gains + gain[k], paid + cost[sites[k]], useful + 1
-                if gain[k] - cost[sites[k]] > gain[best] - cost[sites[best]]:
-                    best = k
-            own = base = gross - spent
-            if tables.discount[slot] > 0:  # it applies unless the follower could stay out
-                short = tables.everything[slot] - gross
-                own -= tables.discount[slot] * (short > 0)
-                if short > room or (short > 0 and tables.everything[slot] - spent - short * thrift <= cutoff):
-                    base = own
-            pending = pending and own > cutoff
-            bound = base + min(gains - paid, room * max(1 - thrift, 0.0))
-            bounds[depth] = min(bounds[depth], bound)
-            if bound <= cutoff:
-                queue[place], queue[place // 2] = queue[place // 2], slot
-                pending, count = False, opened
-                break
-            score = useful + (base - cutoff) * 1e-9 if base <= cutoff else every + bound - cutoff
-            if count > opened and score < fewest:
-                pick, fewest = sites[best], score
-            kept = opened
-            for k in range(opened, count):
-                if base + gains - paid + min(gain[k] - cost[sites[k]], 0.0) > cutoff:
-                    sites[kept], kept = sites[k], kept + 1
-                else:
-                    state[sites[k]] = CLOSED
-            count = kept
-        beats = False
+        state, nodes = states[depth], nodes + 1
+        for slot in range(path.stamp.shape[1] if entering else 0):
+            path.stamp[depth, slot] = 0
+        opened, alive, spent = _candidates(arena, path, state, plan, ceiling - cutoff)
+        pending = pending and ceiling - spent > cutoff
+        alive, pending, bound, guide, effort = _scan(
+            arena, tables, path, depth, state, opened, alive, spent, pending, cutoff
+        )
+        bounds[depth], work, beats = min(bounds[depth], bound), work + effort + 20, False
+        pick = _pick(path, depth, guide) if alive else -1
         if pending:
-            for site in range(every):
-                plan[site] = state[site] == OPEN
-            value, sure, block, effort = plan_value(arena, scratch, solver, plan, replies, block, cutoff, UNLIMITED)
-            if not sure:
-                return -1, False, nodes, solves
-            if solves % tuning.SOLVES_FOR_A_TABLE == 0:
-                store_reply(arena, tables, block, plan, replies[block], entry_slack)
-            pending, beats, solves, work = False, value > cutoff, solves + 1, work + effort
-        if count == opened:
-            depth -= 1
+            refuted, sites = False, path.sites[:opened]
+            for turn in range(len(replies)):
+                block = (block + (turn > 0)) % len(replies)
+                refuted, effort = refutes(
+                    arena, board, desk, block * arena.span, sites, plan, replies[block], cutoff + spent
+                )
+                work += effort
+                if refuted:
+                    break
+            if not refuted:
+                value, sure, block, effort = plan_value(arena, scratch, solver, plan, replies, block, cutoff, UNLIMITED)
+                if not sure:
+                    return -1, False, nodes, solves
+                beats, work = value > cutoff, work + effort
+            if solves % tuning.SOLVES_FOR_AN_ADDITION == 0:
+                store_addition(arena, board, tables, block * arena.span, sites, replies[block], entry_slack)
+            if solves % tuning.SOLVES_FOR_A_SWAP == 0 and tables.swaps:
+                store_swap(arena, board, tables, block, replies[block], entry_slack)
+            pending, solves = False, solves + 1
+        depth, entering = depth - (not alive), False
         # Stopping here leaves no plan pending, and the first node has been split, so there is progress.
         if beats or (nodes > 1 and work > budget) or raised(arena.stop):
             return depth + 1, beats, nodes, solves
-        if count > opened:
-            pick = pick if pick >= 0 and state[pick] == FREE else sites[opened]
-            for site in range(every):
+        if alive:
+            for site in range(len(state)):
                 states[depth + 1, site] = state[site]
             state[pick], states[depth + 1, pick] = CLOSED, OPEN
-            bounds[depth + 1], depth, pending = bounds[depth], depth + 1, True
+            bounds[depth + 1], depth, pending, entering = bounds[depth], depth + 1, True, True
     return 0, False, nodes, solves

@@ -1,0 +1,220 @@
+"""Annealing for large games with costs, on a sketch of the follower: its last reply, improved by local search.
+
+A move changes few customers' favourites, so what each site would earn the follower is kept up to date,
+and only the sites that could pay are looked at. The exact follower checks each plan that may be a record.
+
+A site enters as soon as it breaks even, and then takes its whole cost from the leader. Annealing cannot feel its way
+along such a cliff. So while it is hot, a site that barely pays counts only in part.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gbilevel._location.followers.compiled.value import plan_value
+from gbilevel._location.game import FREE, Game
+from gbilevel._location.kernels.arena import Arena, Scratch
+from gbilevel._location.kernels.jit import helper, kernel
+from gbilevel._location.kernels.vectors import (
+    SHORTS,
+    excess,
+    lanes_above,
+    load,
+    lowest_bit,
+    raised,
+    shorts,
+    smaller,
+    store,
+    where_above,
+)  # fmt: skip
+from gbilevel._location.methods.heuristic.annealing import pick, uniform, within_caps
+from gbilevel._location.methods.search.costs.board import Board, summed
+from gbilevel._location.methods.search.costs.refuter import Desk, improve, list_offers, serve, split_option
+
+_SOFTNESS = 0.07  # at the start: a site counts in full once it earns this share more than it costs
+_COLDEST = 0.1  # of the first heat
+_REFRESH = 100  # moves, after which the current plan's softened value is stale
+
+
+class Sketch(NamedTuple):
+    state: np.ndarray  # of the random numbers
+    near: np.ndarray
+    barrier: np.ndarray  # by customer, in the board's layout: the rank from which existing stores leave nothing to gain
+    reach: np.ndarray  # likewise: how many sites could win the customer; a second row has the same for the last plan
+    alone: np.ndarray  # by market and site: at least what it would earn the follower on its own
+    replies: np.ndarray  # to the current plan, and in a second layer to the one on trial
+    sites: np.ndarray  # working memory, as is the next
+    idle: np.ndarray
+
+
+def neighbours(game: Game) -> np.ndarray:
+    """By site: the favourites of the customer who likes it most."""
+    return np.ascontiguousarray(game.order[game.rank.argmin(axis=0), : 12 + game.sites // 30])
+
+
+def make_sketch(game: Game, board: Board, near: np.ndarray) -> Sketch:
+    rivals = board.rank[game.rivals].min(axis=0, initial=game.sites)
+    return Sketch(
+        np.zeros(1, np.uint64),
+        near,
+        np.where(len(board.offer) == 1, rivals, game.sites).astype(np.int16),
+        np.zeros((2, board.rank.shape[1]), np.int16),
+        np.zeros((game.markets, game.sites), np.int64),
+        np.full((2, len(game.blocks), game.sites), len(game.blocks[0]), np.int32),
+        np.empty(game.sites, np.int64),
+        np.empty(game.sites, bool),
+    )
+
+
+@helper
+def _update(arena: Arena, board: Board, sketch: Sketch, market: int, sites: np.ndarray) -> None:
+    """Bring the market's `alone` up to date for the plan with these sites."""
+    (count, width), alone = board.rank.shape, sketch.alone[market]
+    wide, shift = 0xFFFF if len(board.offer) > 1 else 0, arena.start[market] - board.edge[market]
+    for first in range(board.edge[market], board.edge[market + 1], SHORTS):
+        top = shorts(count)
+        for site in sites:
+            top = smaller(top, load(board.rank, site * width + first))
+        reach, before = (
+            excess(top, where_above(top, load(sketch.barrier, first), top)),
+            load(sketch.reach, width + first),
+        )
+        store(sketch.reach, first, reach)
+        changed = lanes_above(reach, before) | lanes_above(before, reach)
+        while changed:
+            j, changed = first + lowest_bit(changed), changed & (changed - 1)
+            if j + shift < arena.start[market + 1]:
+                now, then, ranking = sketch.reach[0, j], sketch.reach[1, j], arena.order[j + shift]
+                sign = 1 if now > then else -1
+                for place in range(min(now, then), max(now, then)):
+                    alone[ranking[place]] += sign * board.offer[ranking[place] & wide, j]
+        store(sketch.reach, width + first, reach)
+
+
+@helper
+def _mark_idle(arena: Arena, board: Board, sketch: Sketch, first: int, plan: np.ndarray) -> int:
+    """Flag the sites that the follower has no use for in this block. Returns the number of the others."""
+    others = 0
+    for site in range(len(plan)):
+        earns, pays = 0, arena.rivals[site]
+        for market in range(first + arena.span - 1, first - 1, -1):
+            earns += sketch.alone[market, site]
+            pays = pays or earns >= board.follower_cost[market, site]
+        sketch.idle[site], others = plan[site] or not pays, others + pays
+    return others
+
+
+@helper
+def _severity(arena: Arena, board: Board, desk: Desk, first: int, softness: float) -> float:
+    """The share of the reply's harm that counts."""
+    counted = whole = 1e-9
+    for slot in range(desk.chosen[-1]):
+        period, site = split_option(desk.chosen[slot], len(board.rank), arena.span)
+        cost, adds = board.follower_cost[first + period, site], max(desk.adds[slot], 0.0)
+        counted, whole = counted + adds + min(cost, adds / softness), whole + adds + cost
+    return counted / whole
+
+
+@helper
+def _estimate(
+    arena: Arena,
+    board: Board,
+    desk: Desk,
+    sketch: Sketch,
+    block: int,
+    plan: np.ndarray,
+    sites: np.ndarray,
+    softness: float,
+) -> tuple[float, float, int]:
+    """The leader's bonus and income in the block's worst market, plain and softened; and the work."""
+    first, width, when, work = block * arena.span, board.rank.shape[1], sketch.replies[1, block], 0
+    for market in range(first, first + arena.span):
+        _update(arena, board, sketch, market, sites)
+        work += board.edge[market + 1] - board.edge[market]  # what it really takes depends on the thread's last plan
+    others = _mark_idle(arena, board, sketch, first, plan)
+    useful = list_offers(arena, board, desk, first, sites, sketch.idle)
+    work += improve(arena, board, desk, first, useful, when, True)[1] + 4 * len(plan)
+    plain, soft, severity = np.inf, np.inf, _severity(arena, board, desk, first, softness)
+    for period in range(arena.span):
+        low, high = board.edge[first + period], board.edge[first + period + 1]
+        for j in range(low, high, SHORTS):
+            barrier = load(desk.barrier, j)
+            for slot in range(desk.chosen[-1]):
+                opens, site = split_option(desk.chosen[slot], len(plan), arena.span)
+                barrier = smaller(barrier, load(board.rank, site * width + j)) if opens <= period else barrier
+            store(desk.barrier, width + j, barrier)
+        serve(arena, board, desk, 1, sites, low, high)
+        before, after = summed(desk.kept[0], low, high), summed(desk.kept[1], low, high)
+        plain = min(plain, arena.bonus[first + period] + after * board.unit)
+        soft = min(soft, arena.bonus[first + period] + (before - severity * (before - after)) * board.unit)
+        work += (2 * others + len(sites) * (3 if len(board.income) > 1 else 1) + 10) * (high - low) // SHORTS
+    return plain, soft, work
+
+
+@helper
+def _propose(sketch: Sketch, fixed: np.ndarray, plan: np.ndarray) -> tuple[int, int]:
+    """A site to close and one to open; -1 for none. Most moves shift a site a little."""
+    state, kind, entering = sketch.state, uniform(sketch.state), -1
+    leaving = pick(fixed, plan, True, state) if kind > 0.1 else -1
+    if kind > 0.9 and leaving >= 0:
+        return leaving, -1
+    for _ in range(4 if kind > 0.2 and leaving >= 0 else 0):
+        site = sketch.near[leaving, int(uniform(state) * sketch.near.shape[1])]
+        entering = site if fixed[site] == FREE and not plan[site] else entering
+    return leaving, entering if entering >= 0 else pick(fixed, plan, False, state)
+
+
+@helper
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for block in range(len(source)):
+        for site in range(source.shape[1]):
+            target[block, site] = source[block, site]
+
+
+@kernel
+def anneal_sketch(
+    arena: Arena, scratch: Scratch, solver: int, board: Board, desk: Desk, sketch: Sketch, fixed: np.ndarray,
+    plan: np.ndarray, best: np.ndarray, heat: float, moves: int, budget: int,
+) -> tuple[float, int]:  # fmt: skip
+    """Cool from `plan` in so many `moves`, or fewer where they are dear. Fills `best`; returns as `anneal` does."""
+    effort = moves * (2 * board.rank.shape[1] + 6 * len(plan) + 200)
+    blocks, value, record = sketch.replies.shape[1], -np.inf, -np.inf
+    work, move, solves, binding, leaving, entering = 0, 0, 0, 0, -1, -1
+    while move < moves and work < effort and not raised(arena.stop):
+        left, move = 1 - max(move / moves, work / effort), move + 1
+        cutoff = value + heat * (_COLDEST + (1 - _COLDEST) * left) * np.log(1 - uniform(sketch.state))
+        for site in (leaving, entering):
+            if site >= 0:
+                plan[site] = not plan[site]
+        count, cost, work = 0, 0.0, work + 100 + 2 * len(plan)
+        for site in range(len(plan)):
+            if plan[site]:
+                sketch.sites[count], count, cost = site, count + 1, cost + arena.leader_cost[site]
+        _copy(sketch.replies[0], sketch.replies[1])
+        plain = soft = np.inf if within_caps(arena, plan) else -np.inf
+        for turn in range(binding, binding + blocks):
+            if soft > cutoff:
+                block, sites = turn % blocks, sketch.sites[:count]
+                low, eased, spent = _estimate(arena, board, desk, sketch, block, plan, sites, _SOFTNESS * left + 1e-9)
+                binding = block if eased - cost < soft else binding
+                plain, soft, work = min(plain, low - cost), min(soft, eased - cost), work + spent
+        if soft > cutoff and plain > record:
+            true, _, _, spent = plan_value(arena, scratch, solver, plan, sketch.replies[1], binding, -np.inf, budget)
+            soft, work, solves = soft + true - plain, work + spent, solves + 1
+            if true > record and not raised(arena.stop):
+                record = true
+                for site in range(len(plan)):
+                    best[site] = plan[site]
+        if soft > cutoff:
+            value = soft
+            _copy(sketch.replies[1], sketch.replies[0])
+        else:
+            for site in (leaving, entering):
+                if site >= 0:
+                    plan[site] = not plan[site]
+        leaving, entering = _propose(sketch, fixed, plan)
+        if move % _REFRESH == 0:
+            leaving, entering, value = -1, -1, -np.inf
+    return record, solves

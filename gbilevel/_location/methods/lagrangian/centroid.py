@@ -1,0 +1,43 @@
+"""Rounds of fictitious play for the centroid game, and the bound that they give."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from gbilevel._engine.run import Run
+from gbilevel._location.game import FREE, OPEN, Game
+from gbilevel._location.kernels import tuning
+from gbilevel._location.kernels.arena import make_arena, make_scratch
+from gbilevel._location.methods.lagrangian.play import make_mixture, play_round
+
+_MOST_ROUNDS = 60_000  # the replies' weights, 1 + 2 + ..., must fit in 31 bits
+
+
+class Bounder:
+    def __init__(self, game: Game, run: Run) -> None:
+        self.game, self.run = game, run
+        self.bound, self.fixed = math.inf, game.fixed
+        self._memory = make_arena(game, game.income, run.clock.flag), make_scratch(game), make_mixture(game)
+        self._count, self._rounds = game.leader_count - int((game.fixed == OPEN).sum()), 0
+
+    def _play(self, until: int) -> None:
+        free, plane = self.fixed == FREE, self._memory[2].plane
+        length = tuning.CLIMB * self._count / max(int(free.sum()), 1)
+        while self._rounds < until and not self.run.tracker.proven:
+            self.run.clock.check()
+            play_round(*self._memory, self.fixed, self._count, self._rounds, length / math.sqrt(1 + self._rounds / 10))
+            self._rounds += 1
+            best = np.sort(plane[:-1][free])[::-1][: self._count].sum() + plane[:-1][self.fixed == OPEN].sum()
+            self.bound = min(self.bound, float(plane[-1] + best) * (1 + 1e-11))
+            self.run.tracker.tighten(self.bound)
+
+    def stages(self) -> Iterator[np.ndarray]:
+        for rounds in tuning.PLAY_STAGES:
+            self._play(rounds)
+            yield self._memory[2].plan + (self.fixed == OPEN)
+
+    def work(self, threads: int, judge: Callable[[np.ndarray], None]) -> None:
+        self._play(_MOST_ROUNDS)
