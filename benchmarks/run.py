@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
+import cities
 import games
 import models
 import papers
@@ -17,6 +18,10 @@ SUITES = {
     "costs": games.costs,
     "generated": games.generated,
     "heuristic": games.heuristic,
+    "gaps": cities.gaps,
+    "seeds": cities.seeds,
+    "proofs": cities.proofs,
+    "bounds": cities.bounds,
     "papers": papers.papers,
     "models": models.models,
     "release": release.release,

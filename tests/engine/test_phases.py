@@ -48,9 +48,9 @@ def test_a_limit_during_the_sort_leaves_a_valid_bound(method, forever, monkeypat
 def test_building_a_master_stops_at_the_limit(method, monkeypatch):
     built, original = [], Master.add_held
 
-    def late(self, mask):
+    def late(self, mask, **options):
         self.run.clock.interrupt()
-        original(self, mask)
+        original(self, mask, **options)
         built.append(mask)
 
     monkeypatch.setattr(Master, "add_held", late)

@@ -35,8 +35,8 @@ class Columns:
     worst: int = -1  # the worst market's bonus plus income
 
 
-def add_blocks(program: Program, *blocks: Block) -> None:
-    program.add_matrix(*stacked(blocks, len(program.variables)))
+def add_blocks(program: Program, *blocks: Block, by_owner: bool = False) -> None:
+    program.add_matrix(*stacked(blocks, len(program.variables), by_owner=by_owner))
 
 
 def add_limits(program: Program, limits: Iterable[Limit], columns: np.ndarray) -> None:

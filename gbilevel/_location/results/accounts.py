@@ -19,7 +19,6 @@ from gbilevel._location.results.result import Assignment, LocationResult, Market
 from gbilevel._location.traits import Trait
 from gbilevel._result import FrozenDict, listed, tidy
 
-
 _WORTH_A_NOTE = (
     0.005  # of all income; an estimate rests on a reply that may not be the best, so it is often a little high
 )

@@ -1,7 +1,7 @@
 """The compiled search's pruning, on instances large enough for every rule to fire, without a head start."""
 
 import dataclasses
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pytest
@@ -119,3 +119,50 @@ def test_what_is_left_of_a_task_keeps_a_valid_bound(variant, seeds):
             for plan in oracle.plans(game.labels(task.fixed == 1), game.labels(task.fixed == 0)):
                 assert oracle.value(plan, game.stance) <= game.scale.to_user(max(task.bound, cutoff)) + 1e-9
             pile += explorer.explore(task, cutoff, 1)[0]
+
+
+def city(variant, seed):
+    """More customers than a vector holds, and amounts that twelve bits do not."""
+    rng, sites = np.random.default_rng(seed), 9
+    distances = np.linalg.norm(rng.random((70, 1, 2)) - rng.random((sites, 2)), axis=2)
+    scale = [1, 1000, 0.37][seed % 3]
+    shape = (70, sites) if seed % 4 == 1 else 70
+
+    def prices(stores):
+        return (rng.integers(8, 13, sites) * 40 // stores * scale).tolist()
+
+    markets = [
+        {
+            "distances": distances,
+            "income": rng.integers(0, 12, shape) * scale + (scale > 1) * rng.integers(0, 99, shape),
+        }
+        for _ in range(1 if variant == "static" else 2)
+    ]
+    fields = {"leader_cost": prices(12), "follower_cost": prices([4, 8, 14][seed // 3 % 3])}
+    if variant == "dynamic":
+        markets = [one | {"target": 0, "follower_cost": prices(4 * (k + 1))} for k, one in enumerate(markets)]
+        fields["follower_cost"] = None
+    if variant == "capacity":
+        fields["capacity_cost"] = rng.integers(0, 3, sites) * scale
+    elif seed % 8 == 5:
+        fields["leader_choice"] = "free" if variant == "static" else "strict"
+    instance = gbilevel.Instance(variant, markets=[gbilevel.Market(**one) for one in markets], **fields)
+    return dataclasses.replace(instance, follower_existing=instance.sites[:1]) if seed % 5 == 2 else instance
+
+
+@pytest.mark.parametrize("variant", ["static", "scenarios", "dynamic", "capacity"])
+def test_rounded_tables_and_the_refuter_spare_every_plan_that_beats_the_record(variant, seeds):
+    """The values are the exact follower's, which shares no code with either, and has its own tests."""
+    for seed in seeds(4 if variant == "capacity" else 14):
+        game = Game(city(variant, seed), STANCES[seed % 2])
+        run = Run(Settings(), game.scale)
+        follower, explorer = CompiledFollower(game, run), explorer_factory(game, run)()
+        plans = [np.array(flags, bool) for flags in product((0, 1), repeat=game.sites)]
+        plans = [plan for plan in plans[:: 9 if variant == "capacity" else 1] if not (plan & game.rivals).any()]
+        values = [follower.answer(plan).value for plan in plans]
+        for plan, value in zip(plans, values):
+            cutoff = value - 10 * game.scale.tolerance
+            assert explorer.explore(Task(plan.astype(np.int8), np.inf, True), cutoff, 1)[1] is not None
+        if variant != "capacity":
+            best, margin = game.scale.to_user(max(values)), 2 * run.tracker.margin * game.scale.unit
+            assert searched(game.instance, game.stance, record=best - margin) == close(best)

@@ -6,7 +6,7 @@ but never all; two plans that are right in different places make a better one.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -37,6 +37,7 @@ class _Workshop:
     def __init__(self, game: Game, run: Run, follower: CompiledFollower, board: Board) -> None:
         self.game, self.run, self.board, self.near = game, run, board, neighbours(game)
         self.arena, self.sketch = make_arena(game, game.net, run.clock.flag), make_sketch(game, board, self.near)
+        self.passes = tuning.CHECKING_PASSES[0]
         solver = solver_address(follower.arena, follower.scratch)
         self.memory = self.arena, make_scratch(game), solver, board, make_desk(game, board), self.sketch
 
@@ -44,20 +45,23 @@ class _Workshop:
         game, best = self.game, plan.copy()
         self.sketch.state[0], self.sketch.replies[:] = seed, len(game.blocks[0])
         heat *= (game.ceiling - game.bonus.min()) / max(int(plan.sum()), 3)
-        moves, budget = rounds * tuning.MOVES_A_SITE * game.sites, 3 * game.sites * game.widest_block
-        value, solves = anneal_sketch(*self.memory, fixed, plan.copy(), best, float(heat), moves, budget)
+        moves, budget = rounds * tuning.MOVES_A_SITE * game.sites, self.passes * game.sites * game.widest_block
+        softness = tuning.SOFTNESS[seed % len(tuning.SOFTNESS)]
+        value, solves = anneal_sketch(*self.memory, fixed, plan.copy(), best, float(heat), softness, moves, budget)
         self.run.tracker.count(follower_solves=solves)
         return Member(value, best)
 
-    def found(self, start: np.ndarray, covered: bool, seed: int) -> Member:
+    def found(self, start: np.ndarray, covered: bool, patience: int, seed: int) -> Member:
+        """A new member: a polished cover, or the end of a cool run from `start`."""
         game = self.game
         if covered:
             cover = make_cover(game, self.board, self.near, seed)
             seek_cover(self.arena, self.board, cover, game.fixed, start, tuning.COVER_STEPS_A_SITE * game.sites)
             covered = bool(cover.record[0] < np.inf) and game.allows(cover.best)
             start = cover.best if covered else start
-        heat = tuning.POLISHING_HEAT if covered else tuning.RESHAPING_HEAT / 2
-        return self.anneal(start, game.fixed, heat, 2 if covered else 4, seed)._replace(covered=covered)
+        return self.anneal(start, game.fixed, tuning.FOUNDING_HEAT, 2 if covered else patience, seed)._replace(
+            covered=covered
+        )
 
 
 Job = Callable[[_Workshop], Member]
@@ -69,8 +73,9 @@ class Population:
         self.random = np.random.default_rng(run.settings.seed)
         self.shops = [_Workshop(game, run, follower, board) for _ in range(min(run.threads, _BATCH))]
         self.members: list[Member] = []
-        self.founded = 0
-        self.idle = 0  # batches since the best member last changed
+        self.founders: list[Member] = []
+        self.patience = tuning.FOUNDING_ROUNDS[0]
+        self.idle = 0  # batches since a better plan was confirmed
 
     @property
     def best(self) -> Member:
@@ -82,23 +87,37 @@ class Population:
         return self.idle > tuning.IDLE_BATCHES_A_SITE * max(int(self.best.plan.sum()), 3)
 
     def restart(self) -> None:
-        self.members, self.founded, self.idle = [self.best], 0, 0
+        """Some plans are found only by long runs, which each new population tries more of."""
+        self.members, self.founders, self.idle = [self.best], [], 0
+        self.patience = min(tuning.FOUNDING_GROWTH * self.patience, tuning.FOUNDING_ROUNDS[1])
+
+    def correct(self, known: Mapping[bytes, float]) -> None:
+        """Take the exact follower's values. If a check in the kernel was cut short and misled, checks get longer."""
+        for place, member in enumerate(self.members):
+            if (value := known.get(member.plan.tobytes(), np.inf)) < member.value - self.game.scale.tolerance:
+                self.members[place] = member._replace(value=value)
+                for shop in () if self.game.has_capacities else self.shops:
+                    shop.passes = min(4 * shop.passes, tuning.CHECKING_PASSES[1])
 
     def step(self) -> None:
         """One batch. At a limit its plans count too, so the caller must look at the clock."""
-        before = self.best.value
-        if self.founded < tuning.POPULATION:
-            kinds = [self.best.covered if self.founded else k % 2 == 0 for k in range(_BATCH)]
-            self.members += self._make(
-                [partial(_Workshop.found, start=self.start, covered=kind, seed=self._seed()) for kind in kinds]
-            )
-            self.members = sorted(self.members, key=lambda member: -member.value)[: tuning.POPULATION]
-            self.founded += _BATCH * (not self.run.clock.expired)
+        self.idle += 1
+        if len(self.founders) < tuning.POPULATION:
+            self._found()
         else:
             parents = self.random.integers(len(self.members), size=_BATCH).tolist()
             for parent, child in zip(parents, self._make([self._child(parent) for parent in parents])):
                 self._admit(child, parent)
-        self.idle = 0 if self.best.value > before else self.idle + 1
+
+    def _found(self) -> None:
+        """First some of each kind, and then more of the better."""
+        leader = max(self.founders, key=lambda member: member.value, default=None)
+        kinds = [k % 2 == 1 if leader is None else leader.covered for k in range(_BATCH)]
+        found = partial(_Workshop.found, start=self.start, patience=self.patience)
+        made = self._make([partial(found, covered=kind, seed=self._seed()) for kind in kinds])
+        made = [member for member in made if member.value > -np.inf]  # a limit came first
+        self.founders += made
+        self.members = sorted(self.members + made, key=lambda member: -member.value)[: tuning.POPULATION]
 
     def _seed(self) -> int:
         return int(self.random.integers(2**62))
@@ -120,7 +139,7 @@ class Population:
         """A child competes with a member that it nearly equals, if there is one, so that the members stay apart."""
         distances = [int((child.plan != member.plan).sum()) for member in self.members]
         rival = int(np.argmin(distances)) if min(distances) <= tuning.ALIKE_SITES else parent
-        if child.value > self.members[rival].value:
+        if child.value >= self.members[rival].value:
             self.members[rival] = child._replace(covered=self.members[parent].covered)
 
     def _make(self, jobs: list[Job]) -> list[Member]:

@@ -45,7 +45,7 @@ class Heuristic:
         self.rounds = 0
         self.other = self.best  # where the second round of a pair starts
         self._population: Population | None = None
-        self._judged: set[bytes] = set()
+        self._judged: dict[bytes, float] = {}  # by plan: its value, or a bound that is no record
         self._wasted = self._longest = 0.0  # seconds spent on followers that were not solved: all, and the last
 
     @property
@@ -112,10 +112,12 @@ class Heuristic:
         for _ in range(most):
             if idle >= patience or run.tracker.proven or not self.free:
                 return
+            record = run.tracker.value
             population.step()
-            # With capacities the members' values are only bounds, so the runners-up may be better.
-            members = population.members if population.settled else [population.best]
-            self._verify([(member.value, member.plan) for member in members if member.value > run.tracker.value])
+            population.correct(self._judged)
+            self._verify([population.best[:2]])
+            population.correct(self._judged)
+            population.idle *= run.tracker.value <= record
             if population.settled:
                 population.restart()
                 idle, before = 0 if run.tracker.value > before else idle + 1, run.tracker.value
@@ -154,8 +156,8 @@ class Heuristic:
                     continue
                 began = clock.elapsed
                 with clock.phase(allowed):
-                    self.follower.submit(self.follower.answer(plan, tracker.value))
-                    self._judged.add(key)
+                    self.follower.submit(outcome := self.follower.answer(plan, tracker.value))
+                    self._judged[key] = outcome.value
                     tracker.dismiss(labels)
                 if key not in self._judged:
                     self._longest = clock.elapsed - began

@@ -33,7 +33,6 @@ from gbilevel._location.methods.heuristic.annealing import pick, uniform, within
 from gbilevel._location.methods.search.costs.board import Board, summed
 from gbilevel._location.methods.search.costs.refuter import Desk, improve, list_offers, serve, split_option
 
-_SOFTNESS = 0.07  # at the start: a site counts in full once it earns this share more than it costs
 _COLDEST = 0.1  # of the first heat
 _REFRESH = 100  # moves, after which the current plan's softened value is stale
 
@@ -176,9 +175,12 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 @kernel
 def anneal_sketch(
     arena: Arena, scratch: Scratch, solver: int, board: Board, desk: Desk, sketch: Sketch, fixed: np.ndarray,
-    plan: np.ndarray, best: np.ndarray, heat: float, moves: int, budget: int,
+    plan: np.ndarray, best: np.ndarray, heat: float, softness: float, moves: int, budget: int,
 ) -> tuple[float, int]:  # fmt: skip
-    """Cool from `plan` in so many `moves`, or fewer where they are dear. Fills `best`; returns as `anneal` does."""
+    """Cool from `plan` in so many `moves`, or fewer where they are dear. Fills `best`; returns as `anneal` does.
+
+    At the start a site counts in full once it earns the share `softness` more than it costs.
+    """
     effort = moves * (2 * board.rank.shape[1] + 6 * len(plan) + 200)
     blocks, value, record = sketch.replies.shape[1], -np.inf, -np.inf
     work, move, solves, binding, leaving, entering = 0, 0, 0, 0, -1, -1
@@ -197,7 +199,7 @@ def anneal_sketch(
         for turn in range(binding, binding + blocks):
             if soft > cutoff:
                 block, sites = turn % blocks, sketch.sites[:count]
-                low, eased, spent = _estimate(arena, board, desk, sketch, block, plan, sites, _SOFTNESS * left + 1e-9)
+                low, eased, spent = _estimate(arena, board, desk, sketch, block, plan, sites, softness * left + 1e-9)
                 binding = block if eased - cost < soft else binding
                 plain, soft, work = min(plain, low - cost), min(soft, eased - cost), work + spent
         if soft > cutoff and plain > record:

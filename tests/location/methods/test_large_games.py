@@ -1,0 +1,152 @@
+"""What `auto` and `heuristic` do where no proof comes at once: breeding, the master's turns, and hard followers."""
+
+import time
+
+import numpy as np
+import pytest
+from cases import STANCES, VARIANTS, assert_right, assert_true, case, close
+
+import gbilevel
+from gbilevel._location.followers.compiled.solver import CompiledFollower
+from gbilevel._location.game import Game
+from gbilevel._location.kernels import tuning
+from gbilevel._location.kernels.arena import make_arena
+from gbilevel._location.methods import auto
+from gbilevel._location.methods.branch_and_cut.referee import MasterSolve
+from gbilevel._location.methods.heuristic.covering import make_cover, seek_cover
+from gbilevel._location.methods.heuristic.rounds import Heuristic
+from gbilevel._location.methods.heuristic.sketching import neighbours
+from gbilevel._location.methods.master_turns import MasterTurns
+from gbilevel._location.methods.search.costs.board import board_of
+from gbilevel._location.methods.search.pile import Search
+from gbilevel._location.methods.search.schedule import Schedule
+
+
+@pytest.mark.parametrize("variant", VARIANTS[:4])
+def test_breeding_reports_true_values_and_repeats_itself(variant, seeds, monkeypatch):
+    monkeypatch.setattr(tuning, "BREED_FROM_PAIRS", 0)
+    monkeypatch.setattr(tuning, "FOUNDING_ROUNDS", (5, 5))
+    found = 0
+    for seed in seeds(12):
+        (instance, oracle), stance = case(variant, seed), STANCES[seed % 2]
+        one, two = (gbilevel.solve(instance, stance=stance, method="heuristic", threads=count) for count in (1, 2))
+        assert_true(one, oracle, stance)
+        assert one.leader == two.leader
+        found += one.objective == close(oracle.optimum(stance))
+    assert found >= 9
+
+
+def test_a_cover_keeps_the_follower_out(seeds):
+    for seed in seeds(8):
+        rng = np.random.default_rng(seed)
+        distances = np.linalg.norm(rng.random((70, 1, 2)) - rng.random((20, 2)), axis=2)
+        income, price = rng.integers(0, 9, (70, 20 if seed % 2 else 1)) * np.ones(20), rng.integers(30, 60, 20)
+        market = gbilevel.Market(distances=distances, income=income)
+        game = Game(
+            gbilevel.Instance("static", leader_cost=rng.integers(1, 9, 20), follower_cost=price, markets=[market])
+        )
+        board = board_of(game, lambda: None)
+        cover = make_cover(game, board, neighbours(game), seed)
+        seek_cover(make_arena(game, game.net, np.zeros(1, np.int64)), board, cover, game.fixed, np.zeros(20, bool), 500)
+        lured = (distances < distances[:, cover.best].min(axis=1)[:, None]) * income
+        assert (lured.sum(axis=0) < price).all() and cover.record[0] == game.cost(
+            cover.best
+        ) < game.leader_cost.sum() / 2
+
+
+@pytest.fixture
+def turns(monkeypatch):
+    """The master's share after each of its turns, which begin at once."""
+    shares, take = [], MasterTurns.take
+
+    def noted(self, seconds, fixed):
+        take(self, seconds, fixed)
+        shares.append(self.share)
+
+    monkeypatch.setattr(auto, "_MASTER_AFTER", 0)
+    monkeypatch.setattr(tuning, "FIRST_SLICE_SECONDS", 0.02)
+    monkeypatch.setattr(MasterTurns, "take", noted)
+    monkeypatch.setattr(Schedule, "_probe", lambda *_: None)
+    return shares
+
+
+def wait_for_the_clock(run, each_time=lambda: None):
+    while True:
+        run.clock.check()
+        each_time()
+        time.sleep(0.002)
+
+
+def idle_search(monkeypatch, until):
+    work = Search.work
+    monkeypatch.setattr(Search, "work", lambda self, threads: work(self, threads) if until() else None)
+    monkeypatch.setattr(Schedule, "_relaxation", lambda self: type("Idle", (), {"work": lambda *_: None}))
+
+
+def test_the_search_takes_over_from_a_master_that_stalls(turns, monkeypatch):
+    monkeypatch.setattr(MasterSolve, "resume", lambda self: wait_for_the_clock(self.run))
+    idle_search(monkeypatch, until=lambda: len(turns) >= 4)
+    instance, oracle = case("static", 3, 7, 10)
+    assert_right(gbilevel.solve(instance), oracle, "pessimistic")
+    assert turns[:4] == [1 / 4, 1 / 8, 1 / 16, 1 / 16]
+
+
+def test_a_master_that_gets_going_wins_its_time_back(turns, monkeypatch):
+    def resume(self):
+        began, value = self.run.clock.elapsed, self.run.tracker.value
+        left = (self.run.clock.remaining or 1, self.bound_at(np.inf))
+
+        def fall():
+            self._take_bound(
+                value + (min(left[1], value + 10**6) - value) / (1 + (self.run.clock.elapsed - began) / left[0])
+            )
+
+        wait_for_the_clock(self.run, fall if len(turns) >= 2 else lambda: None)
+
+    monkeypatch.setattr(tuning, "FIRST_SLICE_SECONDS", 0.15)
+    monkeypatch.setattr(MasterSolve, "resume", resume)
+    idle_search(monkeypatch, until=lambda: len(turns) >= 3)
+    assert gbilevel.solve(case("static", 3, 7, 10)[0]).status == "optimal"
+    assert turns[:3] == [1 / 4, 1 / 8, 1 / 4]
+
+
+@pytest.mark.parametrize("variant", VARIANTS[:4])
+def test_the_master_finishes_with_the_fixings_of_the_bound(variant, turns, seeds, monkeypatch):
+    def root_only(self):
+        list(self._relaxation().stages())
+        self.seconds *= 2
+
+    monkeypatch.setattr(Search, "work", lambda *_: None)
+    monkeypatch.setattr(Heuristic, "improve", lambda *_, **__: None)
+    monkeypatch.setattr(Schedule, "lower_bound", root_only)
+    for seed in seeds(16):
+        (instance, oracle), stance = case(variant, seed), STANCES[seed % 2]
+        assert_right(gbilevel.solve(instance, stance=stance), oracle, stance)
+    assert turns
+
+
+@pytest.mark.parametrize("method", ["auto", "heuristic"])
+@pytest.mark.parametrize("variant", ["static", "centroid"])
+def test_a_limit_leaves_a_plan_where_no_reply_is_ever_proven(variant, method, monkeypatch, tmp_path):
+    monkeypatch.setattr(CompiledFollower, "_solve", lambda self, plan, block: wait_for_the_clock(self.run))
+    instance = gbilevel.generate(variant, sites=20, seed=1)
+    result = gbilevel.solve(instance, method=method, time_limit=0.5)
+    assert (result.status, result.objective) == ("time_limit", None) and result.leader and result.bound is not None
+    assert (
+        "not proven in time" in result.notes[-1]
+        and result.leader[0] in str(result)
+        and "No plan was" not in str(result)
+    )
+    gbilevel.write(result, tmp_path / "plan.json")
+    assert gbilevel.read_result(tmp_path / "plan.json").leader == result.leader
+    assert list(result.to_frames()["sites"]["site"]) == list(result.leader)
+
+
+def test_customers_with_the_same_better_sites_share_a_variable():
+    rankings = [list("abcd"), list("bacd"), list("abdc")]
+    market = gbilevel.Market(customers=list("xyz"), preferences=rankings, income=[1, 2, 3])
+    instance = gbilevel.Instance("static", sites=list("abcd"), leader_cost=1, follower_cost=99, markets=[market])
+    with gbilevel.formulate(instance) as formulation:
+        column = {(j, i): variable.index for (_, j, i), variable in formulation.held.items()}
+    assert column["x", "c"] == column["y", "c"] != column["z", "c"] and column["x", "b"] != column["y", "b"]
+    assert len(set(column.values())) == 8
