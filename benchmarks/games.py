@@ -50,12 +50,12 @@ def costs(bench: Bench) -> None:
     rings = cases(bench, "ring-25")
     table = bench.run(EXACT, 30, instances=rings)
     peak = table["peak_mb"].max()
-    table = pd.concat([table, bench.run(["published"], 25, instances=rings)])
+    table = pd.concat([table, bench.run(["published"], 5, instances=rings)])
     show(f"ring-25; peak {peak} MB", by_method(table))
     _ratio(table, "published")
     show("Nodes", table.pivot(index="name", columns="method", values="nodes").reset_index())
-    table = bench.run(["auto", "branch-and-cut"], 60, instances=cases(bench, "scenarios-25", "plane-3", "plane-40-0"))
-    table = pd.concat([table, bench.run(["auto"], 60, instances=cases(bench, "plane-40-1", "plane-50"))])
+    table = bench.run(["auto", "branch-and-cut"], 15, instances=cases(bench, "scenarios-25", "plane-3", "plane-40-0"))
+    table = pd.concat([table, bench.run(["auto"], 30, instances=cases(bench, "plane-50"))])
     show(f"Scenarios and planes; peak {table['peak_mb'].max()} MB", by_method(table))
 
 

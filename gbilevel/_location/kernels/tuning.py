@@ -62,5 +62,5 @@ CHECKING_PASSES = (3, 200)  # over all pairs, in the exact check of a run's best
 SOFTNESS = (0.03, 0.07)  # runs take turns
 MOVES_A_SITE = 4  # in a round, which is what a child gets
 FOUNDING_ROUNDS, FOUNDING_GROWTH = (5, 150), 12  # in the first population, at most, and from one to the next
-COVER_STEPS_A_SITE = 7
+SHIELD_STEPS_A_SITE = 7
 IDLE_BATCHES_A_SITE = 3  # of the best plan, after which the population starts afresh

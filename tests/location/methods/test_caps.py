@@ -8,6 +8,7 @@ from cases import STANCES, VARIANTS, assert_true, case, close, partial_solution,
 
 import gbilevel
 from gbilevel._location.kernels import tuning
+from gbilevel._location.methods.heuristic.rounds import Heuristic
 
 
 def capped(variant, seed, sites=None):
@@ -38,6 +39,19 @@ def test_every_method_keeps_to_the_caps(variant, method, seeds, monkeypatch):
         assert_true(result, oracle, stance)
         assert frozenset(result.leader) in plans and oracle.sign * (result.bound - optimum) > -1e-6
         assert method == "heuristic" or (result.status, result.objective) == ("optimal", close(optimum))
+
+
+@pytest.mark.parametrize("variant", ["static", "scenarios", "dynamic"])
+def test_the_search_keeps_to_the_caps_without_a_head_start(variant, seeds, monkeypatch):
+    """The heuristic finds the optimum of a small game, and so hides a wrong pruning rule."""
+    monkeypatch.setattr(Heuristic, "improve", lambda *_, **__: None)
+    monkeypatch.setattr(Heuristic, "construct", lambda _: None)
+    for seed in seeds(40):
+        (instance, oracle, options, plans), stance = capped(variant, seed, 6), STANCES[seed % 2]
+        optimum = oracle.sign * max(oracle.sign * oracle.value(plan, stance) for plan in plans)
+        assert gbilevel.solve(instance, stance=stance, method="search", **options).objective == close(optimum)
+        free = dataclasses.replace(instance, leader_cost=0)
+        assert len({gbilevel.solve(free, method="search", budget=budget).objective for budget in (None, 0, 9)}) == 1
 
 
 @pytest.mark.parametrize("procedure", ["lagrangian", "c-cuts"])

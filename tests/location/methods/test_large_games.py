@@ -13,8 +13,8 @@ from gbilevel._location.kernels import tuning
 from gbilevel._location.kernels.arena import make_arena
 from gbilevel._location.methods import auto
 from gbilevel._location.methods.branch_and_cut.referee import MasterSolve
-from gbilevel._location.methods.heuristic.covering import make_cover, seek_cover
 from gbilevel._location.methods.heuristic.rounds import Heuristic
+from gbilevel._location.methods.heuristic.shielding import make_shield, seek_shield
 from gbilevel._location.methods.heuristic.sketching import neighbours
 from gbilevel._location.methods.master_turns import MasterTurns
 from gbilevel._location.methods.search.costs.board import board_of
@@ -36,7 +36,7 @@ def test_breeding_reports_true_values_and_repeats_itself(variant, seeds, monkeyp
     assert found >= 9
 
 
-def test_a_cover_keeps_the_follower_out(seeds):
+def test_a_shield_keeps_the_follower_out(seeds):
     for seed in seeds(8):
         rng = np.random.default_rng(seed)
         distances = np.linalg.norm(rng.random((70, 1, 2)) - rng.random((20, 2)), axis=2)
@@ -46,11 +46,13 @@ def test_a_cover_keeps_the_follower_out(seeds):
             gbilevel.Instance("static", leader_cost=rng.integers(1, 9, 20), follower_cost=price, markets=[market])
         )
         board = board_of(game, lambda: None)
-        cover = make_cover(game, board, neighbours(game), seed)
-        seek_cover(make_arena(game, game.net, np.zeros(1, np.int64)), board, cover, game.fixed, np.zeros(20, bool), 500)
-        lured = (distances < distances[:, cover.best].min(axis=1)[:, None]) * income
-        assert (lured.sum(axis=0) < price).all() and cover.record[0] == game.cost(
-            cover.best
+        shield = make_shield(game, board, neighbours(game), seed)
+        seek_shield(
+            make_arena(game, game.net, np.zeros(1, np.int64)), board, shield, game.fixed, np.zeros(20, bool), 500
+        )
+        lured = (distances < distances[:, shield.best].min(axis=1)[:, None]) * income
+        assert (lured.sum(axis=0) < price).all() and shield.record[0] == game.cost(
+            shield.best
         ) < game.leader_cost.sum() / 2
 
 

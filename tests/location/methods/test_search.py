@@ -12,6 +12,7 @@ from gbilevel._engine.run import Run, Settings
 from gbilevel._location.followers.compiled.solver import CompiledFollower
 from gbilevel._location.game import Game
 from gbilevel._location.methods.compiling import kernels_of
+from gbilevel._location.methods.search.costs.board import LARGEST, board_of
 from gbilevel._location.methods.search.pile import Search, Task
 
 
@@ -166,3 +167,11 @@ def test_rounded_tables_and_the_refuter_spare_every_plan_that_beats_the_record(v
         if variant != "capacity":
             best, margin = game.scale.to_user(max(values)), 2 * run.tracker.margin * game.scale.unit
             assert searched(game.instance, game.stance, record=best - margin) == close(best)
+
+
+def test_amounts_just_above_twelve_bits_do_not_overflow_the_lanes():
+    income = np.r_[np.full(1023, 40.95 * 100), 2**0.5]
+    market = gbilevel.Market(distances=np.tile([1, 2, 3], (1024, 1)), income=income)
+    instance = gbilevel.Instance("static", leader_cost=[9, 2, 1], follower_cost=1e5, markets=[market])
+    assert searched(instance) == searched(instance, record=income.sum() - 10) == close(income.sum() - 9)
+    assert board_of(Game(instance), lambda: None).income.max() <= LARGEST

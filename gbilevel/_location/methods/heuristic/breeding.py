@@ -17,7 +17,7 @@ from gbilevel._location.followers.compiled.solver import CompiledFollower, solve
 from gbilevel._location.game import FREE, Game
 from gbilevel._location.kernels import tuning
 from gbilevel._location.kernels.arena import make_arena, make_scratch
-from gbilevel._location.methods.heuristic.covering import make_cover, seek_cover
+from gbilevel._location.methods.heuristic.shielding import make_shield, seek_shield
 from gbilevel._location.methods.heuristic.sketching import anneal_sketch, make_sketch, neighbours
 from gbilevel._location.methods.search.costs.board import Board
 from gbilevel._location.methods.search.costs.refuter import make_desk
@@ -28,7 +28,7 @@ _BATCH = 8  # plans made at once whatever the number of threads, so that a seed 
 class Member(NamedTuple):
     value: float  # an estimate where the follower's problem is hard, or the leader buys capacity
     plan: np.ndarray
-    covered: bool = False  # it began as a cover
+    shielded: bool = False  # it began as a shield
 
 
 class _Workshop:
@@ -51,16 +51,16 @@ class _Workshop:
         self.run.tracker.count(follower_solves=solves)
         return Member(value, best)
 
-    def found(self, start: np.ndarray, covered: bool, patience: int, seed: int) -> Member:
-        """A new member: a polished cover, or the end of a cool run from `start`."""
+    def found(self, start: np.ndarray, shielded: bool, patience: int, seed: int) -> Member:
+        """A new member: a polished shield, or the end of a cool run from `start`."""
         game = self.game
-        if covered:
-            cover = make_cover(game, self.board, self.near, seed)
-            seek_cover(self.arena, self.board, cover, game.fixed, start, tuning.COVER_STEPS_A_SITE * game.sites)
-            covered = bool(cover.record[0] < np.inf) and game.allows(cover.best)
-            start = cover.best if covered else start
-        return self.anneal(start, game.fixed, tuning.FOUNDING_HEAT, 2 if covered else patience, seed)._replace(
-            covered=covered
+        if shielded:
+            shield = make_shield(game, self.board, self.near, seed)
+            seek_shield(self.arena, self.board, shield, game.fixed, start, tuning.SHIELD_STEPS_A_SITE * game.sites)
+            shielded = bool(shield.record[0] < np.inf) and game.allows(shield.best)
+            start = shield.best if shielded else start
+        return self.anneal(start, game.fixed, tuning.FOUNDING_HEAT, 2 if shielded else patience, seed)._replace(
+            shielded=shielded
         )
 
 
@@ -112,9 +112,9 @@ class Population:
     def _found(self) -> None:
         """First some of each kind, and then more of the better."""
         leader = max(self.founders, key=lambda member: member.value, default=None)
-        kinds = [k % 2 == 1 if leader is None else leader.covered for k in range(_BATCH)]
+        kinds = [k % 2 == 1 if leader is None else leader.shielded for k in range(_BATCH)]
         found = partial(_Workshop.found, start=self.start, patience=self.patience)
-        made = self._make([partial(found, covered=kind, seed=self._seed()) for kind in kinds])
+        made = self._make([partial(found, shielded=kind, seed=self._seed()) for kind in kinds])
         made = [member for member in made if member.value > -np.inf]  # a limit came first
         self.founders += made
         self.members = sorted(self.members + made, key=lambda member: -member.value)[: tuning.POPULATION]
@@ -140,7 +140,7 @@ class Population:
         distances = [int((child.plan != member.plan).sum()) for member in self.members]
         rival = int(np.argmin(distances)) if min(distances) <= tuning.ALIKE_SITES else parent
         if child.value >= self.members[rival].value:
-            self.members[rival] = child._replace(covered=self.members[parent].covered)
+            self.members[rival] = child._replace(shielded=self.members[parent].shielded)
 
     def _make(self, jobs: list[Job]) -> list[Member]:
         made, waiting = [Member(-np.inf, self.start)] * len(jobs), iter(enumerate(jobs))

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from gbilevel._engine.run import Run
-from gbilevel._location.game import FREE, Game
+from gbilevel._location.game import FREE, OPEN, Game
 from gbilevel._location.kernels import tuning
 from gbilevel._location.methods import compiling
 from gbilevel._location.methods.heuristic.rounds import started
@@ -48,8 +48,13 @@ class Schedule:
         costs = game.leader_cost[game.fixed == FREE]
         free, size = len(costs), float((self.heuristic.best & (game.fixed == FREE)).sum())
         if not game.counted:
-            affordable = game.first_bound - self.run.tracker.value
-            size = min(max(size, 0.6 * (np.cumsum(np.sort(costs)) < affordable).sum()), free / 2)
+            opened = game.fixed == OPEN
+            affordable = min(game.first_bound - self.run.tracker.value, game.budget - game.cost(opened))
+            size = min(
+                max(size, 0.6 * (np.cumsum(np.sort(costs)) < affordable).sum()),
+                free / 2,
+                game.most_sites - opened.sum(),
+            )
         return (math.lgamma(free + 1) - math.lgamma(size + 1) - math.lgamma(free - size + 1)) / math.log(10)
 
     @property

@@ -75,7 +75,9 @@ def _make_board(game: Game, check: Callable[[], None]) -> Board:
 
 def _unit(amounts: np.ndarray) -> float:
     """A power of two, as the game's grid is, so that small whole amounts stay exact."""
-    return 2.0 ** math.ceil(math.log2((amounts.max(initial=0) or 1) / LARGEST))
+    largest = float(amounts.max(initial=0)) or 1.0
+    unit = 2.0 ** math.ceil(math.log2(largest / LARGEST))
+    return 2 * unit if largest / unit > LARGEST else unit  # the logarithm may have been rounded down
 
 
 @inlined

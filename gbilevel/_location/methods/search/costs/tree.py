@@ -40,6 +40,7 @@ from gbilevel._location.methods.search.costs.board import Board, gain, summed
 from gbilevel._location.methods.search.costs.refuter import Desk, refutes
 from gbilevel._location.methods.search.costs.tables import Tables, store_addition, store_swap
 
+_NEXT_TO_NOTHING = 1e-20  # what a free site counts as in a yield, which is a gain for its cost
 _ROUNDING = 1 + 2e-6  # single-precision sums over the sites may fall short by this factor
 
 
@@ -64,7 +65,7 @@ def make_path(game: Game, board: Board, tables: Tables, depth: int) -> Path:
         np.empty(shape),
         np.zeros(shape, np.int64),
         (cost / _ROUNDING).astype(np.float32),
-        (_ROUNDING / np.maximum(cost, 1e-20)).astype(np.float32),
+        (_ROUNDING / np.maximum(cost, _NEXT_TO_NOTHING)).astype(np.float32),
         np.zeros(width, np.float32),
         np.empty(game.sites, np.int64),
         np.empty(board.rank.shape[1], np.int16),
@@ -168,7 +169,8 @@ def _scan(
             if short >= (tables.everything[slot] - spent - cutoff) * best_yield:
                 base = own
         by_count = (arena.most_sites - opened) * max(most * _ROUNDING, 0.0)
-        by_budget = (arena.budget - spent) * (best_yield - 1) if best_yield > 1 else 0.0
+        # Money buys at most the best yield; but a site that is free needs none.
+        by_budget = max(best_yield - 1, 0.0) * (min(arena.budget - spent, 1e100) + len(state) * _NEXT_TO_NOTHING)
         pending, bound = pending and own > cutoff, base + min(surplus, by_count, by_budget)
         lowest, work = min(lowest, bound), work + len(path.live) // 4
         if bound <= cutoff:
