@@ -55,7 +55,7 @@ def costs(bench: Bench) -> None:
     _ratio(table, "published")
     show("Nodes", table.pivot(index="name", columns="method", values="nodes").reset_index())
     table = bench.run(["auto", "branch-and-cut"], 15, instances=cases(bench, "scenarios-25", "plane-3", "plane-40-0"))
-    table = pd.concat([table, bench.run(["auto"], 30, instances=cases(bench, "plane-50"))])
+    table = pd.concat([table, bench.run(["auto"], 45, instances=cases(bench, "plane-40-1", "plane-50"))])
     show(f"Scenarios and planes; peak {table['peak_mb'].max()} MB", by_method(table))
 
 

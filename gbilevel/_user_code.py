@@ -42,6 +42,10 @@ class UserFunction:
     def digest(self) -> str:
         return hashlib.sha256(self.source.encode()).hexdigest()
 
+    @property
+    def _module_name(self) -> str:
+        return "gbilevel_user_" + hashlib.sha256(f"{self.path!r} {self.digest}".encode()).hexdigest()[:16]
+
     def load(self) -> Callable[..., Any]:
         """Run the file, or import the module. The function's errors come out as one line that names the place."""
         place, _, name = self.spec.rpartition(":")
@@ -70,7 +74,7 @@ class UserFunction:
         if self.path is None:
             return importlib.import_module(place)
         # A separator and a callback from one file share its globals.
-        name = f"gbilevel_user_{self.digest[:16]}"
+        name = self._module_name
         if name not in sys.modules:
             module = sys.modules[name] = types.ModuleType(name)
             module.__file__ = str(self.path)
@@ -83,7 +87,7 @@ class UserFunction:
 
     def forget(self) -> None:
         """The next `load` runs the file afresh, so that one run's globals do not reach the next."""
-        sys.modules.pop(f"gbilevel_user_{self.digest[:16]}", None)
+        sys.modules.pop(self._module_name, None)
 
     @contextmanager
     def _blamed(self) -> Iterator[None]:

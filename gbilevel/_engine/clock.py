@@ -49,6 +49,11 @@ class Clock:
         return max(0.0, self._deadline - time.perf_counter())
 
     @property
+    def left(self) -> float:
+        """Until the limit itself, where `remaining` is until the phase ends."""
+        return max(0.0, self._end - time.perf_counter())
+
+    @property
     def interrupted(self) -> bool:
         return self._presses > 0
 

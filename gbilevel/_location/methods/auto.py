@@ -79,6 +79,9 @@ def _with_kernels(game: Game, run: Run, request: Request) -> None:
         while schedule.search():
             schedule.lower_bound()
             if schedule.seconds > _MASTER_AFTER and run.tracker.best is not None:
+                if master.wanted and "branch-and-cut" not in run.tracker.methods and not schedule.hopeless:
+                    with run.clock.phase(schedule.seconds / 3):  # a better record would make the master start again
+                        schedule.heuristic.improve(patience=3, moves=20)
                 master.take(schedule.seconds, schedule.fixed)
 
 

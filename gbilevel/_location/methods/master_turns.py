@@ -1,4 +1,4 @@
-"""Branch-and-cut as one of `auto`'s methods: it gets turns, which grow while it closes its gap and shrink when not."""
+"""Branch-and-cut as one of `auto`'s methods: it gets turns, which grow while it leads and shrink when not."""
 
 from __future__ import annotations
 
@@ -16,8 +16,8 @@ from gbilevel._location.methods.branch_and_cut.formulation import Formulation
 from gbilevel._location.methods.branch_and_cut.referee import MasterSolve
 
 _MOST_PAIRS = 200_000  # of a site and a customer; beyond, the master's rows alone take gigabytes
-_SHARES = (1 / 16, 4.0)  # of the search's time: the least keeps it able to come back, the most lets the search win
-_IN_SIGHT = 10  # turns within which the gap must close, at the pace of the last half turn
+_SHARES = (1 / 16, 8.0)  # of the search's time: the least keeps it able to come back, the most lets the search win
+_IN_SIGHT = 30  # times the solve so far: within that its gap must close, at the pace of the last half turn
 
 
 class MasterTurns(ExitStack):
@@ -50,9 +50,10 @@ class MasterTurns(ExitStack):
         closing = False
         if self._solve is not None:
             halfway, now = self._solve.bound_at(began + seconds / 2), self._solve.bound_at(math.inf)
-            closing = now < halfway and now - tracker.value <= 2 * _IN_SIGHT * (halfway - now)
+            pace, leads = (halfway - now) / (seconds / 2), now <= tracker.bound + 2 * tracker.margin
+            closing = leads and now - tracker.value <= _IN_SIGHT * clock.elapsed * pace
             self.wanted = clock.elapsed >= began + seconds  # else one of the user's parameters ended it
-        self.share = float(np.clip(self.share * (2 if closing else 0.5), *_SHARES))
+        self.share = float(np.clip(self.share * (4 if closing else 0.5), *_SHARES))
 
     def _build(self, fixed: np.ndarray) -> None:
         """Only the fixings that the record obeys, so that Gurobi can start from it and prune by it."""

@@ -72,10 +72,9 @@ def turns(monkeypatch):
     return shares
 
 
-def wait_for_the_clock(run, each_time=lambda: None):
+def wait_for_the_clock(run):
     while True:
         run.clock.check()
-        each_time()
         time.sleep(0.002)
 
 
@@ -95,21 +94,19 @@ def test_the_search_takes_over_from_a_master_that_stalls(turns, monkeypatch):
 
 def test_a_master_that_gets_going_wins_its_time_back(turns, monkeypatch):
     def resume(self):
-        began, value = self.run.clock.elapsed, self.run.tracker.value
-        left = (self.run.clock.remaining or 1, self.bound_at(np.inf))
+        tracker = self.run.tracker
+        if len(turns) >= 2:
+            self._take_bound(tracker.bound)
+        wait_for_the_clock(self.run)
 
-        def fall():
-            self._take_bound(
-                value + (min(left[1], value + 10**6) - value) / (1 + (self.run.clock.elapsed - began) / left[0])
-            )
-
-        wait_for_the_clock(self.run, fall if len(turns) >= 2 else lambda: None)
-
-    monkeypatch.setattr(tuning, "FIRST_SLICE_SECONDS", 0.15)
+    # Whatever bound it reports has fallen steeply since the middle of the turn.
+    monkeypatch.setattr(
+        MasterSolve, "bound_at", lambda self, at: min([np.inf, *(b + (at < np.inf) * 99 for _, b in self._bounds)])
+    )
     monkeypatch.setattr(MasterSolve, "resume", resume)
     idle_search(monkeypatch, until=lambda: len(turns) >= 3)
     assert gbilevel.solve(case("static", 3, 7, 10)[0]).status == "optimal"
-    assert turns[:3] == [1 / 4, 1 / 8, 1 / 4]
+    assert turns[:3] == [1 / 4, 1 / 8, 1 / 2]
 
 
 @pytest.mark.parametrize("variant", VARIANTS[:4])

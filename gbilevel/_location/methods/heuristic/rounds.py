@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
+from gbilevel._engine.clock import Stopped
 from gbilevel._engine.run import Run
 from gbilevel._location.followers.compiled.solver import CompiledFollower, solver_address
 from gbilevel._location.game import FREE, Game
@@ -19,6 +21,7 @@ from gbilevel._location.starts import growing
 
 # Rounds come in pairs whatever the number of threads, so that a seed always gives the same plan.
 _PAIR = 2
+_LEAST_PATIENCE = 2.0  # seconds for the exact follower
 
 
 def started(game: Game, run: Run) -> Heuristic:
@@ -65,7 +68,7 @@ class Heuristic:
             value, _ = self._anneal(plan, scratch, seed=0, heat=0.0, effort=1)
             if value > best and (plan & (game.fixed == FREE)).any():
                 best, self.other = value, plan
-        self._verify([(best, self.other)])
+        self._verify(best, self.other)
 
     def _anneal(self, plan: np.ndarray, scratch: Scratch, seed: int, heat: float, effort: int) -> tuple[float, int]:
         game, memory = self.game, make_memory(self.game, self.ranks, seed)
@@ -96,9 +99,10 @@ class Heuristic:
                 clock.together(jobs[turn::turns])
             if not clock.expired:
                 self.speed = turns * effort / max(clock.elapsed - started, 1e-4)
-            self.other = plans[1]
-            self._verify(list(zip(values, plans)))
-            self.rounds += 1
+            self.other, self.rounds = plans[1], self.rounds + 1
+            for value, plan in sorted(zip(values, plans), key=lambda found: -found[0]):
+                self._verify(value, plan)
+            clock.check()
             idle = 0 if tracker.value > before else idle + 1
             moves = min(moves + moves // 2, 10**6)
 
@@ -114,8 +118,10 @@ class Heuristic:
                 return
             record = run.tracker.value
             population.step()
+            self.rounds += 1
             population.correct(self._judged)
-            self._verify([population.best[:2]])
+            self._verify(population.best.value, population.best.plan)
+            run.clock.check()
             population.correct(self._judged)
             population.idle *= run.tracker.value <= record
             if population.settled:
@@ -142,24 +148,24 @@ class Heuristic:
         values[k], solves = self._anneal(plan, make_scratch(game), seed, float(heat), effort)
         self.run.tracker.count(follower_solves=solves)
 
-    def _verify(self, found: list[tuple[float, np.ndarray]]) -> None:
-        """Have the exact follower judge plans with these estimates. One that it cannot in time is kept as a hunch."""
+    def _verify(self, estimate: float, plan: np.ndarray) -> None:
+        """Have the exact follower judge a plan, also past the end of a phase. Failing that, it is kept as a hunch."""
         clock, tracker = self.run.clock, self.run.tracker
-        with clock.grace(0.5):  # a round that the limit cut short may hold the best plan
-            for estimate, plan in found:
-                key, labels = plan.tobytes(), self.game.labels(plan)
-                if key in self._judged:
-                    continue
-                tracker.suspect(estimate, labels)
-                # One plan's follower may be far harder than the others'. So they get half of all time at most.
-                if (allowed := max(2.0, clock.elapsed / 2) - self._wasted) < max(0.1, self._longest * 2):
-                    continue
-                began = clock.elapsed
-                with clock.phase(allowed):
-                    self.follower.submit(outcome := self.follower.answer(plan, tracker.value))
-                    self._judged[key] = outcome.value
-                    tracker.dismiss(labels)
-                if key not in self._judged:
-                    self._longest = clock.elapsed - began
-                    self._wasted += self._longest
-        clock.check()
+        key, labels, began = plan.tobytes(), self.game.labels(plan), clock.elapsed
+        if key in self._judged:
+            return
+        tracker.suspect(estimate, labels)
+        # One plan's follower may be far harder than the others'. Attempts in vain get half of all time at most.
+        allowed = max(_LEAST_PATIENCE, began / 2) - self._wasted
+        if tracker.best is None and self.rounds:  # but an answer with a true value comes first
+            allowed = max(allowed, min(0.6 * clock.left, 10 * began))
+        if allowed < max(0.1, 2 * self._longest):
+            return
+        allowed = min(allowed, clock.left + 0.5)  # a round that the limit cut short may hold the best plan
+        with suppress(Stopped), clock.grace(allowed), clock.phase(allowed):
+            self.follower.submit(outcome := self.follower.answer(plan, tracker.value))
+            self._judged[key] = outcome.value
+            tracker.dismiss(labels)
+        if key not in self._judged:
+            self._longest = clock.elapsed - began
+            self._wasted += self._longest
