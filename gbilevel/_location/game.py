@@ -138,6 +138,20 @@ class Game:
         game.fixed = fixed
         return game
 
+    def coarsened(self) -> Game:
+        """For a rough search of a game with one market: those with one favourite become one, of their mean ranks."""
+        favourite, game = self.order[:, 0], copy.copy(self)
+        sites, counts = np.unique(favourite, return_counts=True)
+        ranks = np.add.reduceat(
+            self.rank[np.argsort(favourite, kind="stable")], np.cumsum(counts) - counts, dtype=float
+        )
+        game.order = np.argsort(ranks, axis=1, kind="stable").astype(np.int16)
+        game.rank = np.argsort(game.order, axis=1).astype(np.int16)
+        game.income = game.follower_income = np.bincount(favourite, self.income[:, 0])[sites, None]
+        game.customers = game.widest_block = len(sites)
+        game.start, game.market_of = np.array([0, len(sites)]), np.zeros(len(sites), int)
+        return game
+
     def mask(self, labels: Iterable[str] | None, place: str) -> np.ndarray:
         if labels is None or (isinstance(labels, Iterable) and not hasattr(labels, "__len__")):
             labels = list(labels or ())

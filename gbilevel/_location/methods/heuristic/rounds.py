@@ -12,7 +12,7 @@ from gbilevel._engine.run import Run
 from gbilevel._location.followers.compiled.solver import CompiledFollower, solver_address
 from gbilevel._location.game import FREE, Game
 from gbilevel._location.kernels import tuning
-from gbilevel._location.kernels.arena import Scratch, make_arena, make_scratch
+from gbilevel._location.kernels.arena import make_arena, make_scratch
 from gbilevel._location.methods.first_plan import begin
 from gbilevel._location.methods.heuristic.annealing import anneal, make_memory
 from gbilevel._location.methods.heuristic.breeding import Population
@@ -21,6 +21,7 @@ from gbilevel._location.starts import growing
 
 # Rounds come in pairs whatever the number of threads, so that a seed always gives the same plan.
 _PAIR = 2
+_COARSEN_FROM = 2000  # customers, from which a centroid round begins on a coarser game, where moves are far cheaper
 _LEAST_PATIENCE = 2.0  # seconds for the exact follower
 
 
@@ -35,13 +36,35 @@ def started(game: Game, run: Run) -> Heuristic:
     return heuristic
 
 
+class _Annealer:
+    def __init__(self, game: Game, run: Run, solver: int) -> None:
+        self.game, self.run, self.solver = game, run, solver
+        self.arena = make_arena(game, game.income if game.zero_sum else game.net, run.clock.flag)
+        self.ranks = np.ascontiguousarray(game.rank[: game.customers if game.zero_sum else 0].T)
+        self.scratches = [make_scratch(game) for _ in range(_PAIR)]
+
+    def anneal(self, plan: np.ndarray, k: int, seed: int, effort: int) -> float:
+        """Replace `plan` by the best one that a round meets, in the memory of thread k. Returns its estimated value."""
+        game, memory = self.game, make_memory(self.game, self.ranks, seed)
+        pairs = game.customers * game.sites
+        budget = 300_000 if pairs < tuning.LARGE_PAIRS else 0 if game.zero_sum else pairs
+        # A move shifts a few customers, so the temperature is a small share of one site's income.
+        heat = (game.ceiling - game.bonus.min()) / max(plan.sum(), 3) * (0.04 if game.zero_sum else 0.1)
+        heat *= min(1.0, (100 * game.markets / max(game.customers, 1)) ** 0.5)
+        tools = self.arena, self.scratches[k], self.solver, memory
+        value, solves = anneal(*tools, game.fixed, plan.copy(), plan, float(heat), effort, budget)
+        self.run.tracker.count(follower_solves=solves)
+        return value
+
+
 class Heuristic:
     def __init__(self, game: Game, run: Run, follower: CompiledFollower) -> None:
         self.game, self.run, self.follower = game, run, follower
-        self.arena = make_arena(game, game.net, run.clock.flag)
-        self.solver = solver_address(follower.arena, follower.scratch)
+        solver = solver_address(follower.arena, follower.scratch)
+        self.annealer = _Annealer(game, run, solver)
+        coarse = game.zero_sum and game.customers >= max(_COARSEN_FROM, 3 * game.sites)
+        self.rough = _Annealer(game.coarsened(), run, solver) if coarse else None
         self.random = np.random.default_rng(run.settings.seed)
-        self.ranks = np.ascontiguousarray(game.rank[: game.customers if game.zero_sum else 0].T)
         self.pairs = max(1, game.customers * game.sites)
         self.free = int((game.fixed == FREE).sum())
         self.speed = 3e8  # units of work a second, until measured
@@ -61,19 +84,14 @@ class Heuristic:
 
     def construct(self) -> None:
         """Try evenly spread plans of growing size, as a start for the games with costs."""
-        game, best, scratch = self.game, -np.inf, make_scratch(self.game)
+        game, best = self.game, -np.inf
         for plan in growing(game, 1.15, self.run.clock.check):
             if game.ceiling - game.cost(plan) <= max(best, self.run.tracker.value):
                 break
-            value, _ = self._anneal(plan, scratch, seed=0, heat=0.0, effort=1)
+            value = self.annealer.anneal(plan, 0, seed=0, effort=1)
             if value > best and (plan & (game.fixed == FREE)).any():
                 best, self.other = value, plan
         self._verify(best, self.other)
-
-    def _anneal(self, plan: np.ndarray, scratch: Scratch, seed: int, heat: float, effort: int) -> tuple[float, int]:
-        game, memory = self.game, make_memory(self.game, self.ranks, seed)
-        budget = 300_000 if self.pairs < tuning.LARGE_PAIRS else 0 if game.zero_sum else self.pairs
-        return anneal(self.arena, scratch, self.solver, memory, game.fixed, plan.copy(), plan, heat, effort, budget)
 
     def improve(self, patience: int, moves: int, most: int = 1_000_000) -> None:
         """Anneal until `patience` pairs of rounds bring nothing, or for `most` pairs.
@@ -141,12 +159,9 @@ class Heuristic:
 
     def _round(self, plans: list[np.ndarray], values: list[float], k: int, seed: int, effort: int) -> None:
         """Replace plan k by the best one that the round meets, and set its value."""
-        game, plan = self.game, plans[k]
-        # A move shifts a few customers, so the temperature is a small share of one site's income.
-        heat = (game.ceiling - game.bonus.min()) / max(plan.sum(), 3) * (0.04 if game.zero_sum else 0.1)
-        heat *= min(1.0, (100 * game.markets / max(game.customers, 1)) ** 0.5)
-        values[k], solves = self._anneal(plan, make_scratch(game), seed, float(heat), effort)
-        self.run.tracker.count(follower_solves=solves)
+        if self.rough is not None and (k or not self.rounds):
+            self.rough.anneal(plans[k], k, seed, effort := effort // 2)
+        values[k] = self.annealer.anneal(plans[k], k, seed, effort)
 
     def _verify(self, estimate: float, plan: np.ndarray) -> None:
         """Have the exact follower judge a plan, also past the end of a phase. Failing that, it is kept as a hunch."""
