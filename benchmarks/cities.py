@@ -5,12 +5,14 @@ from __future__ import annotations
 import dataclasses
 import subprocess
 import sys
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from bench import Bench, show
 from games import cases
+from papers import GAMES
 from release import both
 
 import gbilevel
@@ -102,16 +104,13 @@ def proofs(bench: Bench) -> None:
 def bounds(bench: Bench) -> None:
     """At sizes at which the papers' relaxations fit a small licence."""
     rows = []
-    for family, sites, procedure in (
-        ("static", 13, "estimating"),
-        ("static", 13, "c-cuts"),
-        ("scenarios", 8, "c-cuts"),
-        ("capacity", 8, "estimating"),
-        ("dynamic", 7, "c-cuts"),
-    ):
-        for seed in (201, 202, 203):
-            game = gbilevel.generate(family, sites=sites, seed=seed)
-            row, optimum = {"game": family, "the paper's": procedure}, gbilevel.solve(game, method="search").objective
+    for recipe, procedures in GAMES[:4]:  # the centroid paper's bound is a whole solve
+        for procedure, seed in product(procedures, (201, 202, 203)):
+            game = gbilevel.generate(**recipe, seed=seed)
+            row, optimum = (
+                {"game": game.variant, "the paper's": procedure},
+                gbilevel.solve(game, method="search").objective,
+            )
             for who, name in (("its", procedure), ("lagrangian", "lagrangian")):
                 bound = gbilevel.bound(game, procedure=name, threads=1)
                 row |= {f"{who} gap": abs(bound.bound - optimum), f"{who} seconds": bound.seconds}
