@@ -15,12 +15,13 @@ from gbilevel._location.game import Game
 from gbilevel._location.methods import branch_and_cut, compiling
 from gbilevel._location.methods.base import Method, Request
 from gbilevel._location.methods.compiling import KernelError, Kernels
-from gbilevel._location.methods.master_turns import MasterTurns
+from gbilevel._location.methods.master_turns import LARGEST_SHARE, MasterTurns
 from gbilevel._location.payoff import follower_profit
 from gbilevel._location.starts import first_plan, growing
 
 _LICENCE_PATIENCE = 5.0  # seconds; a web licence takes one or two, and `auto` can do without any
 _COMPILE_AFTER = 2.0  # seconds of branch-and-cut, within which it proves small games even on a busy machine
+_MANY_PLANS = 5.7  # in decimal digits; with more plans worth a look, a master that suits the game starts at once
 _MASTER_AFTER = 0.4  # seconds in a slice of the search; the games that it proves sooner need no master
 
 
@@ -78,11 +79,19 @@ def _with_kernels(game: Game, run: Run, request: Request) -> None:
     with MasterTurns(game, run, request, schedule.follower) as master:
         while schedule.search():
             schedule.lower_bound()
-            if schedule.seconds > _MASTER_AFTER and run.tracker.best is not None:
+            suits = _suits_master(game) and schedule.digits > _MANY_PLANS
+            if (suits or schedule.seconds > _MASTER_AFTER) and run.tracker.best is not None:
                 if master.wanted and "branch-and-cut" not in run.tracker.methods and not schedule.hopeless:
-                    with run.clock.phase(schedule.seconds / 3):  # a better record would make the master start again
-                        schedule.heuristic.improve(patience=3, moves=20)
+                    # A better record would make the master start again.
+                    with run.clock.phase(min(0.1 * 2 ** (schedule.digits - _MANY_PLANS), 1) if suits else 0.2):
+                        schedule.heuristic.improve(patience=4, moves=20)
+                    master.share = LARGEST_SHARE if suits else master.share
                 master.take(schedule.seconds, schedule.fixed)
+
+
+def _suits_master(game: Game) -> bool:
+    """A first guess, which the turns correct. Further markets, customers and kinds of income slow the master most."""
+    return game.markets == 1 and game.customers <= 2 * game.sites and game.income.shape[1] == 1
 
 
 def _confirm(game: Game, run: Run) -> None:

@@ -16,7 +16,8 @@ from gbilevel._location.methods.branch_and_cut.formulation import Formulation
 from gbilevel._location.methods.branch_and_cut.referee import MasterSolve
 
 _MOST_PAIRS = 200_000  # of a site and a customer; beyond, the master's rows alone take gigabytes
-_SHARES = (1 / 16, 8.0)  # of the search's time: the least keeps it able to come back, the most lets the search win
+# Of the search's time: the least keeps the master able to come back, and the largest the search.
+LEAST_SHARE, LARGEST_SHARE = 1 / 16, 8.0
 _IN_SIGHT = 30  # times the solve so far: within that its gap must close, at the pace of the last half turn
 
 
@@ -53,7 +54,7 @@ class MasterTurns(ExitStack):
             pace, leads = (halfway - now) / (seconds / 2), now <= tracker.bound + 2 * tracker.margin
             closing = leads and now - tracker.value <= _IN_SIGHT * clock.elapsed * pace
             self.wanted = clock.elapsed >= began + seconds  # else one of the user's parameters ended it
-        self.share = float(np.clip(self.share * (4 if closing else 0.5), *_SHARES))
+        self.share = float(np.clip(self.share * (4 if closing else 0.5), LEAST_SHARE, LARGEST_SHARE))
 
     def _build(self, fixed: np.ndarray) -> None:
         """Only the fixings that the record obeys, so that Gurobi can start from it and prune by it."""
