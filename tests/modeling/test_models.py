@@ -10,17 +10,9 @@ import pytest
 from cases import STANCES, VARIANTS, case, close
 from gurobipy import GRB
 from scipy.optimize import linprog
-from small_models import built, enumerate_model, moore_bard, pair, random_model
+from small_models import assert_solves, built, enumerate_model, moore_bard, pair, random_model
 
 import gbilevel
-
-
-def assert_solves(model, stance, expected, **options):
-    result = gbilevel.solve(model, stance=stance, **options)
-    assert (result.status, result.objective) == (
-        ("infeasible", None) if expected is None else ("optimal", close(expected))
-    )
-    assert gbilevel.check(model, result) == []
 
 
 @pytest.mark.parametrize("stance", STANCES)

@@ -6,6 +6,7 @@ from itertools import combinations, product
 
 import gurobipy as gp
 import numpy as np
+from cases import close
 
 import gbilevel
 
@@ -122,3 +123,11 @@ def moore_bard(kinds="II"):
     for row in (-25 * x + 20 * y <= 30, x + 2 * y <= 10, 2 * x - y <= 15, 2 * x + 10 * y >= 15):
         model.follower.addConstr(row)
     return model, x, y
+
+
+def assert_solves(model, stance, expected, **options):
+    result = gbilevel.solve(model, stance=stance, **options)
+    assert (result.status, result.objective) == (
+        ("infeasible", None) if expected is None else ("optimal", close(expected))
+    )
+    assert gbilevel.check(model, result) == []

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from cases import STANCES, close
 from gurobipy import GRB
-from test_models import assert_solves, built, enumerate_model, moore_bard, pair, random_model
+from small_models import assert_solves, built, enumerate_model, moore_bard, pair, random_model
 
 import gbilevel
 
