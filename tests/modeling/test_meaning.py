@@ -86,8 +86,10 @@ def test_values_stay_with_their_variables():
     assert (*result.value(b), *result.value(c)) == (2, 2, 3, 3)
     with pytest.raises(gbilevel.InputError, match="not in the model when it was solved"):
         result.value(late)
+    other, stranger, _ = pair()
+    other.gurobi.update()
     with pytest.raises(gbilevel.InputError, match="another model"):
-        gbilevel.evaluate(model, {pair()[1]: 1})
+        gbilevel.evaluate(model, {stranger: 1})
 
 
 def test_an_objectives_weight_counts(env):
