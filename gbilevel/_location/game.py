@@ -147,7 +147,7 @@ class Game:
         )
         game.order = np.argsort(ranks, axis=1, kind="stable").astype(np.int16)
         game.rank = np.argsort(game.order, axis=1).astype(np.int16)
-        game.income = game.follower_income = np.bincount(favourite, self.income[:, 0])[sites, None]
+        game.income = game.net = game.follower_income = np.bincount(favourite, self.income[:, 0])[sites, None]
         game.customers = game.widest_block = len(sites)
         game.start, game.market_of = np.array([0, len(sites)]), np.zeros(len(sites), int)
         return game

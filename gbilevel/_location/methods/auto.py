@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,6 +19,9 @@ from gbilevel._location.methods.compiling import KernelError, Kernels
 from gbilevel._location.methods.master_turns import LARGEST_SHARE, MasterTurns
 from gbilevel._location.payoff import follower_profit
 from gbilevel._location.starts import first_plan, growing
+
+if TYPE_CHECKING:
+    from gbilevel._location.methods.search.schedule import Schedule
 
 _LICENCE_PATIENCE = 5.0  # seconds; a web licence takes one or two, and `auto` can do without any
 _COMPILE_AFTER = 2.0  # seconds of branch-and-cut, within which it proves small games even on a busy machine
@@ -79,14 +83,20 @@ def _with_kernels(game: Game, run: Run, request: Request) -> None:
     with MasterTurns(game, run, request, schedule.follower) as master:
         while schedule.search():
             schedule.lower_bound()
-            suits = _suits_master(game) and schedule.digits > _MANY_PLANS
-            if (suits or schedule.seconds > _MASTER_AFTER) and run.tracker.best is not None:
-                if master.wanted and "branch-and-cut" not in run.tracker.methods and not schedule.hopeless:
-                    # A better record would make the master start again.
-                    with run.clock.phase(min(0.1 * 2 ** (schedule.digits - _MANY_PLANS), 1) if suits else 0.2):
-                        schedule.heuristic.improve(patience=4, moves=20)
-                    master.share = LARGEST_SHARE if suits else master.share
-                master.take(schedule.seconds, schedule.fixed)
+            _master_turn(schedule, master)
+
+
+def _master_turn(schedule: Schedule, master: MasterTurns) -> None:
+    run = schedule.run
+    suits = _suits_master(schedule.game) and schedule.digits > _MANY_PLANS
+    if run.tracker.best is None or not (suits or schedule.seconds > _MASTER_AFTER):
+        return
+    if master.wanted and "branch-and-cut" not in run.tracker.methods and not schedule.hopeless:
+        # A better record would make the master start again.
+        with run.clock.phase(min(0.1 * 2 ** (schedule.digits - _MANY_PLANS), 1) if suits else 0.2):
+            schedule.heuristic.improve(patience=4, moves=20)
+        master.share = LARGEST_SHARE if suits else master.share
+    master.take(schedule.seconds, schedule.fixed)
 
 
 def _suits_master(game: Game) -> bool:

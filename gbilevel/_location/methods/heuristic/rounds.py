@@ -39,7 +39,7 @@ def started(game: Game, run: Run) -> Heuristic:
 class _Annealer:
     def __init__(self, game: Game, run: Run, solver: int) -> None:
         self.game, self.run, self.solver = game, run, solver
-        self.arena = make_arena(game, game.income if game.zero_sum else game.net, run.clock.flag)
+        self.arena = make_arena(game, game.net, run.clock.flag)
         self.ranks = np.ascontiguousarray(game.rank[: game.customers if game.zero_sum else 0].T)
         self.scratches = [make_scratch(game) for _ in range(_PAIR)]
 
