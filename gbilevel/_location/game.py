@@ -89,6 +89,11 @@ class Game:
     def rules(self) -> Rules:
         return rules_of(self.instance.variant)
 
+    @property
+    def pairs(self) -> int:
+        """Of a customer and a site: the game's size."""
+        return self.customers * self.sites
+
     def _limit_firms(self, terms: Terms) -> None:
         """`leader_count` includes the existing stores and `follower_count` does not; both are -1 where free."""
         self.leader_count = self.follower_count = -1

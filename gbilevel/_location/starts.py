@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -41,8 +40,16 @@ def growing(game: Game, factor: float, check: Callable[[], None]) -> Iterator[np
 
 def fullest(game: Game, check: Callable[[], None]) -> np.ndarray:
     """A plan to which no site can be added. It leaves the follower the easiest problem."""
-    return game.fixed != CLOSED if game.allows(game.fixed != CLOSED) else deque(spread(game, check), 1)[0]
+    return game.fixed != CLOSED if game.allows(game.fixed != CLOSED) else of_size(game, game.sites, check)
+
+
+def of_size(game: Game, size: int, check: Callable[[], None]) -> np.ndarray:
+    """The first `spread` plan with so many sites, or the last if the caps allow none."""
+    for plan in spread(game, check):
+        if plan.sum() >= size:
+            break
+    return plan
 
 
 def first_plan(game: Game, check: Callable[[], None]) -> np.ndarray:
-    return next(plan for plan in spread(game, check) if plan.sum() >= game.leader_count)
+    return of_size(game, game.leader_count, check)

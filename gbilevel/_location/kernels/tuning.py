@@ -49,18 +49,14 @@ REMEMBERED_PLANS = 1 << 14  # annealing returns to the same few plans again and 
 LARGE_PAIRS = 100_000  # of a site and a customer, from which exact replies are too dear for every move
 LONGEST_ROUND_WORK = 2**31  # several seconds; more rounds then do better than longer ones
 
-# The heuristic's population. A heat is a share of the income that one of the plan's sites has to itself.
+# The heuristic's population
 BREED_FROM_PAIRS = 5_000  # below, plain annealing on exact values finds the optimum at once
 POPULATION = 12
 ALIKE_SITES = 4  # plans that differ in no more compete for one place
 REGION_SITES = 4.2  # of the plan's, in an average region
 CROSSING_SHARE = 0.6  # of the children; the others have one parent
-RESHAPING_HEAT = 0.13  # melts a region
-FITTING_HEAT = 0.04  # mends the seam between two parents
-FOUNDING_HEAT = 0.018  # keeps the rival out; a hotter run on the whole plan lets it in everywhere, for good
 CHECKING_PASSES = (3, 200)  # over all pairs, in the exact check of a run's best plan: at first, and at most
-SOFTNESS = (0.03, 0.07)  # runs take turns
 MOVES_A_SITE = 4  # in a round, which is what a child gets
-FOUNDING_ROUNDS, FOUNDING_GROWTH = (5, 150), 12  # in the first population, at most, and from one to the next
+FIRST_ROUNDS, LATER_ROUNDS = 5, 25  # for a founder of the first population, and of the others
 SHIELD_STEPS_A_SITE = 7
-IDLE_BATCHES_A_SITE = 3  # of the best plan, after which the population starts afresh
+IDLE_BATCHES_A_SITE = (2, 1)  # of the best plan, after which the first population starts afresh, and a later one

@@ -113,17 +113,15 @@ def _exercise(kernels: Kernels) -> None:
 
 def _run_sample(kernels: Kernels) -> None:
     check_possible()
-    from gbilevel._location.followers.compiled.solver import CompiledFollower
-    from gbilevel._location.methods.heuristic.rounds import Heuristic
+    from gbilevel._location.methods.heuristic.driver import Heuristic
     from gbilevel._location.methods.search.pile import Task
 
     tiny = Game(Instance(markets=[Market(distances=np.eye(2), income=1)], **kernels.sample))
     run = Run(Settings(threads=1), tiny.scale)
-    follower = CompiledFollower(tiny, run)
-    follower.submit(follower.answer(np.array([True, False])))
-    Heuristic(tiny, run, follower).improve(1, 1)
+    heuristic = Heuristic(tiny, run)
+    heuristic.rounds.improve(1, 1, 1)
     if not tiny.counted:
-        Heuristic(tiny, run, follower).breed(1, 1)
+        heuristic.population.improve(1, 1)
     next(kernels.relaxation(tiny, Run(Settings(threads=1), tiny.scale)).stages())
     kernels.explorers(tiny, run)().explore(Task(tiny.fixed, np.inf, True), 0.5, 1)
 

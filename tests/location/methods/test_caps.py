@@ -8,7 +8,7 @@ from cases import STANCES, VARIANTS, assert_true, case, close, partial_solution,
 
 import gbilevel
 from gbilevel._location.kernels import tuning
-from gbilevel._location.methods.heuristic.rounds import Heuristic
+from gbilevel._location.methods.heuristic.driver import Heuristic
 
 
 def capped(variant, seed, sites=None):

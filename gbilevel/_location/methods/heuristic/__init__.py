@@ -10,12 +10,13 @@ from gbilevel._location.methods.base import Method, Request
 
 def _solve(game: Game, run: Run, request: Request) -> None:
     compiling.wait(compiling.kernels_of(game), run)
-    from gbilevel._location.methods.heuristic.rounds import started
+    from gbilevel._location.methods.heuristic.driver import Heuristic
 
-    heuristic = started(game, run)
+    heuristic = Heuristic(game, run)
+    heuristic.construct()
     heuristic.improve(patience=6, moves=40)
     if run.tracker.best is None:  # the follower's problem is very hard, and there is time left for it
-        heuristic.follower.submit(heuristic.follower.answer(heuristic.best))
+        heuristic.follower.submit(heuristic.follower.answer(heuristic.judge.best))
 
 
 METHOD = Method("heuristic", compiling.ASSUMPTIONS, _solve, compiled=True)

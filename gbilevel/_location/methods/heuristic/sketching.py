@@ -34,6 +34,7 @@ from gbilevel._location.methods.search.costs.board import Board, summed
 from gbilevel._location.methods.search.costs.refuter import Desk, improve, list_offers, serve, split_option
 
 _COLDEST = 0.1  # of the first heat
+_FAR_SWAPS = 0.1  # of the moves; the other swaps shift a site a little
 _REFRESH = 100  # moves, after which the current plan's softened value is stale
 
 
@@ -153,13 +154,13 @@ def _estimate(
 
 
 @helper
-def _propose(sketch: Sketch, fixed: np.ndarray, plan: np.ndarray) -> tuple[int, int]:
-    """A site to close and one to open; -1 for none. Most moves shift a site a little."""
+def _propose(sketch: Sketch, fixed: np.ndarray, plan: np.ndarray, resizing: float) -> tuple[int, int]:
+    """A site to close and one to open; -1 for none. The share `resizing` only opens, and as many only close."""
     state, kind, entering = sketch.state, uniform(sketch.state), -1
-    leaving = pick(fixed, plan, True, state) if kind > 0.1 else -1
-    if kind > 0.9 and leaving >= 0:
+    leaving = pick(fixed, plan, True, state) if kind >= resizing else -1
+    if kind > 1 - resizing and leaving >= 0:
         return leaving, -1
-    for _ in range(4 if kind > 0.2 and leaving >= 0 else 0):
+    for _ in range(4 if kind > resizing + _FAR_SWAPS and leaving >= 0 else 0):
         site = sketch.near[leaving, int(uniform(state) * sketch.near.shape[1])]
         entering = site if fixed[site] == FREE and not plan[site] else entering
     return leaving, entering if entering >= 0 else pick(fixed, plan, False, state)
@@ -175,7 +176,7 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 @kernel
 def anneal_sketch(
     arena: Arena, scratch: Scratch, solver: int, board: Board, desk: Desk, sketch: Sketch, fixed: np.ndarray,
-    plan: np.ndarray, best: np.ndarray, heat: float, softness: float, moves: int, budget: int,
+    plan: np.ndarray, best: np.ndarray, heat: float, softness: float, resizing: float, moves: int, budget: int,
 ) -> tuple[float, int]:  # fmt: skip
     """Cool from `plan` in so many `moves`, or fewer where they are dear. Fills `best`; returns as `anneal` does.
 
@@ -216,7 +217,7 @@ def anneal_sketch(
             for site in (leaving, entering):
                 if site >= 0:
                     plan[site] = not plan[site]
-        leaving, entering = _propose(sketch, fixed, plan)
+        leaving, entering = _propose(sketch, fixed, plan, resizing)
         if move % _REFRESH == 0:
             leaving, entering, value = -1, -1, -np.inf
     return record, solves

@@ -10,7 +10,7 @@ from gbilevel._engine.run import Run
 from gbilevel._location.game import FREE, OPEN, Game
 from gbilevel._location.kernels import tuning
 from gbilevel._location.methods import compiling
-from gbilevel._location.methods.heuristic.rounds import started
+from gbilevel._location.methods.heuristic.driver import Heuristic
 from gbilevel._location.methods.lagrangian.base import Relaxation
 from gbilevel._location.methods.search.pile import Search
 
@@ -19,14 +19,16 @@ class Schedule:
     def __init__(self, game: Game, run: Run, scheduler: str | None) -> None:
         self.game, self.run, self.scheduler = game, run, scheduler
         run.tracker.ran("search")
-        self.heuristic = started(game, run)
+        self.heuristic = Heuristic(game, run)
         self.follower = self.heuristic.follower
-        self.seconds = self.shortest = tuning.FIRST_SLICE_SECONDS * max(1, self.heuristic.pairs / 1e6)
+        self.seconds = self.shortest = tuning.FIRST_SLICE_SECONDS * max(1, game.pairs / 1e6)
         self.kernels = compiling.kernels_of(game)
         self.relaxation: Relaxation | None = None
-        if self.heuristic.pairs >= tuning.LARGE_PAIRS:  # here even the first plans take seconds
+        if game.pairs >= tuning.LARGE_PAIRS:  # here even the first plans take seconds
+            relaxation = self._relaxation()
             with run.clock.phase(self.seconds):
-                next(self._relaxation().stages())
+                next(relaxation.stages())
+        self.heuristic.construct()
         with run.clock.phase(2.0):
             self.heuristic.improve(patience=1, moves=2, most=2 if game.counted else 1)
         explorers = self.kernels.explorers(game, run)
@@ -46,7 +48,7 @@ class Schedule:
         """Of the number of plans worth a look: as large as the best, or as most of what a better one could pay for."""
         game = self.game
         costs = game.leader_cost[game.fixed == FREE]
-        free, size = len(costs), float((self.heuristic.best & (game.fixed == FREE)).sum())
+        free, size = len(costs), float((self.heuristic.judge.best & (game.fixed == FREE)).sum())
         if not game.counted:
             opened = game.fixed == OPEN
             affordable = min(game.first_bound - self.run.tracker.value, game.budget - game.cost(opened))
@@ -62,7 +64,7 @@ class Schedule:
         if not self.game.counted:
             return self.digits > tuning.HOPELESS_WITH_COSTS
         # Each node costs more in a large game, and finer demand leaves fewer plans that a stored reply refutes.
-        return self.digits > tuning.HOPELESS_COUNTED - 4 * max(0.0, math.log10(self.heuristic.pairs) - 5)
+        return self.digits > tuning.HOPELESS_COUNTED - 4 * max(0.0, math.log10(max(self.game.pairs, 1)) - 5)
 
     def search(self) -> bool:
         """One slice, and some annealing. Returns whether there is more to do."""

@@ -1,0 +1,62 @@
+"""The heuristic as the methods use it: a first plan, and then annealing or breeding, as suits the game."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from gbilevel._engine.run import Run
+from gbilevel._location.followers.compiled.solver import CompiledFollower
+from gbilevel._location.game import FREE, Game
+from gbilevel._location.kernels import tuning
+from gbilevel._location.methods.first_plan import begin
+from gbilevel._location.methods.heuristic.breeding import Population
+from gbilevel._location.methods.heuristic.judge import Judge
+from gbilevel._location.methods.heuristic.rounds import Annealer, Rounds
+from gbilevel._location.starts import growing
+
+
+class Heuristic:
+    """It begins with a first plan on record, unless the follower's problem is very hard."""
+
+    def __init__(self, game: Game, run: Run) -> None:
+        self.game, self.run, self.follower = game, run, CompiledFollower(game, run)
+        self.judge = Judge(self.follower)
+        run.tracker.ran("heuristic")
+        begin(game, run, self.follower, insist=False)
+        self._start = self.judge.best
+
+    @cached_property
+    def _annealer(self) -> Annealer:
+        return Annealer(self.game, self.follower)
+
+    @cached_property
+    def rounds(self) -> Rounds:
+        return Rounds(self.judge, self._annealer, self._start)
+
+    @cached_property
+    def population(self) -> Population:
+        return Population(self.judge, self.follower, self._start)
+
+    def construct(self) -> None:
+        """Where the number of sites is free, try evenly spread plans of growing size."""
+        game, best = self.game, -np.inf
+        if game.counted:
+            return
+        for plan in growing(game, 1.15, self.run.clock.check):
+            if game.ceiling - game.cost(plan) <= max(best, self.run.tracker.value):
+                break
+            value = self._annealer.anneal(plan, 0, seed=0, effort=1)
+            if value > best and (plan & (game.fixed == FREE)).any():
+                best, self._start = value, plan
+        self.judge.verify(best, self._start, insist=False)
+
+    def improve(self, patience: int, moves: int, most: int = 1_000_000) -> None:
+        """Until `patience` attempts bring nothing, or for `most` steps. Annealing begins with `moves` a site."""
+        if not (self.game.fixed == FREE).any():
+            return
+        if not self.game.counted and self.game.pairs >= tuning.BREED_FROM_PAIRS:
+            self.population.improve(patience, most)
+        else:
+            self.rounds.improve(patience, moves, most)

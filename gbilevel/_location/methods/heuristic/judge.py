@@ -1,0 +1,53 @@
+"""Between the heuristics' estimates and the record stands the exact follower, whose problem may be very hard."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import numpy as np
+
+from gbilevel._engine.clock import Stopped
+from gbilevel._location.followers.base import Follower
+
+_LEAST_PATIENCE = 2.0  # seconds for the exact follower
+
+
+class Judge:
+    def __init__(self, follower: Follower) -> None:
+        self.follower, self.game, self.run = follower, follower.game, follower.run
+        self.known: dict[bytes, float] = {}  # by plan: its value, or a bound that is no record
+        self._failures: list[float] = []  # the seconds of each attempt that did not solve the follower
+
+    @property
+    def best(self) -> np.ndarray:
+        """The record, or a plan that seems better and whose follower is not solved yet."""
+        tracker = self.run.tracker
+        if tracker.hunch is not None and (tracker.best is None or tracker.hunch[0] > tracker.cutoff):
+            return self.game.mask(tracker.hunch[1], "plan")
+        return tracker.best.plan.copy()
+
+    def verify(self, estimate: float, plan: np.ndarray, *, insist: bool = True) -> None:
+        """Solve the plan's follower, also past the end of a phase. Failing that, the plan is kept as a hunch."""
+        clock, tracker = self.run.clock, self.run.tracker
+        key, labels, began = plan.tobytes(), self.game.labels(plan), clock.elapsed
+        if key in self.known:
+            return
+        tracker.suspect(estimate, labels)
+        if not (seconds := self._allowance(insist)):
+            return
+        with suppress(Stopped), clock.grace(seconds), clock.phase(seconds):
+            self.follower.submit(outcome := self.follower.answer(plan, tracker.value))
+            self.known[key] = outcome.value
+            tracker.dismiss(labels)
+        if key not in self.known:
+            self._failures.append(clock.elapsed - began)
+
+    def _allowance(self, insist: bool) -> float:
+        """Attempts in vain get half of all time at most, unless there is no true value yet and we `insist` on one."""
+        clock = self.run.clock
+        seconds = max(_LEAST_PATIENCE, clock.elapsed / 2) - sum(self._failures)
+        if insist and self.run.tracker.best is None:
+            seconds = max(seconds, min(0.6 * clock.left, 10 * clock.elapsed))
+        if seconds < 2 * max([0.05, *self._failures[-1:]]):  # it would most likely fail again
+            return 0.0
+        return min(seconds, clock.left + 0.5)  # a round that the limit cut short may hold the best plan
