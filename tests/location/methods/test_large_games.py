@@ -7,13 +7,17 @@ import pytest
 from cases import STANCES, VARIANTS, assert_right, assert_true, case, close
 
 import gbilevel
+from gbilevel._engine.clock import Stopped
+from gbilevel._engine.run import Run, Settings
 from gbilevel._location.followers.compiled.solver import CompiledFollower
+from gbilevel._location.followers.pool import PoolFollower
 from gbilevel._location.game import Game
 from gbilevel._location.kernels import tuning
 from gbilevel._location.kernels.arena import make_arena
 from gbilevel._location.methods import auto
+from gbilevel._location.methods.branch_and_cut.formulation import Formulation
 from gbilevel._location.methods.branch_and_cut.referee import MasterSolve
-from gbilevel._location.methods.heuristic.rounds import Heuristic
+from gbilevel._location.methods.heuristic.driver import Heuristic
 from gbilevel._location.methods.heuristic.shielding import make_shield, seek_shield
 from gbilevel._location.methods.heuristic.sketching import neighbours
 from gbilevel._location.methods.master_turns import MasterTurns
@@ -25,7 +29,7 @@ from gbilevel._location.methods.search.schedule import Schedule
 @pytest.mark.parametrize("variant", VARIANTS[:4])
 def test_breeding_reports_true_values_and_repeats_itself(variant, seeds, monkeypatch):
     monkeypatch.setattr(tuning, "BREED_FROM_PAIRS", 0)
-    monkeypatch.setattr(tuning, "FOUNDING_ROUNDS", (5, 5))
+    monkeypatch.setattr(tuning, "LATER_ROUNDS", 5)
     found = 0
     for seed in seeds(12):
         (instance, oracle), stance = case(variant, seed), STANCES[seed % 2]
@@ -122,6 +126,33 @@ def test_the_master_finishes_with_the_fixings_of_the_bound(variant, turns, seeds
         (instance, oracle), stance = case(variant, seed), STANCES[seed % 2]
         assert_right(gbilevel.solve(instance, stance=stance), oracle, stance)
     assert turns
+
+
+def test_a_turn_that_ends_inside_a_review_leaves_no_false_incumbent():
+    instance, oracle = case("static", 3, 7, 10)
+    game, stops = Game(instance), [Stopped]
+    run = Run(Settings(), game.scale)
+
+    def job():
+        with Formulation(game, (), "greedy", run.env) as formulation:
+            solve = MasterSolve(run, formulation, PoolFollower(game, run))
+            review = solve.referee.review
+
+            def cut_short(point):
+                if stops and point.objective > oracle.optimum("pessimistic") / game.scale.unit:
+                    raise stops.pop()
+                review(point)
+
+            solve.referee.review = cut_short
+            with pytest.raises(Stopped):
+                solve.resume()
+            optimize, solves = run.optimize, []
+            run.optimize = lambda model, *args: solves.append(model.ModelName) or optimize(model, *args)
+            solve.resume()
+            assert solves.count("static") == 1
+
+    run.execute(job)
+    assert run.tracker.proven and game.scale.to_user(run.tracker.value) == close(oracle.optimum("pessimistic"))
 
 
 @pytest.mark.parametrize("method", ["auto", "heuristic"])

@@ -23,6 +23,8 @@ from gbilevel._location.methods.branch_and_cut.formulation import Formulation
 from gbilevel._location.outcome import Outcome
 from gbilevel._location.payoff import saturated
 
+_REVIEW_GRACE = 0.5  # seconds for which a candidate's review may outlast a turn
+
 
 class MasterSolve:
     """Gurobi's search of one master problem. After a stop it can go on where it was."""
@@ -31,6 +33,7 @@ class MasterSolve:
         self.run, self.master, self.follower = run, formulation._master, follower
         self.referee = _Referee(run, formulation, follower)
         self._bounds: list[tuple[float, float]] = []  # the time, and the master's own bound
+        self._unreviewed = False  # a stop made Gurobi keep a point that may be false
         run.tracker.ran("branch-and-cut")
         for family, count in self.master.rows.items():
             run.tracker.count_cut(family, count)
@@ -49,11 +52,20 @@ class MasterSolve:
             tracker.tolerance = self.master.game.master_tolerance
         tracker.tighten(bound)
 
+    def _review(self, point: Point) -> None:
+        self._unreviewed = True
+        with self.run.clock.grace(_REVIEW_GRACE):
+            self.referee.review(point)
+        self._unreviewed = False
+
     def resume(self) -> None:
         run, master, follower = self.run, self.master, self.follower
+        if self._unreviewed:
+            master.model.reset()
+            self._unreviewed = False
         excluded: dict[bytes, gp.Constr] = {}
         try:
-            while branch_and_cut(run, master, self.referee.review, on_bound=self._take_bound) == GRB.OPTIMAL:
+            while branch_and_cut(run, master, self._review, on_bound=self._take_bound) == GRB.OPTIMAL:
                 if master.model.ObjVal <= run.tracker.cutoff:
                     break
                 # The point slipped through a cut with large coefficients. A no-good row has none.
