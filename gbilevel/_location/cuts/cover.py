@@ -1,7 +1,7 @@
 """Rows that force `held`: if the leader has site i, a customer is held at or above i, or the follower is above.
 
-They are part of a model with `held`, not for the user to select. Those for far sites are many and seldom
-bind, so they wait until a point violates them.
+They are part of a model with `held`, not for the user to select. Those beyond a customer's first sites are
+many and seldom bind, so they wait until a point violates them.
 """
 
 from __future__ import annotations
@@ -16,6 +16,8 @@ from gbilevel._location.cuts.situation import Situation
 from gbilevel._location.game import CLOSED, Game
 from gbilevel._location.masters.master import Columns, Master
 from gbilevel._location.traits import Trait
+
+_STATED_RANKS = 3
 
 
 def _row(game: Game, columns: Columns, j: int, i: int) -> Row:
@@ -35,7 +37,7 @@ def _without_repeats(rows: Iterator[Row]) -> Iterator[Row]:
 def force_held(master: Master) -> None:
     game, columns = master.game, master.columns
     last = np.where(columns.held >= 0, game.rank, -1).max(axis=1, initial=-1)
-    near = np.argwhere((game.rank <= last[:, None] + 1) & (game.fixed != CLOSED))
+    near = np.argwhere((game.rank < np.minimum(last[:, None] + 2, _STATED_RANKS)) & (game.fixed != CLOSED))
     master.add_all(_without_repeats(_row(game, columns, j, i) for j, i in near))
     master.families.insert(0, FAMILY)
 
