@@ -28,7 +28,7 @@ from gbilevel._formats.files import read_bytes
 from gbilevel._location.data.generate import generate
 from gbilevel._location.data.instance import Instance
 from gbilevel._location.data.rules import rules_of
-from gbilevel._location.game import plain_scale
+from gbilevel._location.game import NO_CAPS, Caps, plain_scale
 from gbilevel._location.methods import METHODS, compiling
 from gbilevel._result import Result
 from gbilevel._user_code import UserFunction
@@ -65,11 +65,17 @@ class Job:
     params: dict[str, Any]
     separators: tuple[UserFunction, ...] = ()
     callback: tuple[UserFunction, ...] = ()  # at most one
+    caps: Caps = NO_CAPS
+
+    @property
+    def given_caps(self) -> dict[str, Any]:
+        return {name: cap for name, cap in self.caps._asdict().items() if cap is not None}
 
     @property
     def settings(self) -> dict[str, Any]:
         names = ("method", "cuts", "stance", "seed", "time_limit", "threads")
-        params = json.dumps(self.params, sort_keys=True, default=str) if self.params else ""
+        extras = self.params | self.given_caps
+        params = json.dumps(extras, sort_keys=True, default=str) if extras else ""
         settings = {"instance": self.source.name, **{name: getattr(self, name) for name in names}, "params": params}
         hooks = [one.spec for one in self.separators] + [f"callback {one.spec}" for one in self.callback]
         return settings | {"cuts": " + ".join([self.cuts, *hooks])}
@@ -135,6 +141,7 @@ def run_job(job: Job, files: dict[str, bytes], solver: Solver | None) -> dict[st
                 "env": env,
             }
             options |= {"stance": None if job.stance == "default" else job.stance, "params": job.params}
+            options |= job.given_caps
             if solver:
                 result = solver(problem, **options)
             else:

@@ -19,6 +19,7 @@ from gbilevel._formats.files import FilePath, read_bytes, read_text, suffix
 from gbilevel._location.cuts.family import GROUPS, all_families
 from gbilevel._location.data.generate import RECIPES, generate
 from gbilevel._location.data.values import whole
+from gbilevel._location.game import Caps
 from gbilevel._location.methods import METHODS
 from gbilevel._result import STANCES
 from gbilevel._settings import make_settings
@@ -35,6 +36,8 @@ _KEYS = (
     "time_limit",
     "threads",
     "params",
+    "max_new_sites",
+    "budget",
     "output",
     "separator",
     "separators",
@@ -117,6 +120,7 @@ def _jobs(document: Mapping[str, Any], folder: Path, solvers: Collection[str]) -
         )
     stances = [one_of(stance, [*STANCES, "default"], "stances") for stance in _listed(document, "stances", ["default"])]
     seeds = [whole(seed, "seeds", 0) for seed in _listed(document, "seeds", [0])]
+    caps = [Caps.checked(*pair) for pair in product(*(_listed(document, key, [None]) for key in Caps._fields))]
     # A run's key must not depend on the folder's gurobi.env, which each run reads for itself.
     limits: dict[str, Any] = {key: document.get(key) for key in ("time_limit", "threads", "params")}
     settings = make_settings(**limits, ambient=False)
@@ -124,8 +128,10 @@ def _jobs(document: Mapping[str, Any], folder: Path, solvers: Collection[str]) -
     if not sources:
         raise InputError("instances: name some files, or add a [[generate]] section")
     jobs = [
-        Job(source, method, cuts, stance, seed, settings.time_limit, settings.threads, dict(settings.params), *hook)
-        for source, method, stance, seed in product(sources, methods, stances, seeds)
+        Job(
+            source, method, cuts, stance, seed, settings.time_limit, settings.threads, dict(settings.params), *hook, cap
+        )
+        for source, method, stance, seed, cap in product(sources, methods, stances, seeds, caps)
         for cuts in (selections if method == "branch-and-cut" else ["default"])
         for hook in (hooks if method in _HOOKED else [((), ())])
     ]

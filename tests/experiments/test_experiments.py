@@ -190,3 +190,10 @@ def test_a_search_on_a_cluster_survives_a_dead_worker(cluster):
         instance, method="search", scheduler=address, threads=1, progress=lambda state: kill("explore")
     )
     assert (len(workers), result.status, result.objective) == (1, "optimal", expected.objective)
+
+
+def test_a_study_varies_the_caps(tmp_path):
+    study = {"instances": [ROOT / "instances" / "bakeries.json"], "max_new_sites": [0, 1]}
+    table = experiments.run(study, tmp_path / "caps.csv")
+    assert list(table["objective"]) == [0, 11]
+    assert list(table["params"]) == ['{"max_new_sites": 0}', '{"max_new_sites": 1}']
