@@ -31,6 +31,7 @@ from gbilevel._location.results.replies import Replies
 from gbilevel._location.results.result import LocationResult
 from gbilevel._location.solving import Question, solve_formulation, solve_game
 from gbilevel._modeling.check import check_model
+from gbilevel._modeling.methods import METHODS as MODEL_METHODS
 from gbilevel._modeling.model import BilevelModel, Plan
 from gbilevel._modeling.replies.candidate import ModelCandidate
 from gbilevel._modeling.result import ModelResult
@@ -91,7 +92,8 @@ def solve(
         problem: A game, a game's formulation with your side constraints, or a general model.
         stance: "pessimistic" or "optimistic". By default the game's own, and optimistic for a model.
         method: "auto", "branch-and-cut", "search", "heuristic" or "published". With any of `cuts`,
-            `subsets`, `separators` and `callback`, "auto" is branch-and-cut.
+            `subsets`, `separators` and `callback`, "auto" is branch-and-cut. For a model, "auto" picks one of "kkt",
+            "strong-duality", "dualisation", "value-function", "knapsack", "sampling" and "one-plan".
         time_limit: Seconds for the whole solve.
         threads: How many to use; by default every core.
         open: Sites that the leader must open.
@@ -108,7 +110,7 @@ def solve(
         max_new_sites: The leader opens at most so many sites besides its existing stores.
         budget: Their opening costs sum to at most this.
     """
-    one_of(method, METHODS, "method")
+    one_of(method, [*METHODS, *(MODEL_METHODS if isinstance(problem, BilevelModel) else ())], "method")
     settings = make_settings(
         time_limit=time_limit, threads=threads, seed=seed, params=params, env=env,
         separators=separators, callback=callback, progress=progress, origin=_origin(problem),
@@ -132,13 +134,16 @@ def solve(
         if value is not None:
             where = "gbilevel.formulate, or not at all" if isinstance(problem, Formulation) else "location games only"
             raise InputError(f"{key}: this is an argument for {where}")
-    _only_branch_and_cut(method, "a formulation or a general model")
+    if method not in MODEL_METHODS:
+        _only_branch_and_cut(method, "a formulation or a general model")
     if isinstance(problem, Formulation):
         if stance not in (None, problem.stance):
             raise InputError(f"stance: this formulation was built for the {problem.stance} stance")
         return solve_formulation(problem, settings)
     clock = Clock(settings.time_limit)
-    return solve_model(problem._problem(), _model_stance(problem, stance), settings, problem.gurobi, clock)
+    problem._shelf.result = None
+    stance = _model_stance(problem, stance)
+    return problem._keep(solve_model(problem._problem(), stance, settings, problem.gurobi, clock, method))
 
 
 def _origin(problem: object) -> gp.Model | None:
@@ -206,7 +211,7 @@ def evaluate(
     result = solve_model(fixed, _model_stance(problem, stance), settings, None)
     status = Status.FEASIBLE if result.status == Status.OPTIMAL else result.status
     evaluated = dataclasses.replace(result, method="evaluate", status=status, bound=None)
-    evaluated._remember(fixed.marks)
+    evaluated._remember(fixed)
     return evaluated
 
 

@@ -31,21 +31,21 @@ def _path(path: object) -> FilePath:
 
 
 def read(path: FilePath, *, aux: FilePath | None = None, env: gp.Env | None = None) -> Instance | BilevelModel:
-    """A location game from JSON, or a general model from MPS + AUX. Either may be gzipped.
+    """A location game from JSON, or a general model from MPS or LP, and AUX. Either may be gzipped.
 
     Args:
-        path: A .json or .mps file.
-        aux: The AUX file; by default the one beside the MPS file.
+        path: A .json, .mps or .lp file.
+        aux: The AUX file; by default the one beside the model.
         env: A Gurobi environment for a general model to live in. Without one, it starts its own.
     """
     ending = suffix(_path(path))
     if ending == ".json" and aux is not None:
-        raise InputError(f"{path}: an AUX file goes with an MPS file, not with an instance")
-    if ending == ".mps" or aux is not None:
+        raise InputError(f"{path}: an AUX file goes with an MPS or LP file, not with an instance")
+    if ending in (".mps", ".lp") or aux is not None:
         from gbilevel._formats.aux_file import read_pair
         from gbilevel._modeling.model import model_of
 
-        return model_of(read_pair(path, aux), env)
+        return model_of(read_pair(path, aux, env), env)
     if ending in (".csv", ".xlsx", ".tsv", ".tsp", ".aux"):
         advice = "give the MPS file instead" if ending == ".aux" else "make one from it with `gbilevel build`"
         raise InputError(f"{path}: this is not an instance; {advice}")
@@ -66,7 +66,7 @@ def read_result(path: FilePath) -> LocationResult | ModelResult:
 
 def check_output(path: FilePath, endings: tuple[str, ...]) -> str:
     """Refuse a path that cannot be written, or whose ending is not one of `endings`."""
-    ending = suffix(_path(path), packed=suffix(path) not in (".json", ".mps"))
+    ending = suffix(_path(path), packed=suffix(path) not in (".json", ".mps", ".lp"))
     if ending not in endings:
         raise InputError(f"{path}: the name must end in {' or '.join(endings)}")
     if ending == ".xlsx":
@@ -80,7 +80,7 @@ def write(thing: Instance | BilevelModel | Result | Bound | pd.DataFrame, path: 
 
     Args:
         thing: An instance, a model, a result, a bound, or a data frame such as a trace.
-        path: For an instance .json, or .mps for its optimistic model. For a model .mps, and the .aux goes
+        path: For an instance .json, or .mps for its optimistic model. For a model .mps or .lp, and the .aux goes
             beside it. For a result or a bound .json, .csv or .xlsx. For a data frame .csv or .xlsx.
     """
     if isinstance(thing, Instance):
@@ -93,7 +93,7 @@ def write(thing: Instance | BilevelModel | Result | Bound | pd.DataFrame, path: 
     if not isinstance(thing, Result | Bound) and hasattr(thing, "_problem"):
         from gbilevel._formats.mps_writer import write_pair
 
-        check_output(path, (".mps",))
+        check_output(path, (".mps", ".lp"))
         if thing._stance == "pessimistic":
             raise InputError(
                 f"{path}: MPS + AUX means the optimistic stance; convert the game with stance='optimistic'"

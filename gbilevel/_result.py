@@ -31,6 +31,19 @@ class Status(StrEnum):
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"
 
+    @property
+    def code(self) -> int:
+        """Gurobi's number for it, such as `GRB.OPTIMAL`, to which it also compares equal."""
+        return {"optimal": 2, "infeasible": 3, "unbounded": 5, "time_limit": 9, "interrupted": 11, "feasible": 13}[self]
+
+    def __eq__(self, other: object) -> bool:
+        return self.code == other if isinstance(other, int) else str.__eq__(self, other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = str.__hash__
+
 
 class FrozenDict(dict[str, Any]):
     """A dict that refuses changes, and still pickles and converts to JSON."""
@@ -125,6 +138,11 @@ class Result:
     notes: tuple[str, ...] = ()
     methods_run: tuple[str, ...] = ()
     trace: tuple[Progress, ...] = field(default=(), repr=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of an earlier release lacks the later fields."""
+        made = {part.name: part.default_factory for part in dataclasses.fields(self)}
+        vars(self).update({name: make() for name, make in made.items() if callable(make)} | state)
 
     @property
     def gap(self) -> float | None:

@@ -18,7 +18,7 @@ def option(*names: str, help: str, metavar: str | None = None) -> Any:
 
 
 File = Annotated[
-    Path, typer.Argument(metavar="FILE", help="An instance (.json) or a general model (.mps).", show_default=False)
+    Path, typer.Argument(metavar="FILE", help="An instance (.json) or a general model (.mps, .lp).", show_default=False)
 ]
 Aux = Annotated[Path | None, option(help="The model's AUX file, if it is not the one beside it.", metavar="FILE")]
 Stance = Annotated[

@@ -34,7 +34,7 @@ class _Report:
     def __post_init__(self) -> None:
         from gbilevel._files import check_output
 
-        tables = ("summary", "firms", "markets", "sites")  # CSV puts these beside the file named
+        tables = ("summary", "firms", "markets", "sites", "duals")  # CSV puts these beside the file named
         beside = [path.with_suffix(f".{name}.csv") for path in self.outputs if path.suffix == ".csv" for name in tables]
         o.refuse_overwriting([self.source], [*self.outputs, *beside, self.plot, self.trace])
         wanted = [(path, (".json", ".csv", ".xlsx")) for path in self.outputs]
@@ -78,7 +78,7 @@ def _read(file: Path, aux: Path | None, time_limit: float | None) -> Any:
     from gbilevel._engine.environment import start_env
     from gbilevel._formats.files import suffix
 
-    limited = time_limit is not None and time_limit >= 0 and (suffix(file) == ".mps" or aux) and file.exists()
+    limited = time_limit is not None and time_limit >= 0 and (suffix(file) in (".mps", ".lp") or aux) and file.exists()
     return gbilevel.read(file, aux=aux, env=start_env(time_limit) if limited else None)
 
 
@@ -97,7 +97,12 @@ def solve(
     file: o.File,
     stance: o.Stance = None,
     method: Annotated[
-        str, o.option(help="auto (the default), branch-and-cut, search, heuristic or published.", metavar="NAME")
+        str,
+        o.option(
+            help="auto (the default), branch-and-cut, search, heuristic or published; for a model also kkt, "
+            "strong-duality, dualisation, value-function, knapsack or sampling.",
+            metavar="NAME",
+        ),
     ] = "auto",
     time_limit: o.TimeLimit = None,
     threads: o.Threads = None,

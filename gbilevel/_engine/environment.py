@@ -79,6 +79,7 @@ def blank_copy(model: gp.Model) -> gp.Model:
     """An empty model in the environment of `model`, to which gurobipy gives no other way."""
     blank = model.copy()
     blank.remove([*blank.getQConstrs(), *blank.getGenConstrs(), *blank.getSOSs(), *blank.getConstrs()])
+    blank.remove(getattr(blank, "getNLConstrs", list)())  # from gurobipy 14
     blank.remove(blank.getVars())
     blank.NumObj = 0
     blank.update()
@@ -98,7 +99,9 @@ def explained(model: gp.Model) -> Iterator[None]:
         yield
     except gp.GurobiError as error:
         if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
-            raise too_large(model.ModelName, f"{model.NumVars:,} variables and {model.NumConstrs:,} rows") from None
+            size = f"{model.NumVars:,} variables and {model.NumConstrs:,} rows"
+            curved = model.NumQNZs or model.NumQConstrs
+            raise too_large(model.ModelName, f"{size}, with quadratic terms" if curved else size) from None
         if error.errno == GRB.Error.NO_LICENSE:
             raise LicenceError(f"Gurobi's licence failed: {error}. {_GET_ONE}") from None
         raise SolverError(f"Gurobi failed on the {model.ModelName} model: {error}") from None

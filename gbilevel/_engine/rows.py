@@ -74,6 +74,10 @@ class Program:
         if self.run is not None:
             self.run.clock.check()
 
+    def count_row(self) -> None:
+        """For one that the caller adds to the model itself."""
+        self._grow(0, 1)
+
     def _grow(self, variables: int, rows: int) -> None:
         self._rows += rows
         self.check()
@@ -212,6 +216,18 @@ def linear_terms(expression: object) -> tuple[list[gp.Var], list[float], float]:
     return ([expression.getVar(k) for k in terms], [expression.getCoeff(k) for k in terms], expression.getConstant())
 
 
+def product_terms(expression: object) -> tuple[list[tuple[gp.Var, gp.Var, float]], object]:
+    """The products of a quadratic expression, and the rest; anything else is all rest."""
+    if isinstance(expression, gp.MQuadExpr) and expression.size == 1:
+        expression = expression.item()
+    if not isinstance(expression, gp.QuadExpr):
+        return [], expression
+    terms = range(expression.size())
+    return [
+        (expression.getVar1(k), expression.getVar2(k), expression.getCoeff(k)) for k in terms
+    ], expression.getLinExpr()
+
+
 def column_of(variable: gp.Var, variables: Sequence[gp.Var]) -> int:
     column = variable.index
     if not (0 <= column < len(variables) and variable.sameAs(variables[column])):
@@ -255,17 +271,29 @@ def rows_of(inequalities: object, variables: Sequence[gp.Var]) -> list[Row]:
     return rows
 
 
+def elementwise(function: Callable[[Any], Any], items: Any) -> Any:
+    """`function` of a single item, or of each in an array, a dict, a list or a pandas table, in that shape."""
+    if isinstance(items, gp.MVar | gp.MLinExpr | gp.MQuadExpr | gp.MConstr | gp.MQConstr):
+        return np.reshape([function(items[at].item()) for at in np.ndindex(items.shape)], items.shape)
+    if isinstance(items, np.ndarray):
+        return np.reshape([function(item) for item in items.ravel().tolist()], items.shape)
+    if isinstance(items, dict):
+        return {key: elementwise(function, item) for key, item in items.items()}
+    if isinstance(items, list | tuple):
+        return [elementwise(function, item) for item in items]
+    return items.map(function) if type(items).__module__.startswith("pandas") else function(items)
+
+
 def evaluated(expression: object, lookup: Callable[[gp.Var], float]) -> Any:
-    """The value of a variable or linear expression, or of an array, dict or list of them."""
-    if isinstance(expression, gp.MVar | gp.MLinExpr):
-        cells = [evaluated(expression[at].item(), lookup) for at in np.ndindex(expression.shape)]
-        return np.reshape(cells, expression.shape)
-    if isinstance(expression, dict):
-        return {key: evaluated(item, lookup) for key, item in expression.items()}
-    if isinstance(expression, list | tuple):
-        return [evaluated(item, lookup) for item in expression]
-    variables, coefficients, constant = linear_terms(expression)
-    return constant + sum(factor * lookup(variable) for variable, factor in zip(variables, coefficients))
+    """The value of a variable or an expression, or of each in a container."""
+
+    def value(single: object) -> float:
+        products, rest = product_terms(single)
+        variables, coefficients, constant = linear_terms(rest)
+        linear = sum(factor * lookup(variable) for variable, factor in zip(variables, coefficients))
+        return constant + linear + sum(factor * lookup(first) * lookup(second) for first, second, factor in products)
+
+    return elementwise(value, expression)
 
 
 def value_of(expression: object, variables: Sequence[gp.Var], values: np.ndarray) -> Any:

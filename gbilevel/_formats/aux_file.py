@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import dataclasses
 import logging
+from functools import partial
 from pathlib import Path
 
+import gurobipy as gp
 import numpy as np
 
 from gbilevel._errors import InputError, hint, shown, within
-from gbilevel._formats.files import FilePath, read_text
+from gbilevel._formats.files import FilePath, read_text, suffix
+from gbilevel._formats.lp import parse_lp, with_ranges
 from gbilevel._formats.mps import parse_mps, to_finite
-from gbilevel._modeling.problem import Objective, Problem, unique
+from gbilevel._modeling.problem import Objective, Problem, Role, unique
 
 _SINGLE = {
     "N": "N",
@@ -44,21 +47,26 @@ def find_aux(path: FilePath) -> Path | None:
     return next((choice for choice in choices if choice.exists()), None)
 
 
-def read_pair(path: FilePath, aux: FilePath | None) -> Problem:
+def read_pair(path: FilePath, aux: FilePath | None, env: gp.Env | None = None) -> Problem:
     if not Path(path).exists() and Path(f"{path}.gz").exists():
         path = f"{path}.gz"
     with within(path):
-        problem = parse_mps(read_text(path), lambda text: logging.getLogger("gbilevel").warning("%s: %s.", path, text))
+        if is_lp := suffix(path) == ".lp":
+            problem = parse_lp(read_text(path), env)
+        else:
+            problem = parse_mps(read_text(path), partial(logging.getLogger("gbilevel").warning, "%s: %s.", path))
         if (aux := aux or find_aux(path)) is None:
             raise InputError(f"its AUX file {aux_beside(path).name} was not found; name one with --aux")
     for found, what in (
         (problem.objective.maximise, "OBJSENSE MAX"),
         (problem.objective.constant, "objective constant"),
     ):
-        if found:
+        if found and not is_lp:
             logging.getLogger("gbilevel").warning("%s: its %s is honoured here; MibS ignores it.", path, what)
     with within(aux):
         problem = _Aux(read_text(aux)).apply(problem)
+    if is_lp:
+        problem = with_ranges(problem)
     return dataclasses.replace(problem, name=problem.name or aux_beside(path).stem[:200])
 
 
@@ -123,7 +131,7 @@ class _Aux:
             k = int(_number((line, word))) if numeric else index.get(word, -1)
             if not 0 <= k < len(names):
                 cause = f"its {len(names)} {what}s are numbered from 0" if numeric else hint(word, names)
-                raise InputError(f"line {line}: the MPS file has no {what} {shown(word)}; {cause}")
+                raise InputError(f"line {line}: the model has no {what} {shown(word)}; {cause}")
             if k in found:
                 raise InputError(f"line {line}: {what} {shown(word)} is listed twice")
             found[k] = None
@@ -150,12 +158,9 @@ class _Aux:
         columns = self._members("LC", problem.columns, "column")
         costs = np.zeros(len(problem.columns))
         costs[columns] = [_number(token) for token in self.lists["LO"]]
-        return dataclasses.replace(
-            problem,
-            follower_column=np.isin(np.arange(len(costs)), columns),
-            follower_row=np.isin(np.arange(len(problem.rows)), self._members("LR", problem.rows, "row")),
-            follower_objective=Objective(costs, 0.0, self._maximises()),
-        )
+        rows = np.isin(np.arange(len(problem.rows)), self._members("LR", problem.rows, "row"))
+        role = Role("follower", np.isin(np.arange(len(costs)), columns), rows, Objective(costs, 0.0, self._maximises()))
+        return dataclasses.replace(problem, followers=(role,))
 
 
 def _expanded(follower: Problem, prices: np.ndarray, budget: float) -> Problem:

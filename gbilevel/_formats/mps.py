@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gbilevel._errors import InputError, shown
-from gbilevel._modeling.problem import Objective, Problem
+from gbilevel._modeling.problem import Objective, Problem, Role
 
 _ONE_WORD = ("OBJSENSE", "OBJNAME")  # sections whose value may stand on their own line
 _SMALLEST = 1e-13
@@ -216,12 +216,12 @@ class _Reader:
             lower=lower,
             upper=upper,
             integer=integer,
-            follower_column=np.zeros(size, bool),
             rows=[name for name, r in self.rows.items() if r >= 0],
             matrix=matrix[1:],
             row_lower=row_lower,
             row_upper=row_upper,
-            follower_row=np.zeros(count, bool),
             objective=Objective(matrix[[0]].toarray()[0], 0.0 - self.sides["RHS"].get(-1, 0.0), self.maximise),
-            follower_objective=Objective(np.zeros(size), 0.0, False),
+            followers=(
+                Role("follower", np.zeros(size, bool), np.zeros(count, bool), Objective(np.zeros(size), 0.0, False)),
+            ),
         )

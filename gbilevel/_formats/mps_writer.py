@@ -1,4 +1,4 @@
-"""Writing MPS + AUX in the name-based dialect, in the form that MibS reads as meant."""
+"""Writing MPS or LP, and AUX in the name-based dialect, in the form that MibS reads as meant."""
 
 from __future__ import annotations
 
@@ -9,11 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
+from gbilevel._errors import InputError
 from gbilevel._formats.aux_file import aux_beside
-from gbilevel._formats.files import FilePath, check_writable, write_text
+from gbilevel._formats.files import FilePath, check_writable, suffix, write_text
+from gbilevel._formats.lp import lp_text
 from gbilevel._modeling.problem import Problem, unique
 
 _RESERVED = {"N", "M", "LC", "LR", "LO", "OS", "IC", "IB", "MARKER", "RHS", "BOUND", "RANGE"}
+_LP_WORDS = """min minimize minimum max maximize maximum st s.t. st. subject such to that bound bounds free inf infinity
+bin binary binaries gen general generals integers semi semis sos end constant lazy user pwlobj""".split()
 
 
 def _safe(names: Iterable[str]) -> list[str]:
@@ -27,17 +31,43 @@ def _number(value: float) -> str:
 
 
 def write_pair(problem: Problem, path: FilePath) -> None:
+    if beyond := problem.beyond_linear:
+        raise InputError(f"{path}: a model with an AUX file is linear and has one follower, so it cannot hold {beyond}")
     aux = aux_beside(path)
     check_writable(path)
     check_writable(aux)
+    (name,) = _safe([problem.name or aux.stem])
+    if is_lp := suffix(path) == ".lp":
+        columns, rows = _lp_safe(problem.columns), _lp_safe(problem.rows)
+        text, used, rows = lp_text(problem, columns, rows)
+    else:
+        *columns, one = _safe([*problem.columns, "constant"])
+        *rows, goal = _safe([*problem.rows, "objective"])
+        used = np.flatnonzero(np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper))
+        text, rows = _mps_text(problem, path, name, [*columns, one], [*rows, goal], used), [rows[r] for r in used]
+    theirs, own = np.flatnonzero(problem.follower_column), np.flatnonzero(problem.follower_row[used])
+    marks = ["@NUMVARS", str(len(theirs)), "@NUMCONSTRS", str(len(own)), "@VARSBEGIN"]
+    marks += [f"{columns[k]} {_number(problem.follower_objective.to_minimise[k])}" for k in theirs]
+    marks += ["@VARSEND", "@CONSTRSBEGIN", *(rows[r] for r in own), "@CONSTRSEND"]
+    marks += ["@NAME", name, "@LP" if is_lp else "@MPS", re.sub(r"\s", "_", Path(path).name), ""]
+    write_text(path, text)
+    write_text(aux, "\n".join(marks))
+
+
+def _lp_safe(names: Iterable[str]) -> list[str]:
+    tokens = (token.replace("[", "(").replace("]", ")").replace("-", "_") for token in _safe(names))
+    return unique(token + "_" * (token.lower() in _LP_WORDS) for token in tokens)
+
+
+def _mps_text(
+    problem: Problem, path: FilePath, name: str, columns: list[str], rows: list[str], used: np.ndarray
+) -> str:
+    """The last column and row name the constant and the objective."""
+    (*columns, one), (*rows, goal) = columns, rows
     if problem.objective.maximise:
         logging.getLogger("gbilevel").warning(
             "%s: both levels minimise there, so the objective's sign is turned.", path
         )
-    *columns, one = _safe([*problem.columns, "constant"])
-    *rows, goal = _safe([*problem.rows, "objective"])
-    (name,) = _safe([problem.name or aux.stem])
-    used = np.flatnonzero(np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper))
     lower, upper = problem.row_lower, problem.row_upper
     senses = np.where(lower == upper, "E", np.where(np.isfinite(upper), "L", "G"))
     lines = [
@@ -71,11 +101,4 @@ def write_pair(problem: Problem, path: FilePath) -> None:
         lines.append(f" LO BOUND  {column}  {_number(low)}" if low > -np.inf else f" MI BOUND  {column}")
         lines.append(f" UP BOUND  {column}  {_number(high)}" if high < np.inf else f" PL BOUND  {column}")
     lines += [f" FX BOUND  {one}  1"] * bool(constant) + ["ENDATA", ""]
-
-    theirs, own = np.flatnonzero(problem.follower_column), used[problem.follower_row[used]]
-    marks = ["@NUMVARS", str(len(theirs)), "@NUMCONSTRS", str(len(own)), "@VARSBEGIN"]
-    marks += [f"{columns[k]} {_number(problem.follower_objective.to_minimise[k])}" for k in theirs]
-    marks += ["@VARSEND", "@CONSTRSBEGIN", *(rows[r] for r in own), "@CONSTRSEND"]
-    marks += ["@NAME", name, "@MPS", re.sub(r"\s", "_", Path(path).name), ""]
-    write_text(path, "\n".join(lines))
-    write_text(aux, "\n".join(marks))
+    return "\n".join(lines)

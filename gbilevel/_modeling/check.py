@@ -10,10 +10,12 @@ import numpy as np
 from gbilevel._engine.run import Run, Settings
 from gbilevel._engine.tracker import Scale
 from gbilevel._errors import shown
+from gbilevel._modeling.certificate import CurvedInspection
 from gbilevel._modeling.confirm import Inspection, by_gurobi, by_highs
 from gbilevel._modeling.problem import Problem
 from gbilevel._modeling.result import ModelResult
 from gbilevel._modeling.solving import solve_model
+from gbilevel._modeling.structure import refuse_unsolvable
 from gbilevel._result import Status, amount
 
 
@@ -26,20 +28,45 @@ def check_model(problem: Problem, result: ModelResult, settings: Settings) -> li
     point = np.array([values[name] for name in problem.columns], float)
     point[list(problem.slacks)] = 0.0
     point = np.where(problem.integer & (abs(point - np.rint(point)) <= 1e-9), np.rint(point), point)
-    inspection = Inspection(problem, point)
+    refuse_unsolvable(problem)
+    inspection = (CurvedInspection if problem.beyond_linear else Inspection)(problem, point)
     if found := inspection.faults():
         return found
+    stored = result.follower_objectives
     for what, given, objective in (
         ("objective", result.objective, problem.objective),
         ("follower_objective", result.follower_objective or 0.0, problem.follower_objective),
+        *(
+            ("follower_objectives", stored[role.name], role.objective)
+            for role in problem.followers
+            if role.name in stored
+        ),
     ):
-        terms = abs(objective.coefficients) @ abs(point) + abs(objective.constant)
-        if abs(given - objective.value(point)) > 1e-12 * terms:
+        if abs(given - objective.value(point)) > 1e-12 * objective.body.size(point):
             found.append(_differs(what, given, objective.value(point)))
     run = Run(settings, Scale(1.0, 0.0, 0.0))
-    return found + (
-        run.compute(partial(_by_moves, inspection, result.stance, run)) or _by_solving(inspection, result, settings)
+    found += run.compute(partial(_of_reply, inspection, result, run))
+    return found or _by_solving(inspection, result, settings)
+
+
+def _of_reply(inspection: Inspection, result: ModelResult, run: Run) -> list[str]:
+    problem, point = inspection.problem, inspection.point
+    if isinstance(inspection, CurvedInspection):
+        found = [f"follower: {fault}" for role in problem.followers if (fault := inspection.verdict(role, run).fault)]
+    else:
+        found = _by_moves(inspection, result.stance, run)
+    return found or _of_duals(problem, point, result, run)
+
+
+def _of_duals(problem: Problem, point: np.ndarray, result: ModelResult, run: Run) -> list[str]:
+    stated = {r: result.duals[name] for r, name in enumerate(problem.rows) if name in result.duals}
+    inspection = CurvedInspection(problem, point)
+    verdicts = (
+        inspection.multipliers(role, run, stated)
+        for role in problem.followers
+        if stated and not inspection.discrete(role)
     )
+    return [f"duals: {verdict.fault}" for verdict in verdicts if verdict.fault]
 
 
 def _differs(what: str, given: float, true: float) -> str:
@@ -72,8 +99,8 @@ def _by_solving(inspection: Inspection, result: ModelResult, settings: Settings)
         problem,
         row_lower=np.minimum(problem.row_lower, inspection.activity),
         row_upper=np.maximum(problem.row_upper, inspection.activity),
-        lower=np.where(problem.follower_column, problem.lower, point),
-        upper=np.where(problem.follower_column, problem.upper, point),
+        lower=np.where(problem.reacting, problem.lower, point),
+        upper=np.where(problem.reacting, problem.upper, point),
     )
     again = solve_model(eased, result.stance, settings, None)
     if again.status == Status.INTERRUPTED:
@@ -82,7 +109,10 @@ def _by_solving(inspection: Inspection, result: ModelResult, settings: Settings)
         return []
     if again.objective is None or result.objective is None:
         return [f"leader: with the follower's optimal replies, this plan is {again.status}"]
-    terms = abs(problem.objective.coefficients) @ abs(point)
-    if abs(result.objective - again.objective) > 10 * max(again.tolerance, result.tolerance) + 1e-8 * terms:
+    terms = problem.objective.body.size(point) - abs(problem.objective.constant)
+    if (
+        abs(result.objective - again.objective)
+        > 10 * max(again.tolerance, result.tolerance) + (1e-6 if problem.beyond_linear else 1e-8) * terms
+    ):
         return [_differs(f"objective with the {result.stance} reply", result.objective, again.objective)]
     return []

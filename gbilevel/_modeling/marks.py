@@ -1,4 +1,4 @@
-"""Which variable is which. Names may repeat or change, and positions shift on removal; a mark does neither."""
+"""Which variable or row is which. Names may repeat or change, and positions shift on removal; a mark does neither."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import gurobipy as gp
+
+Marked = gp.Var | gp.Constr | gp.QConstr
 
 
 class Mark(NamedTuple):
@@ -23,11 +25,11 @@ class Marker:
         marks = [mark for variable in variables if (mark := mark_of(variable))]
         self._model = marks[0].model if marks else uuid.uuid4().hex
 
-    def mark(self, variables: Iterable[gp.Var]) -> tuple[Mark, ...]:
+    def mark(self, variables: Iterable[Marked]) -> tuple[Mark, ...]:
         marks = []
         for variable in variables:
             if (mark := mark_of(variable)) is None:
-                variable._gbilevel_mark = mark = Mark(self._model, next(_numbers))  # type: ignore[attr-defined]
+                variable._gbilevel_mark = mark = Mark(self._model, next(_numbers))  # type: ignore[union-attr]
             marks.append(mark)
         return tuple(marks)
 
@@ -35,5 +37,5 @@ class Marker:
 _numbers = itertools.count()
 
 
-def mark_of(variable: gp.Var) -> Mark | None:
+def mark_of(variable: Marked) -> Mark | None:
     return getattr(variable, "_gbilevel_mark", None)

@@ -4,28 +4,36 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Mapping
-from typing import Any
+import os
+from collections.abc import Callable, Mapping
+from typing import Any, Self
 
 import gurobipy as gp
 import numpy as np
 from gurobipy import GRB
 
 from gbilevel._engine.environment import start_env
+from gbilevel._engine.rows import elementwise
 from gbilevel._errors import InputError, hint, shown
-from gbilevel._modeling.extraction import extract
-from gbilevel._modeling.level import Level, Linear, Members, members, refuse_gurobi_setting
+from gbilevel._modeling.extraction import Constraint, all_rows, extract, polynomial
+from gbilevel._modeling.habits import Shelf, teach
+from gbilevel._modeling.level import Expression, Level, Members, members, refuse_gurobi_setting
 from gbilevel._modeling.marks import Marker, mark_of
+from gbilevel._modeling.printing import algebra
 from gbilevel._modeling.problem import Problem
+from gbilevel._modeling.result import ModelResult
+from gbilevel._modeling.single.builder import expression
 from gbilevel._modeling.two_sided import folded
 
 Plan = Mapping[gp.Var, float] | Mapping[str, float] | Mapping[gp.Var | str, float]
 
 
 class BilevelModel:
-    """A mixed-integer bilevel linear model. Build it through `leader` and `follower`.
+    """A bilevel model. Build it through `leader` and `follower`.
 
-    Use it in a `with` block, or call `dispose`, to release its licence.
+    Use it in a `with` block, or call `dispose`, to release its licence. After `optimize`, gurobipy's `Status`,
+    `ObjVal`, `ObjBound`, `MIPGap`, `SolCount` and `Runtime` can be read from it, `X` from its variables, and `Pi` from
+    a continuous follower's rows.
 
     Args:
         name: Text for summaries and files.
@@ -46,7 +54,8 @@ class BilevelModel:
         self.gurobi = model
         self._marker = Marker(model.getVars())
         self._marker.mark(model.getVars())
-        self.leader, self.follower = Level(model, "leader", self._marker), Level(model, "follower", self._marker)
+        self._shelf, self._followers = Shelf(), list[Level]()
+        self.leader, self.follower = Level(model, "leader", self._marker, self._shelf), self.addFollower("follower")
         self._owned = owned
         self._stance: str | None = None  # set where the model is right in one stance only
 
@@ -54,14 +63,132 @@ class BilevelModel:
         refuse_gurobi_setting(self, name, "set it on model.leader, model.follower or model.gurobi")
         super().__setattr__(name, value)
 
+    def __getattr__(self, name: str) -> Any:
+        key = name.lower()
+        if key in ("objval", "objbound", "mipgap"):
+            result = self._shelf.solved(name)
+            found = {"objval": result.objective, "objbound": result.bound, "mipgap": result.gap}[key]
+            return (
+                found
+                if found is not None
+                else -math.inf
+                if (key, result.sense) == ("objbound", "minimise")
+                else math.inf
+            )
+        if key in ("status", "solcount", "runtime"):
+            if (last := self._shelf.result) is None:
+                return GRB.LOADED if key == "status" else 0
+            return {"status": last.status.code, "solcount": int(last.objective is not None), "runtime": last.seconds}[
+                key
+            ]
+        if name in ("setParam", "getParamInfo", "getVars", "getVarByName", "getConstrs", "getConstrByName", "setAttr"):
+            return getattr(self.gurobi, name)
+        of_a_level = name.startswith("add") or name in ("setObjective", "getObjective", "dual")
+        advice = f"say whose it is: model.leader.{name} or model.follower.{name}"
+        raise AttributeError(
+            f"a BilevelModel has no attribute {name!r}; "
+            + (advice if of_a_level else "model.gurobi is the gurobipy model underneath")
+        )
+
+    @property
+    def Params(self) -> Any:
+        """Gurobi's parameters. They count like `params=` in a solve."""
+        return self.gurobi.Params
+
+    def addFollower(self, name: str) -> Level:
+        """A further follower, used like `follower`. No follower's problem may have another's variables.
+
+        Args:
+            name: Its name in results and messages.
+        """
+        if not isinstance(name, str) or name in ("", "leader", *(level._name for level in self._followers)):
+            raise InputError(f"addFollower: expected a name that no level has yet, not {shown(name)}")
+        self._followers.append(Level(self.gurobi, name, self._marker, self._shelf))
+        return self._followers[-1]
+
+    def update(self) -> None:
+        """Like gurobipy's. A solve does it by itself."""
+        self.gurobi.update()
+
+    def optimize(self, callback: Callable[[gp.Model, int], None] | None = None, **options: Any) -> ModelResult:
+        """`gbilevel.solve`, for this model.
+
+        Args:
+            callback: An ordinary Gurobi callback.
+            options: The other arguments of `solve`, such as `stance`.
+        """
+        import gbilevel
+
+        self.gurobi.reset()  # a solution of its own would not be the bilevel model's
+        self._teach()
+        return gbilevel.solve(self, callback=callback, **options)
+
+    def getAttr(self, attrname: str, objs: object = None) -> Any:
+        """Like gurobipy's, also for `X` and `Pi`."""
+        if attrname.lower() in ("x", "pi"):
+            everything = self.gurobi.getVars() if attrname.lower() == "x" else self.gurobi.getConstrs()
+            result = self._shelf.solved(attrname)
+            found = elementwise(
+                result.value if attrname.lower() == "x" else result.dual, everything if objs is None else objs
+            )
+            return gp.tupledict(found) if isinstance(found, dict) else found
+        return getattr(self, attrname) if objs is None else self.gurobi.getAttr(attrname, objs)  # type: ignore[call-overload]
+
+    def write(self, filename: str | os.PathLike[str]) -> None:
+        """`gbilevel.write`, for this model.
+
+        Args:
+            filename: An .mps or .lp file. The .aux goes beside it.
+        """
+        import gbilevel
+
+        gbilevel.write(self, filename)
+
+    def copy(self) -> Self:
+        """An independent model in the same environment. Its variables are new: get them by `getVarByName`."""
+        self.gurobi.update()
+        twin, model = object.__new__(type(self)), self.gurobi.copy()
+        twin._adopt(model, [model])
+        twin._stance, variables = self._stance, model.getVars()
+        twins = dict(zip(map(id, [*self.gurobi.getVars(), *all_rows(self.gurobi)]), [*variables, *all_rows(model)]))
+
+        def mapped(items: list[Any]) -> list[Any]:
+            return [twins[id(item)] for item in items if id(item) in twins]
+
+        for level in self._followers[1:]:
+            twin.addFollower(level._name)
+        for old, new in zip((self.leader, *self._followers), (twin.leader, *twin._followers)):
+            new._own_variables(mapped(old._variables), 0)
+            new._constraints, new._slacks, new._sense = mapped(old._constraints), mapped(old._slacks), old._sense
+            new._duals = [(pair[0], pair[1]) for both in old._duals if len(pair := mapped(list(both))) == 2]
+            new._objective = expression(polynomial(old._objective), variables)
+        for name, table in vars(self).items():
+            if isinstance(table, gp.tupledict):  # those of a game's model
+                setattr(
+                    twin, name, gp.tupledict({key: twins[id(one)] for key, one in table.items() if id(one) in twins})
+                )
+        return twin
+
+    def _teach(self) -> None:
+        self.gurobi.update()
+        for item in (*self.gurobi.getVars(), *(row for level in self._followers for row in level._constraints)):
+            teach(item, self._shelf)
+
+    def _keep(self, result: ModelResult) -> ModelResult:
+        """Have `x.X` answer from this result, unless the gurobipy model is the user's own."""
+        self._shelf.result = result
+        if self.gurobi in self._owned:
+            self._teach()
+        return result
+
     @classmethod
     def from_gurobi(
         cls,
         model: gp.Model,
         *,
         follower_variables: Members[gp.Var] | gp.MVar,
-        follower_constraints: Members[gp.Constr] | gp.MConstr = (),
-        follower_objective: Linear,
+        follower_constraints: Members[Constraint] | gp.MConstr = (),
+        follower_objective: Expression,
         follower_sense: int = GRB.MINIMIZE,
         leader_variables: Members[gp.Var] | gp.MVar = (),
     ) -> BilevelModel:
@@ -71,10 +198,10 @@ class BilevelModel:
         environment and parameters.
 
         Args:
-            model: A linear `gurobipy.Model`.
+            model: A `gurobipy.Model`.
             follower_variables: gurobipy's objects, in any container, or their names.
             follower_constraints: The same for the follower's rows.
-            follower_objective: A linear expression.
+            follower_objective: A linear or quadratic expression.
             follower_sense: GRB.MINIMIZE or GRB.MAXIMIZE.
             leader_variables: Needed only for one that could be taken for the slack of a two-sided row.
         """
@@ -85,7 +212,7 @@ class BilevelModel:
             follower_variables, model.getVars(), model.getVarByName, "follower_variables"
         )
         bilevel.follower._constraints = _find(
-            follower_constraints, model.getConstrs(), model.getConstrByName, "follower_constraints"
+            follower_constraints, all_rows(model), model.getConstrByName, "follower_constraints"
         )
         bilevel.leader._variables = _find(leader_variables, model.getVars(), model.getVarByName, "leader_variables")
         if both := {one.index for one in bilevel.leader._variables} & {
@@ -95,7 +222,7 @@ class BilevelModel:
         bilevel.follower.setObjective(follower_objective, follower_sense)
         return bilevel
 
-    def remove(self, items: Members[gp.Var | gp.Constr] | gp.MVar | gp.MConstr) -> None:
+    def remove(self, items: Members[gp.Var | Constraint | gp.GenConstr | gp.SOS] | gp.MVar | gp.MConstr) -> None:
         """Remove variables or constraints of either level.
 
         Args:
@@ -105,22 +232,26 @@ class BilevelModel:
         self.gurobi.remove(list(members(items)))
 
     def _problem(self) -> Problem:
-        leader, follower = self.leader, self.follower
-        problem = extract(self.gurobi, follower._variables, follower._constraints, follower._objective, follower._sense)
+        levels = self.leader, *self._followers
+        problem = extract(self.gurobi, [level._claim for level in self._followers])
 
         def among(variables: list[gp.Var]) -> np.ndarray:
             return np.isin(np.arange(len(problem.columns)), [variable.index for variable in variables])
 
-        unclaimed = ~among(leader._variables) & ~problem.follower_column
-        problem = folded(problem, among(leader._slacks + follower._slacks), unclaimed)
-        return dataclasses.replace(problem, marks=self._marker.mark(self.gurobi.getVars()))
+        unclaimed = ~among(self.leader._variables) & ~problem.reacting
+        problem = folded(problem, among([slack for level in levels for slack in level._slacks]), unclaimed)
+        rows, theirs = all_rows(self.gurobi), np.flatnonzero(problem.follower_row).tolist()
+        row_marks = dict(zip(self._marker.mark(rows[r] for r in theirs), theirs))
+        return dataclasses.replace(problem, marks=self._marker.mark(self.gurobi.getVars()), row_marks=row_marks)
 
     def _with_plan(self, values: Plan) -> Problem:
-        """The problem with these variables of the leader fixed, and all others of the leader's at zero."""
+        """The problem with these variables of the leader fixed, and others at zero unless a constraint sets them."""
         problem = self._problem()
-        theirs, by_mark = problem.follower_column, dict(zip(problem.marks, problem.columns))
+        theirs, by_mark = problem.reacting, dict(zip(problem.marks, problem.columns))
         index = {name: k for k, name in enumerate(problem.columns) if not theirs[k]}
         point = np.zeros(len(theirs))
+        resultants = [general.resultant for general in problem.generals]
+        free = theirs | np.isin(np.arange(len(theirs)), [k for k in resultants if k is not None])
         for key, value in values.items():
             if isinstance(key, gp.Var) and mark_of(key) not in by_mark:
                 raise InputError("a variable belongs to another model, or was removed; use this model's own")
@@ -129,16 +260,16 @@ class BilevelModel:
                 raise InputError(f"the leader has no variable {shown(name)}; {hint(name, index)}")
             if not isinstance(value, int | float | np.number) or not math.isfinite(value):
                 raise InputError(f"the value of {shown(name)} must be a finite number, not {shown(value)}")
-            point[index[name]] = value
+            point[index[name]], free[index[name]] = value, False
         point[list(problem.slacks)] = 0.0
         return dataclasses.replace(
             problem,
-            lower=np.where(theirs, problem.lower, np.maximum(point, problem.lower)),
-            upper=np.where(theirs, problem.upper, np.minimum(point, problem.upper)),
+            lower=np.where(free, problem.lower, np.maximum(point, problem.lower)),
+            upper=np.where(free, problem.upper, np.minimum(point, problem.upper)),
         )
 
     def __str__(self) -> str:
-        return str(self._problem())
+        return algebra(self._problem())
 
     def __repr__(self) -> str:
         self.gurobi.update()
@@ -159,18 +290,18 @@ class BilevelModel:
 
 
 def _find(items: Any, known: list[Any], by_name: Any, place: str) -> list[Any]:
-    found = []
+    found, ids = [], set(map(id, known))
     for item in members(items):
         member = by_name(item) if isinstance(item, str) and known else item
-        linear = isinstance(member, gp.Var if place.endswith("variables") else gp.Constr)
-        if not linear or not (0 <= member.index < len(known) and member.sameAs(known[member.index])):
-            what = "variables" if place.endswith("variables") else "linear constraints"
+        if id(member) not in ids:
+            what = "variables" if place.endswith("variables") else "linear or quadratic constraints"
             raise InputError(f"{place}: {shown(item)} is not one of this model's {what}")
         found.append(member)
     return found
 
 
 def model_of(problem: Problem, env: gp.Env | None = None) -> BilevelModel:
+    """For a linear problem with one follower."""
     model = BilevelModel(problem.name, env)
     variables = [
         (model.follower if theirs else model.leader).addVar(lower, upper, 0.0, "I" if integer else "C", name)

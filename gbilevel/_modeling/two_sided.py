@@ -23,7 +23,11 @@ def folded(problem: Problem, known: np.ndarray, unclaimed: np.ndarray) -> Proble
     """With its two-sided rows restored. `known` flags slacks, and `unclaimed` columns of no stated level."""
     by_column = problem.matrix.tocsc()
     alone = np.diff(by_column.indptr) == 1
-    idle = (problem.objective.coefficients == 0) & (problem.follower_objective.coefficients == 0)
+    objectives = [problem.objective, *(role.objective for role in problem.followers)]
+    idle = np.logical_and.reduce([objective.coefficients == 0 for objective in objectives])
+    for body in (*problem.products.values(), *(objective.products for objective in objectives)):
+        idle[list(body.columns)] = False
+    idle[list(problem.general_columns)] = False
     shaped = (
         ~problem.integer & ((problem.lower == 0) | (problem.upper == 0)) & np.isfinite(problem.upper - problem.lower)
     )
@@ -36,7 +40,12 @@ def folded(problem: Problem, known: np.ndarray, unclaimed: np.ndarray) -> Proble
         r, factor = int(by_column.indices[by_column.indptr[k]]), float(by_column.data[by_column.indptr[k]])
         name, row = problem.columns[k], shown(problem.rows[r])
         # Where the follower has no part in the row, a slack and a variable of the leader's are the same thing.
-        if row_lower[r] != row_upper[r] or not followers_in[r] or (not known[k] and abs(factor) != 1):
+        if (
+            row_lower[r] != row_upper[r]
+            or r in problem.products
+            or not followers_in[r]
+            or (not known[k] and abs(factor) != 1)
+        ):
             continue
         if not known[k] and not _GUROBIS_SLACK.fullmatch(name):
             way = "pass it to from_gurobi among the leader_variables"

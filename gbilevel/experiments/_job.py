@@ -148,6 +148,7 @@ def run_job(job: Job, files: dict[str, bytes], solver: Solver | None) -> dict[st
                 options |= _hooks(job)
                 if (
                     isinstance(problem, Instance)
+                    and job.method in METHODS
                     and METHODS[job.method].compiled
                     and not (job.separators or job.callback)
                 ):

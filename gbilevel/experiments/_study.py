@@ -21,6 +21,7 @@ from gbilevel._location.data.generate import RECIPES, generate
 from gbilevel._location.data.values import whole
 from gbilevel._location.game import Caps
 from gbilevel._location.methods import METHODS
+from gbilevel._modeling.methods import METHODS as MODEL_METHODS
 from gbilevel._result import STANCES
 from gbilevel._settings import make_settings
 from gbilevel._user_code import UserFunction
@@ -44,7 +45,11 @@ _KEYS = (
     "callback",
     "callbacks",
 )
-_HOOKED = ("auto", "branch-and-cut")  # the methods that take a user's functions
+_HOOKED = (
+    "auto",
+    "branch-and-cut",
+    *(name for name, method in MODEL_METHODS.items() if method.takes_hooks),
+)  # the methods that take a user's functions
 
 
 Study = FilePath | Mapping[str, Any]
@@ -109,7 +114,10 @@ def _jobs(document: Mapping[str, Any], folder: Path, solvers: Collection[str]) -
     for key in document:
         if key not in _KEYS:
             raise InputError(f"{key}: unknown key; {hint(key, _KEYS)}")
-    methods = [one_of(method, [*METHODS, *solvers], "methods") for method in _listed(document, "methods", ["auto"])]
+    methods = [
+        one_of(method, [*METHODS, *MODEL_METHODS, *solvers], "methods")
+        for method in _listed(document, "methods", ["auto"])
+    ]
     selections = [_selection(cuts) for cuts in _listed(document, "cuts", ["default"])]
     if "cuts" in document and "branch-and-cut" not in methods:
         raise InputError('cuts: selections apply to "branch-and-cut", which is not among the methods')
@@ -150,7 +158,7 @@ def _files(patterns: list[Any], folder: Path) -> Iterator[Source]:
         if not names:
             raise InputError(f"instances: no file matches {shown(str(pattern))}")
         for name in names:
-            aux = find_aux(folder / name) if suffix(name) == ".mps" else None
+            aux = find_aux(folder / name) if suffix(name) in (".mps", ".lp") else None
             paths = (folder / name, aux) if aux else (folder / name,)
             digest = hashlib.sha256()
             for path in paths:

@@ -1,4 +1,6 @@
-"""The long run of the general models against the oracle: python tests/long/sweep_models.py [SOLVES] [FIRST_SEED]."""
+"""The long run of the general models against the oracle:
+
+python tests/long/sweep_models.py [SOLVES] [FIRST_SEED] [WAY]."""
 
 import sys
 from collections import Counter
@@ -19,17 +21,18 @@ def env():
 
 
 def judged(case):
-    seed, trouble, stance = case
+    seed, trouble, stance, way = case
     try:
-        return verdict(trouble, seed, stance, env(), checked=seed % 4 == 0)
+        return verdict(trouble, seed, stance, env(), checked=seed % 4 == 0, way=way)
     except Exception as error:
         return f"wrong: {error!r}"
 
 
 if __name__ == "__main__":
-    solves, first = (int(word) for word in (*sys.argv[1:], *("20000", "0")[len(sys.argv) - 1 :]))
+    solves, first, way = (*sys.argv[1:], *("20000", "0", "auto")[len(sys.argv) - 1 :])
+    solves, first = int(solves), int(first)
     seeds = range(first, first - (-solves // (2 * len(TROUBLES))))
-    cases = list(product(seeds, TROUBLES, ("optimistic", "pessimistic")))
+    cases = list(product(seeds, TROUBLES, ("optimistic", "pessimistic"), [way]))
     tally = Counter()
     with ProcessPoolExecutor(2) as pool:
         for case, outcome in zip(cases, pool.map(judged, cases, chunksize=20)):
@@ -38,4 +41,4 @@ if __name__ == "__main__":
                 print(*case, outcome, flush=True)
     share = tally["proven"] / (tally["proven"] + tally["open"])
     print(f"{len(cases):,} solves: {dict(tally)}; {share:.2%} of those with an optimum were proven")
-    sys.exit(int(tally["wrong"] > 0 or share < 0.98))
+    sys.exit(int(tally["wrong"] > 0 or (way == "auto" and share < 0.98)))

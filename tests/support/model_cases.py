@@ -11,6 +11,7 @@ from model_oracle import Model, ModelOracle, Variable, at
 import gbilevel
 
 TROUBLES = ("plain", "big-m", "penalty", "rescaled", "fixed", "unbounded", "several")
+WAYS = ("twinned", "adversaries", "sampling", "kkt", "strong-duality", "dualisation")
 
 
 def base_model(rng, stance):
@@ -178,16 +179,43 @@ def stated(model, rng, rescaled, env=None):
     return made, gain
 
 
-def verdict(trouble, seed, stance, env=None, checked=False):
-    """Rightly "proven", "infeasible" or "unbounded"; "open" with a true plan and a valid bound; or "wrong"."""
-    model, rescaled = troubled(trouble, seed, stance)
-    optimum = ModelOracle(model).optimum(stance)
+def one_real_link(model):
+    """Whether `ModelOracle` takes it pessimistically, though a continuous variable of the leader's is linking."""
+    ours = [(k, one) for k, one in enumerate(model.variables) if not one.theirs and not one.integer]
+    links = [
+        one
+        for k, one in ours
+        if (one.lower is None or one.lower != one.upper) and any(row[0].get(k) for row in model.rows if row[3])
+    ]
+    return len(links) == 1 and None not in (links[0].lower, links[0].upper)
+
+
+def verdict(trouble, seed, stance, env=None, checked=False, way="auto"):
+    """Rightly "proven", "infeasible" or "unbounded"; "open" with a true plan and a valid bound; or "wrong".
+
+    `way` is a method; or "twinned", for an idle second follower; or "adversaries", for a pessimistic model with a
+    continuous linking variable. A model to which it does not apply is "skipped".
+    """
+    model, rescaled = troubled(trouble, seed, "optimistic" if way == "adversaries" else stance)
+    if way == "adversaries" and not one_real_link(model):
+        return "skipped"
     made, factor = stated(model, random.Random(seed), rescaled, env)
     with made:
-        result = gbilevel.solve(made, stance=stance, threads=1, time_limit=20)
+        if way == "twinned":
+            second = made.addFollower("second")
+            second.setObjective(second.addVar(ub=1))
+        method = "auto" if way in ("twinned", "adversaries") else way
+        try:
+            result = gbilevel.solve(made, stance=stance, method=method, threads=1, time_limit=20)
+        except gbilevel.InputError as error:
+            if "cannot solve this model" not in str(error):
+                raise
+            return "skipped"
         if checked and (mismatches := gbilevel.check(made, result)):
             return f"wrong: check says {mismatches}"
-    slack = 1e-5 + 1e-11 * abs(optimum) if abs(optimum) < inf else 0
+    optimum = ModelOracle(model).optimum(stance)
+    stated_slack = result.tolerance / abs(factor) if way == "twinned" else 0
+    slack = 1e-5 + stated_slack + 1e-11 * abs(optimum) if abs(optimum) < inf else 0
     if result.objective is not None and result.objective / factor > optimum + slack:
         return f"wrong: a plan worth {result.objective / factor}, above the optimum {float(optimum)}"
     if result.bound is not None and result.bound / factor < optimum - slack:

@@ -112,7 +112,10 @@ class ModelOracle:
     def optimum(self, stance):
         """-inf if the model is infeasible, and inf if it is unbounded."""
         linking = any(terms.get(k) for terms, _, _ in self.rows[True] for k in self.reals(False))
-        worth = self.by_active_sets if linking else self.optimistic if stance == "optimistic" else self.pessimistic
+        ways = (
+            (self.optimistic, self.by_active_sets) if stance == "optimistic" else (self.pessimistic, self.by_intervals)
+        )
+        worth = ways[linking]
         return max(worth(plan) for plan in self.choices(False))
 
     def ties(self, plan):
@@ -133,24 +136,64 @@ class ModelOracle:
         free = self.reals(False) + self.reals(True)
         return max((best(self.gain, optimal + self.rows[False], point, free) for point in points), default=-inf)
 
-    def pessimistic(self, plan):
+    def harms(self, plan):
+        """The worst that an optimal reply adds to the leader's loss, and to each side of its rows; None if no limit."""
         points, optimal = self.ties(plan)
 
         def worst(terms, sign):
             harm = {k: sign * factor for k, factor in terms.items() if self.variables[k].theirs}
             return max(best(harm, optimal, point, self.reals(True)) for point in points) if any(harm.values()) else 0
 
-        if not points:
-            return -inf
-        rows = [
-            ({k: sign * factor for k, factor in terms.items()}, sign * side - worst(terms, sign), False)
+        sides = [
+            (self.gain, -1),
+            *((terms, sign) for terms, _, equal in self.rows[False] for sign in (1, -1)[: 1 + equal]),
+        ]
+        found = [worst(*side) for side in sides] if points else [inf]
+        return None if inf in found else found
+
+    def one_sided(self):
+        return [
+            ({k: sign * factor for k, factor in terms.items()}, sign * side)
             for terms, side, equal in self.rows[False]
             for sign in (1, -1)[: 1 + equal]
         ]
-        loss = worst(self.gain, -1)
-        if loss == inf or any(side == -inf for _, side, _ in rows):
+
+    def pessimistic(self, plan):
+        if (harms := self.harms(plan)) is None:
             return -inf
-        return best(self.gain, rows, plan, self.reals(False)) - loss
+        rows = [(terms, side - harm, False) for (terms, side), harm in zip(self.one_sided(), harms[1:])]
+        return best(self.gain, rows, plan, self.reals(False)) - harms[0]
+
+    def breakpoints(self, plan, k):
+        """The values of column k at which some of the follower's rows meet, whatever their number."""
+        (fixed,), reals, one = self.choices(True), self.reals(True), self.variables[k]
+        lines = [
+            [Fraction(value) for value in (*(terms.get(c, 0) for c in (*reals, k)), side - at(terms, plan | fixed))]
+            for terms, side, _ in self.rows[True]
+        ]
+        found = {Fraction(one.lower), Fraction(one.upper)}
+        for table in (list(part) for size in range(1, len(reals) + 2) for part in combinations(lines, size)):
+            for c in range(len(reals)):
+                if (r := next((r for r, line in enumerate(table) if line[c]), None)) is not None:
+                    pivot(table, {}, r, c)
+                    del table[r]
+            found |= {line[-1] / line[-2] for line in table if line[-2]}
+        return sorted(value for value in found if one.lower <= value <= one.upper)
+
+    def by_intervals(self, plan):
+        """Pessimistic, with one bounded continuous linking variable: between breakpoints every harm is linear in it."""
+        (k,) = (k for k in self.reals(False) if any(terms.get(k) for terms, _, _ in self.rows[True]))
+        known = [(x, harms) for x in self.breakpoints(plan, k) if (harms := self.harms(plan | {k: x})) is not None]
+        value = -inf
+        for (left, low), (right, high) in zip(known, known[1:] + known[-1:]):
+            slopes = [(b - a) / (right - left) if right > left else 0 for a, b in zip(low, high)]
+            rows = [({k: 1}, right, False), ({k: -1}, -left, False)] + [
+                (terms | {k: terms.get(k, 0) + slope}, side - harm + slope * left, False)
+                for (terms, side), harm, slope in zip(self.one_sided(), low[1:], slopes[1:])
+            ]
+            gain = self.gain | {k: self.gain[k] - slopes[0]}
+            value = max(value, best(gain, rows, plan, self.reals(False)) - low[0] + slopes[0] * left)
+        return value
 
     def by_active_sets(self, plan):
         """A continuous follower's reply is optimal exactly if its cost lies in the cone of some rows that it meets."""

@@ -9,7 +9,6 @@ import numpy as np
 from gurobipy import GRB
 
 from gbilevel._engine.run import Run
-from gbilevel._errors import InputError, shown
 from gbilevel._modeling.form.standard import Standard
 
 _WIDEST = 10**8  # beyond this, Gurobi's tolerances cannot tell neighbouring values apart
@@ -43,14 +42,16 @@ class Ranges:
         highest = model.ObjVal * unit
         return min(by_bounds, highest + 1e-6 * (1 + abs(highest)))
 
-    def bound_linking(self) -> None:
-        form = self.form
+    def bound_linking(self) -> bool:
+        """Narrow the linking variables to the plans that may beat the record. Returns whether those can be counted."""
+        form, record = self.form, self.run.tracker.value
+        beats = (
+            self.program.add(form.dense(-form.gain, 1e-6 * (1 + abs(record)) - record)) if record > -math.inf else None
+        )
         for k in form.linking[(form.upper - form.lower)[form.linking] > 15]:
             unit = (np.arange(form.size) == k).astype(float)
             form.upper[k] = min(form.upper[k], np.floor(self.highest(unit)))
             form.lower[k] = max(form.lower[k], -np.floor(self.highest(-unit)))
-            if form.upper[k] - form.lower[k] > _WIDEST:
-                raise InputError(
-                    f"the leader's variable {shown(form.problem.columns[k])} appears in the follower's rows, "
-                    f"and neither its bounds nor the rows limit it to {_WIDEST:,} values; give it finite bounds that do"
-                )
+        if beats is not None:
+            self.program.model.remove(beats)
+        return bool((form.upper - form.lower <= _WIDEST)[form.linking].all())

@@ -59,18 +59,30 @@ def substituted(
     return left
 
 
+def _plain_costs(problem: Problem) -> np.ndarray:
+    """Each follower's costs of its own variables; 0 where a product or a kept row has a say too."""
+    costs = np.sum([role.objective.to_minimise * role.columns for role in problem.followers], axis=0)
+    bodies = [problem.body(r) for r in np.flatnonzero(problem.kept_rows & problem.follower_row).tolist()]
+    for body in (*bodies, *(role.objective.products for role in problem.followers)):
+        costs[list(body.columns)] = 0.0
+    return costs
+
+
 class Presolved:
-    """Rows `matrix @ x <= side`, or `=`, in the user's units. Fixed variables keep their place but no entry."""
+    """Rows `matrix @ x <= side`, or `=`, in the user's units. Fixed variables keep their place but no entry.
+
+    The problem's `kept_rows` are not among them.
+    """
 
     def __init__(self, problem: Problem, pessimistic: bool, check: Callable[[], None]) -> None:
         self.integer, self.theirs = problem.integer, problem.follower_column
         self.lower = np.where(self.integer, np.ceil(problem.lower - _WHOLE), problem.lower) + 0.0
         self.upper = np.where(self.integer, np.floor(problem.upper + _WHOLE), problem.upper) + 0.0
         # Each side of a coupling equality has its own worst reply.
-        coupling = ~problem.follower_row & (abs(problem.matrix) @ self.theirs.astype(float) > 0)
+        coupling = ~problem.follower_row & (abs(problem.matrix) @ problem.reacting.astype(float) > 0)
         equal = (problem.row_lower == problem.row_upper) & ~(coupling & pessimistic)
-        above = np.flatnonzero(problem.row_upper < np.inf)
-        below = np.flatnonzero((problem.row_lower > -np.inf) & ~equal)
+        above = np.flatnonzero((problem.row_upper < np.inf) & ~problem.kept_rows)
+        below = np.flatnonzero((problem.row_lower > -np.inf) & ~equal & ~problem.kept_rows)
         self.origin = np.r_[above, below]  # by row: its number in the problem
         self.matrix = sparse.csr_array(sparse.vstack([problem.matrix[above], -problem.matrix[below]], format="csr"))
         self.side = np.r_[problem.row_upper[above], -problem.row_lower[below]]
@@ -84,7 +96,7 @@ class Presolved:
             if self.feasible:
                 step()
         if self.feasible:
-            self._fix_dominated(problem.follower_objective.to_minimise)
+            self._fix_dominated(_plain_costs(problem))
             self._substitute()
             self._drop_idle_rows()
 

@@ -7,13 +7,18 @@ of two, whatever units the user chose.
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import cg
 
 from gbilevel._engine.grid import common_unit
+from gbilevel._modeling.algebra import ONE
 from gbilevel._modeling.form.presolve import Presolved, least_by, row_numbers
+from gbilevel._modeling.form.sides import centre
+from gbilevel._modeling.problem import Problem
 
 _FINE_AS_IT_IS = (-3, 8)  # powers of two: a column whose natural size lies here keeps its unit
 _ALIKE = 10  # likewise: continuous coefficients this near to each other in every row need no units of their own
@@ -47,6 +52,35 @@ def column_units(system: Presolved) -> np.ndarray:
     groups, group = connected_components(graph, directed=False)
     level = np.rint(level + _typical(group[owners], hints - level[owners], groups)[group[:size]])
     return 2.0 ** np.where(~free | ((_FINE_AS_IT_IS[0] <= level) & (level <= _FINE_AS_IT_IS[1])), 0, level)
+
+
+def curved_units(problem: Problem, system: Presolved) -> np.ndarray:
+    """`column_units` for a model that is not linear. A price has the size of the cost that it is added to."""
+    kept = np.flatnonzero(problem.kept_rows).tolist()
+    sides = np.where(np.isfinite(problem.row_upper), problem.row_upper, problem.row_lower)
+    bodies = [
+        problem.body(r).where(lambda first, _: first == ONE).plus(-float(sides[r]))
+        for r in kept
+        if np.isfinite(sides[r])
+    ]
+    for role in problem.followers:
+        bodies += role.objective.body.gradient(role.members).values()
+    size, widened = len(problem.columns), copy.copy(system)
+    terms = [(r, k, factor) for r, body in enumerate(bodies) for (_, k), factor in body.items() if k != ONE]
+    rows, columns, factors = np.array(terms).reshape(-1, 3).T
+    further = sparse.csr_array((factors, (rows.astype(int), columns.astype(int))), (len(bodies), size))
+    used = np.diff(further.indptr) > 0
+    widened.matrix = sparse.csr_array(sparse.vstack([system.matrix, further[used]], format="csr"))
+    widened.side = np.r_[system.side, np.array([-body.constant for body in bodies])[used]]
+    widened.noise = np.r_[system.noise, np.zeros(used.sum())]
+    units = column_units(widened)
+    generals = problem.general_columns
+    units[list(generals)] = 1.0  # those constraints go to Gurobi unchanged
+    for k, r in problem.duals.items():
+        role = next(role for role in problem.followers if role.rows[r])
+        cost, row = (centre(body.in_units(units), role.members) for body in (role.objective.body, problem.body(r)))
+        units[k] = 1.0 if k in generals else cost / row
+    return units
 
 
 def _logs(values: np.ndarray) -> np.ndarray:

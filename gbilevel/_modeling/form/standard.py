@@ -2,6 +2,9 @@
 
 Columns, rows and objectives are in units of their own (`scaling`, `objectives`). Every tolerance of
 the methods is in those; docs/models.md lists them.
+
+A *plain* model is linear and has one follower: the matrix, `gain` and `cost` then say all. Any model is also there
+as polynomials, in `goal`, `sides` and `leader_rows`.
 """
 
 from __future__ import annotations
@@ -16,12 +19,16 @@ from scipy import sparse
 from gbilevel._engine.rows import Program, Row, row
 from gbilevel._engine.run import Run
 from gbilevel._engine.tracker import Scale
-from gbilevel._modeling.form import objectives, trust
+from gbilevel._modeling.algebra import Polynomial
+from gbilevel._modeling.form import objectives, sides, trust
 from gbilevel._modeling.form.presolve import Presolved, row_numbers
-from gbilevel._modeling.form.scaling import column_units, extremes, scaled_rows
+from gbilevel._modeling.form.scaling import column_units, curved_units, extremes, scaled_rows
+from gbilevel._modeling.form.sides import Condition, Side
+from gbilevel._modeling.form.simplify import simplified
 from gbilevel._modeling.problem import Problem
 
 FEASIBLE = 1e-8  # how far a subproblem's solution may pass a row
+DOUBT = "Rounding errors kept some plans from being settled"
 _SMALL = 500  # columns; up to here, plain branching beats Gurobi's cuts and heuristics several times over
 _HEAVY = 1e4  # times its row's smallest, a coefficient turns its variable's rounding error into a real amount
 # Presolve and cuts reason with tolerances, and on wide rows they remove solutions.
@@ -30,13 +37,14 @@ _CAREFUL = {"Presolve": 0, "Cuts": 0, "NumericFocus": 3, "IntegralityFocus": 1, 
 
 class Standard:
     def __init__(self, problem: Problem, pessimistic: bool, check: Callable[[], None] = lambda: None) -> None:
-        system = Presolved(problem, pessimistic, check)
+        problem = simplified(problem)
+        system, self.plain = Presolved(problem, pessimistic, check), problem.beyond_linear is None
         self.problem, self.pessimistic, self.feasible = problem, pessimistic, system.feasible
         self.size, self.integer, self.theirs = len(problem.columns), problem.integer, problem.follower_column
         if not self.feasible:
             self.scale = Scale(1 if problem.objective.maximise else -1, 0.0, 0.0)
             return
-        self.units = column_units(system)
+        self.units = column_units(system) if self.plain else curved_units(problem, system)
         self.lower, self.upper = system.lower / self.units, system.upper / self.units
         self.least, self.most = (
             np.maximum(system.least / self.units, self.lower),
@@ -46,12 +54,12 @@ class Standard:
         self.set_aside = trust.set_aside_far_bounds(self)
         check()
         self.matrix, self.side = scaled_rows(system, self.units)
-        self.equal, self._origin = system.equal, system.origin
-        touches = abs(self.matrix) @ self.theirs.astype(float) > 0
+        self.equal, self.origin = system.equal, system.origin
+        touches = abs(self.matrix) @ problem.reacting.astype(float) > 0
         # A follower row without follower variables only says for which plans there is a reply.
         self.own, self.coupling = system.followers & touches, ~system.followers & touches
         self.linking = np.flatnonzero((abs(self.matrix[self.own]).sum(axis=0) > 0) & ~self.theirs)
-        self._scale_objectives()
+        self._scale_objectives() if self.plain else self._scale_goal()
         self.strains = trust.strains(self)
         self.delicate = any(strain.ratio > strain.delicate_from for strain in self.strains)
 
@@ -65,6 +73,66 @@ class Standard:
         cost = objectives.scaled(objectives.cleaned(costs, self.units), self.integer)
         self.cost, self.cost_gridded = cost.coefficients, cost.gridded
         self.tiers, self.finest_cost = objectives.tiers(cost, self.integer), objectives.finest_part(self.cost)
+
+    def _scale_goal(self) -> None:
+        objective = self.problem.objective
+        self.goal, unit, gridded = sides.scaled_objective(objective.loss.times(-1), self)
+        finest, largest = sides.spread(self.goal)
+        offset = objective.value(np.where(self.moving, 0.0, self.lower) * self.units)
+        tolerance = 1e-6 if gridded else max(1e-6 * finest, 1e-8 * largest)
+        self.scale = Scale(unit * (1 if objective.maximise else -1), offset, tolerance, float(gridded))
+        linking = {k for side in self.sides for k in side.linking}
+        # A worst reply is well defined only once the factors of the follower's variables are.
+        for body in (self.goal, *(one.body for one in self.kept_leader_rows)):
+            linking |= {k for k in body.products.touching(self.contested).columns if not self.problem.reacting[k]}
+        self.linking = np.array(sorted(linking), int)
+
+    def moving_part(self, body: Polynomial) -> Polynomial:
+        """A polynomial in the user's units, with the fixed variables' values in their place."""
+        return body.given({k: float(self.lower[k] * self.units[k]) for k in body.columns if not self.moving[k]})
+
+    @cached_property
+    def goal(self) -> Polynomial:
+        """What the leader maximises."""
+        return Polynomial.dense(self.gain)
+
+    @cached_property
+    def sides(self) -> list[Side]:
+        return [sides.make_side(self, role) for role in self.problem.followers]
+
+    @cached_property
+    def kept_leader_rows(self) -> list[Condition]:
+        return list(sides.kept_conditions(self, ~self.problem.follower_row, split=self.pessimistic))
+
+    @cached_property
+    def leader_rows(self) -> list[Condition]:
+        return [*sides.linear_conditions(self, ~self.own), *self.kept_leader_rows]
+
+    def duals_of(self, side: Side) -> set[int]:
+        rows = next(role.rows for role in self.problem.followers if role.name == side.name)
+        return {k for k, r in self.problem.duals.items() if rows[r]}
+
+    @cached_property
+    def constrained(self) -> set[int]:
+        """The columns in the leader's constraints, of any kind."""
+        return self.problem.general_columns.union(*(one.body.columns for one in self.leader_rows))
+
+    def stake(self, side: Side) -> float | None:
+        """If the leader cares about a follower's reply only through its cost, the gain for a unit of that."""
+        if self.duals_of(side) or side.members & self.constrained:
+            return None
+        gain = self.goal.touching(side.members)
+        ratio = next((gain.get(key, 0.0) / factor for key, factor in side.cost.items()), 0.0)
+        return None if gain.plus(side.cost, -ratio) else ratio
+
+    @cached_property
+    def contested(self) -> set[int]:
+        """The columns and duals of those followers whose ties the leader must fear."""
+        felt, found = self.goal.columns | self.constrained, set[int]()
+        for side in self.sides if self.pessimistic else ():
+            if self.duals_of(side) or not (side.determines(side.members & felt) or self.stake(side) is not None):
+                found |= side.members | self.duals_of(side)
+        return found
 
     @cached_property
     def inequalities(self) -> tuple[sparse.csr_array, np.ndarray]:
@@ -129,7 +197,7 @@ class Standard:
         return Row(self.matrix.indices[entries].tolist(), self.matrix.data[entries].tolist(), float(self.side[r]))
 
     def row_name(self, r: int) -> str:
-        return self.problem.rows[self._origin[r]]
+        return self.problem.rows[self.origin[r]]
 
     def dense(self, coefficients: np.ndarray, upper: float = 0.0) -> Row:
         used = np.flatnonzero(coefficients)
@@ -138,4 +206,4 @@ class Standard:
     def doubt(self, run: Run) -> None:
         """Gurobi's arithmetic failed on some plans, so no bound below the present one can be claimed."""
         cause = f": {self.strains[0].where}" if self.delicate else ""
-        run.tracker.leave_open(run.tracker.bound, f"Rounding errors kept some plans from being settled{cause}.")
+        run.tracker.leave_open(run.tracker.bound, f"{DOUBT}{cause}.")

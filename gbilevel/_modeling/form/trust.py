@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from gbilevel._engine.run import Run
 from gbilevel._errors import shown
 from gbilevel._modeling.form.objectives import finest_part
 from gbilevel._modeling.form.scaling import extremes
@@ -18,6 +21,7 @@ if TYPE_CHECKING:
 _ROW = (1e5, 3e9)
 _OBJECTIVE = (1e6, 1e12)
 _CONSTANT = (1e7, 1e13)
+_MILD = 100  # times the first of those
 FAR = 1e12
 
 
@@ -30,6 +34,13 @@ class Strain(NamedTuple):
     @property
     def note(self) -> str:
         return f"The numbers are too far apart for a proof: {self.where}."
+
+
+def distrust(form: Standard, run: Run, *, mild: bool = False) -> None:
+    """Give up the proof if the numbers are too far apart. A method with fewer safeguards needs `mild` ones."""
+    for strain in form.strains:
+        if strain.ratio > (_MILD * strain.delicate_from if mild else strain.trusted_to):
+            run.tracker.leave_open(math.inf, strain.note)
 
 
 def set_aside_far_bounds(form: Standard) -> str | None:
@@ -50,9 +61,8 @@ def set_aside_far_bounds(form: Standard) -> str | None:
 
 def strains(form: Standard) -> list[Strain]:
     """The widest row, objective coefficient and constant, the one that is nearest to its limit first."""
-    found = [*_row(form), *_constant(form)]
-    for level, coefficients in (("leader", form.gain), ("follower", form.cost)):
-        coefficients = coefficients * form.moving
+    found = [*_row(form), *_kept_rows(form), *_constant(form)]
+    for level, coefficients in _weights(form):
         if coefficients.any():
             k = int(abs(coefficients).argmax())
             ratio = abs(coefficients[k]) / finest_part(coefficients)
@@ -61,6 +71,24 @@ def strains(form: Standard) -> list[Strain]:
             )
             found.append(Strain(ratio, *_OBJECTIVE, where + " the smallest; use a smaller penalty, or a row"))
     return sorted(found, key=lambda strain: strain.trusted_to / strain.ratio)
+
+
+def _weights(form: Standard) -> Iterator[tuple[str, np.ndarray]]:
+    """For each objective: by column, its coefficient or its largest factor."""
+    if form.plain:
+        yield from (("leader", form.gain * form.moving), ("follower", form.cost * form.moving))
+        return
+    for level, body in (("leader", form.goal), *(("follower", side.cost) for side in form.sides)):
+        weights = body.weights()
+        yield level, np.bincount(list(weights), list(weights.values()), form.size) if weights else np.zeros(1)
+
+
+def _kept_rows(form: Standard) -> Iterator[Strain]:
+    rows = () if form.plain else (*form.kept_leader_rows, *(row for side in form.sides for row in side.rows))
+    for row in rows:
+        if row.source >= 0 and (weights := row.body.weights().values()):
+            ratio, name = max(weights) / min(weights), shown(form.problem.rows[row.source])
+            yield Strain(ratio, *_ROW, f"in row {name}, one coefficient outweighs another {ratio:.0e} times")
 
 
 def _row(form: Standard) -> list[Strain]:

@@ -10,12 +10,12 @@ import numpy as np
 
 from gbilevel._engine.run import Run
 from gbilevel._modeling.form.standard import Standard
-from gbilevel._modeling.methods.base import Method
+from gbilevel._modeling.methods.base import Method, not_plain
 from gbilevel._modeling.replies.evaluator import Evaluator
 
 
 def _objection(form: Standard) -> str | None:
-    return "the follower's rows depend on the leader" if len(form.linking) else None
+    return "the follower's problem depends on the leader" if len(form.linking) else not_plain(form)
 
 
 def _solve(form: Standard, run: Run, owner: gp.Model | None) -> None:

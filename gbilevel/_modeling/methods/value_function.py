@@ -1,4 +1,4 @@
-"""The method for bounded integer linking variables, in either stance.
+"""The method for a plain model with integer linking variables, in either stance.
 
 The master is the high-point relaxation. Each of its candidates is *settled*: the follower answers,
 and the best point with those linking values is offered as the record. A candidate that claims more
@@ -21,26 +21,20 @@ from gurobipy import GRB
 from gbilevel._engine.callbacks import Point, branch_and_cut
 from gbilevel._engine.rows import Program, Row, row
 from gbilevel._engine.run import NumericalTrouble, Run
-from gbilevel._errors import shown
 from gbilevel._modeling.cuts.costs import Costs
 from gbilevel._modeling.cuts.digits import Digits
 from gbilevel._modeling.cuts.interdiction import recognise
 from gbilevel._modeling.cuts.ranges import Ranges
 from gbilevel._modeling.cuts.samples import Samples
 from gbilevel._modeling.form.standard import Standard
-from gbilevel._modeling.methods.base import Method
+from gbilevel._modeling.methods import sampling
+from gbilevel._modeling.methods.base import Method, continuous_linking, has_integers, not_plain
 from gbilevel._modeling.replies.evaluator import Answer, Evaluator
 
 
 def _objection(form: Standard) -> str | None:
-    for k in form.linking[~form.integer[form.linking]]:
-        integers = (form.integer & form.theirs & form.moving).any()
-        because = "the follower has integer variables" if integers else "the stance is pessimistic"
-        return (
-            f"the leader's variable {shown(form.problem.columns[k])} is continuous and appears in the follower's "
-            f"rows, while {because}, so an optimum need not exist; make it integer, in a finer unit if need be"
-        )
-    return None
+    because = has_integers(form) or "this method counts plans"
+    return not_plain(form) or continuous_linking(form, form.linking.tolist(), because)
 
 
 class _Decided(Exception):
@@ -55,7 +49,11 @@ def _solve(form: Standard, run: Run, owner: gp.Model | None) -> None:
     with ExitStack() as models, suppress(_Decided):
         ranges = Ranges(form, run, models.enter_context(run.new_model("relaxation")))
         if ranges.feasible:
-            ranges.bound_linking()
+            if not ranges.bound_linking():  # a record may limit them, or the samples may do without a limit
+                run.tracker.ran(sampling.METHOD.name)
+                sampling.solve(form, run, owner, until=ranges.bound_linking)
+                if run.tracker.exhausted or run.tracker.value == math.inf or not ranges.bound_linking():
+                    return
             evaluator = Evaluator(form, run, models, owner)
             if (form.lower <= form.upper).all() and (form.lower < form.upper)[form.linking].any():
                 return _Rounds(evaluator, ranges).play()

@@ -8,7 +8,9 @@ from typing import Any
 import gurobipy as gp
 import numpy as np
 
+from gbilevel._engine.callbacks import Point
 from gbilevel._engine.rows import value_of
+from gbilevel._engine.run import Run
 from gbilevel._engine.valued import Valued
 from gbilevel._modeling.form.standard import Standard
 
@@ -45,3 +47,12 @@ class ModelCandidate(Valued):
         if reply is None:
             return None
         return value_of(expression, self._variables, np.where(form.theirs, reply, self._point) * form.units)
+
+
+def separate(
+    point: Point, form: Standard, run: Run, owner: gp.Model | None, reply: Callable[[np.ndarray], np.ndarray | None]
+) -> None:
+    """Show a point to the user's separators."""
+    if run.settings.separators and owner is not None:
+        variables = owner.getVars()
+        point.separate(ModelCandidate(form, variables, point.values, reply), variables)

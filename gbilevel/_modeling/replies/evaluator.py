@@ -14,7 +14,7 @@ from gurobipy import GRB
 from gbilevel._engine.callbacks import Point, branch_and_cut
 from gbilevel._engine.run import NumericalTrouble, Run
 from gbilevel._modeling.form.standard import FEASIBLE, Standard
-from gbilevel._modeling.replies.candidate import ModelCandidate
+from gbilevel._modeling.replies.candidate import separate
 from gbilevel._modeling.replies.follower import Follower, Reply
 from gbilevel._modeling.replies.subproblem import Best, Box, Subproblem
 
@@ -193,8 +193,4 @@ class Evaluator:
         return box._replace(side=side)
 
     def separate(self, point: Point) -> None:
-        """Show a point to the user's separators."""
-        if self.run.settings.separators and self.owner is not None:
-            variables = self.owner.getVars()
-            candidate = ModelCandidate(self.form, variables, point.values, lambda plan: self.answer(plan).reply)
-            point.separate(candidate, variables)
+        separate(point, self.form, self.run, self.owner, lambda plan: self.answer(plan).reply)
