@@ -54,3 +54,13 @@ def models(bench: Bench) -> None:
     print("slowest knapsack interdiction:", ours.loc[ours["name"].str.contains("KNP"), "seconds"].max().round(2))
     print("wrong optima:", wrong[["name", "method", "objective", "known"]].to_dict("records"))
     sys.exit(int((wrong["method"] == "auto").any()))
+
+
+def hard_models(bench: Bench) -> None:
+    folder = bench.data("data/miblp-hard")
+    known = pd.read_csv(folder / "expected.csv").set_index("file")["optimum"]
+    table = bench.run(["auto"], LIMIT, instances=[folder / name for name in known.index], threads=1)
+    table["known"] = table["name"].map(known)
+    show("Hard files", table[["name", "status", "objective", "bound", "known", "seconds"]])
+    proven = table[table["status"] == "optimal"].dropna(subset="known")
+    sys.exit(int(not np.allclose(proven["objective"], proven["known"], 1e-5)))

@@ -9,6 +9,7 @@ import cities
 import games
 import models
 import papers
+import reformulations
 import release
 import scale
 from bench import Bench
@@ -24,6 +25,8 @@ SUITES = {
     "bounds": cities.bounds,
     "papers": papers.papers,
     "models": models.models,
+    "hard-models": models.hard_models,
+    "reformulations": reformulations.reformulations,
     "release": release.release,
     "scale": scale.scale,
     "first-run": scale.first_run,

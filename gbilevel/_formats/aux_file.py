@@ -64,7 +64,7 @@ def read_pair(path: FilePath, aux: FilePath | None, env: gp.Env | None = None) -
         if found and not is_lp:
             logging.getLogger("gbilevel").warning("%s: its %s is honoured here; MibS ignores it.", path, what)
     with within(aux):
-        problem = _Aux(read_text(aux)).apply(problem)
+        problem = _Aux(read_text(aux), "LP" if is_lp else "MPS").apply(problem)
     if is_lp:
         problem = with_ranges(problem)
     return dataclasses.replace(problem, name=problem.name or aux_beside(path).stem[:200])
@@ -76,7 +76,8 @@ def _number(token: Token) -> float:
 
 
 class _Aux:
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, kind: str) -> None:
+        self.kind = kind
         self.tokens = [(n, word) for n, line in enumerate(text.split("\n"), 1) for word in line.split()][::-1]
         self.single: dict[str, Token] = {}
         self.lists: dict[str, list[Token]] = {key: [] for key in _REPEATED}
@@ -131,7 +132,7 @@ class _Aux:
             k = int(_number((line, word))) if numeric else index.get(word, -1)
             if not 0 <= k < len(names):
                 cause = f"its {len(names)} {what}s are numbered from 0" if numeric else hint(word, names)
-                raise InputError(f"line {line}: the model has no {what} {shown(word)}; {cause}")
+                raise InputError(f"line {line}: the {self.kind} file has no {what} {shown(word)}; {cause}")
             if k in found:
                 raise InputError(f"line {line}: {what} {shown(word)} is listed twice")
             found[k] = None

@@ -38,7 +38,7 @@ def check_model(problem: Problem, result: ModelResult, settings: Settings) -> li
         ("follower_objective", result.follower_objective or 0.0, problem.follower_objective),
         *(
             ("follower_objectives", stored[role.name], role.objective)
-            for role in problem.followers
+            for role in problem.followers[1:]
             if role.name in stored
         ),
     ):

@@ -80,6 +80,11 @@ class MVar(gp.MVar):
     def getAttr(self, attrname: str) -> Any:
         return _each(self, attrname) if attrname.lower() in ("x", "obj") else super().getAttr(attrname)
 
+    def setAttr(self, attrname: str, newvalue: Any) -> None:
+        for variable in np.ravel(np.array(self.tolist(), object))[:1] if attrname.lower() == "obj" else ():
+            variable._warn_of_obj(attrname)
+        super().setAttr(attrname, newvalue)
+
 
 class MConstr(gp.MConstr):
     def __getitem__(self, key: Any) -> gp.MConstr:

@@ -1,7 +1,10 @@
 """Known optima of the reference data, where that folder is present."""
 
+import json
+
 import pytest
 from cases import SHARED, STANCES, needs_shared, shared_table
+from stated_models import stated
 
 import gbilevel
 
@@ -75,6 +78,20 @@ def test_general_models():
             result = gbilevel.solve(model, threads=1)
             expected = pytest.approx(float(row["optimistic_optimum"]), abs=1e-5)
             assert (row["mps"], result.status, result.objective) == (row["mps"], "optimal", expected)
+            assert gbilevel.check(model, result) == []
+
+
+def test_the_peers_models():
+    outside = {"quadratic follower row", "continuous linking, integer follower", "three levels", "nonconvex follower"}
+    for data in json.loads((SHARED / "cases/models.json").read_text())["models"]:
+        with stated(data)[0] as model:
+            if outside & set(data["needs"]):
+                with pytest.raises(gbilevel.InputError):
+                    gbilevel.solve(model)
+                continue
+            result, known = gbilevel.solve(model, stance=data["stance"]), data["optimum"]
+            expected = known["status"], pytest.approx(known.get("objective"), abs=2e-6, rel=2e-6)
+            assert (data["id"], result.status, result.objective) == (data["id"], *expected)
             assert gbilevel.check(model, result) == []
 
 

@@ -13,6 +13,7 @@ from scipy.optimize import linprog
 from small_models import assert_solves, built, enumerate_model, moore_bard, pair, random_model
 
 import gbilevel
+from gbilevel._modeling.methods import knapsack
 
 
 @pytest.mark.parametrize("stance", STANCES)
@@ -206,22 +207,65 @@ def test_users_cuts_and_callbacks_work_on_models(kinds):
 def test_what_cannot_be_solved_exactly_is_refused_by_name():
     model, x, y = moore_bard("CI")
     other, stranger, _ = pair()
-    indicator = pair("II", 1)
-    indicator[0].gurobi.addGenConstrIndicator(indicator[1], True, indicator[2] <= 1, name="switch")
-    loose = pair("II")
-    loose[0].follower.addConstr(loose[2] >= loose[1])
-    loose[0].follower.addConstr(loose[2] >= 2)
     for attempt, cause in (
-        (lambda: gbilevel.solve(model), "'x' is continuous.*make it integer"),
-        (lambda: gbilevel.solve(moore_bard("CC")[0], stance="pessimistic"), "'x' is continuous.*pessimistic"),
-        (lambda: gbilevel.solve(indicator[0]), "general constraint 'switch'"),
-        (lambda: gbilevel.solve(loose[0]), "'x'.*give it finite bounds"),
-        (lambda: model.follower.addConstr(x * y <= 1, name="area"), "'area'.*quadratic"),
-        (lambda: model.follower.setObjective(y * y), "quadratic objective"),
+        (lambda: gbilevel.solve(model), "'x' is continuous.*integer variables.*make it integer"),
+        (lambda: model.follower.addConstr(y == gp.max_(x, constant=1), name="top"), "'top'.*the leader's only"),
+        (lambda: model.follower.addSOS(1, [y]), "the leader's only"),
         (lambda: model.follower.addConstr(stranger + y <= 1), "this model's leader or follower"),
         (lambda: model.follower.addConstr(np.ones((2, 2)) @ other.leader.addMVar(2) <= 1), "follower.addConstr"),
-        (lambda: model.follower.setObjective(stranger), "another model"),
+        (lambda: model.follower.setObjective(stranger * y), "another model"),
+        (lambda: model.leader.setObjective(gp.nlfunc.exp(x)), "at most quadratic"),
         (lambda: gbilevel.solve(model, method="search"), "use branch-and-cut"),
+        (lambda: gbilevel.solve(model, method="kkt"), "kkt cannot.*integer variables"),
     ):
         with pytest.raises(gbilevel.InputError, match=cause):
             attempt()
+
+
+@pytest.mark.parametrize("stages", [((40, 3), (200, 3)), ((1e6, 100),)])
+def test_knapsack_interdiction_matches_enumeration(stages, seeds, monkeypatch):
+    """With tables so coarse that the value function method must finish, and with exact ones."""
+    monkeypatch.setattr(knapsack, "_STAGES", (*stages, (stages[-1][0], 1000 if len(stages) == 1 else 3)))
+    ran = set()
+    for seed in seeds(40):
+        rng = np.random.default_rng(seed)
+        profit, weight, price = rng.integers([[0], [0], [0]], [[6], [9], [9]], (3, 7))
+        capacity, budget = rng.integers(4, 22, 2)
+        sets = np.array(list(product((0, 1), repeat=7)))
+        packings = sets[sets @ weight <= capacity]
+        optimum = min((packings[packings @ x == 0] @ profit).max() for x in sets[sets @ price <= budget])
+        with gbilevel.BilevelModel() as model:
+            x, y = model.leader.addMVar(7, vtype="B"), model.follower.addMVar(7, vtype="I")
+            model.leader.addConstr(price @ x <= budget)
+            model.follower.addConstr(weight @ y <= capacity)
+            model.follower.addConstr(x + y <= 1)
+            model.leader.setObjective(profit @ y / 10)
+            model.follower.setObjective(profit @ y, GRB.MAXIMIZE)
+            result = gbilevel.solve(model, stance=STANCES[seed % 2])
+        assert (result.status, result.objective) == ("optimal", close(optimum / 10))
+        assert all(step.bound is None or step.bound <= optimum / 10 + 1e-9 for step in result.trace)
+        ran.add(result.methods_run)
+    assert (("knapsack",) if len(stages) == 1 else ("knapsack", "value-function")) in ran
+
+
+@pytest.mark.parametrize("stance", STANCES)
+def test_integer_linking_variables_need_no_stated_range(stance):
+    def start():
+        model, x, y = pair("II")
+        model.follower.addConstr(y <= x)
+        model.follower.addConstr(y <= 10)
+        model.follower.setObjective(y, GRB.MAXIMIZE)
+        return model, x, y
+
+    model, x, y = start()  # the objective limits x
+    model.leader.setObjective(5 * y - x, GRB.MAXIMIZE)
+    assert_solves(model, stance, 40)
+    model, x, y = start()  # nothing does, and beyond 10 it does not matter
+    model.leader.addConstr(x >= 3)
+    model.leader.setObjective(y)
+    assert_solves(model, stance, 3)
+    model.leader.setObjective(x + y, GRB.MAXIMIZE)
+    endless = gbilevel.solve(model, stance=stance)
+    assert endless.status == "feasible" and "no limit" in endless.notes[0]
+    model.leader.addConstr(x * x <= 50)  # a quadratic row does
+    assert_solves(model, stance, 14)

@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 from cases import STANCES
 from gurobipy import GRB
-from model_cases import TROUBLES, verdict
+from model_cases import TROUBLES, WAYS, verdict
 from small_models import moore_bard, pair
 
 import gbilevel
@@ -20,6 +20,17 @@ def test_no_wrong_answer_and_few_without_a_proof(trouble, stance, seeds):
     assert {seed: text for seed, text in verdicts.items() if text.startswith("wrong")} == {}
     tally = Counter(text.partition(":")[0] for text in verdicts.values())
     assert tally["open"] <= 2 and tally["proven"] >= 15
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_no_wrong_answer_by_the_other_methods(way, seeds):
+    stances = ["pessimistic"] if way == "adversaries" else STANCES
+    cases = [
+        (trouble, seed, stance) for trouble in TROUBLES for seed in seeds(12 // len(stances)) for stance in stances
+    ]
+    verdicts = {case: verdict(*case, checked=case[1] % 3 == 0, way=way) for case in cases}
+    assert {case: text for case, text in verdicts.items() if text.startswith("wrong")} == {}
+    assert "proven" in verdicts.values()
 
 
 def outcome(model, **options):
@@ -173,7 +184,7 @@ def test_a_reply_that_is_not_confirmed_is_not_reported(monkeypatch):
     model, original = moore_bard()[0], Follower.__init__
 
     def blind(self, form, *others):
-        form.cost[:] = 0
+        form.cost[:], form.opposition = 0, 0.0
         original(self, form, *others)
 
     monkeypatch.setattr(Follower, "__init__", blind)

@@ -1,7 +1,7 @@
 """Small models with products, duals and several followers, by brute force in exact fractions.
 
-It shares no code with gbilevel, and knows nothing of multipliers: a dual is a difference quotient. Models are in the form
-of `stated_models`; every variable is bounded, the leader maximises and the followers minimise.
+It shares no code with gbilevel, and a dual is a difference quotient here. Models are in the form of `stated_models`;
+every variable is bounded, the leader maximises and the followers minimise.
 """
 
 import random

@@ -30,6 +30,7 @@ from gbilevel._modeling.problem import Problem
 FEASIBLE = 1e-8  # how far a subproblem's solution may pass a row
 DOUBT = "Rounding errors kept some plans from being settled"
 _SMALL = 500  # columns; up to here, plain branching beats Gurobi's cuts and heuristics several times over
+_DENSE = (20_000, 0.5)  # coefficients, and their share: from here those and presolve cost more than all the nodes
 _HEAVY = 1e4  # times its row's smallest, a coefficient turns its variable's rounding error into a real amount
 # Presolve and cuts reason with tolerances, and on wide rows they remove solutions.
 _CAREFUL = {"Presolve": 0, "Cuts": 0, "NumericFocus": 3, "IntegralityFocus": 1, "FeasibilityTol": FEASIBLE}
@@ -177,8 +178,11 @@ class Standard:
         program = Program(model, run)
         program.units = self.units if (self.units != 1).any() else None
         model.Params.OptimalityTol = 1e-9 if self.delicate else 1e-8
-        if self.size <= _SMALL:
+        dense = self.matrix.nnz >= max(_DENSE[0], _DENSE[1] * len(self.side) * self.moving.sum())
+        if self.size <= _SMALL or dense:
             model.Params.Cuts = model.Params.Heuristics = 0
+        if dense:
+            model.Params.Presolve = 0
         for name, value in _CAREFUL.items() if self.delicate else ():
             model.setParam(name, value)
         kinds = np.where(self.integer & self.moving & (not relaxed), "I", "C")

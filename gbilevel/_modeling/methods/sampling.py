@@ -131,11 +131,9 @@ class _Sampling:
         return self._sampled[key]
 
     def _sample(self, side: Side, point: np.ndarray) -> bool:
-        reply = self.settler.replies.to(side, point)
-        if (
-            side.cost.value(point) <= reply.cost + 2 * self.settler.replies.tie(side, reply.cost)
-            and reply.values is not None
-        ):
+        replies = self.settler.replies
+        reply = replies.to(side, point)
+        if reply.values is not None and side.cost.value(point) <= reply.cost + 2 * replies.tie(side, reply.cost):
             return False
         if self._count(side, point[side.linking]) > 1:
             return False

@@ -129,7 +129,7 @@ class _Search:
         integers = np.flatnonzero(self.form.integer & self.form.heavy)
         piece = part.within(pairs[np.arange(len(pairs)), values[pairs].argmin(axis=1)], 0, 0)
         self._load(piece.within(integers, np.rint(values[integers]), np.rint(values[integers])))
-        if self.run.solve(model) == GRB.UNBOUNDED:
+        if self.run.has_ray(model) and self.run.is_feasible(model):
             self.overclaim(None)
             self.run.tracker.offer(math.inf, None, ())
         elif children := self._split(part, values, pairs_first=True):
