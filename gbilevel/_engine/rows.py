@@ -274,7 +274,7 @@ def rows_of(inequalities: object, variables: Sequence[gp.Var]) -> list[Row]:
 def elementwise(function: Callable[[Any], Any], items: Any) -> Any:
     """`function` of a single item, or of each in an array, a dict, a list or a pandas table, in that shape."""
     if isinstance(items, gp.MVar | gp.MLinExpr | gp.MQuadExpr | gp.MConstr | gp.MQConstr):
-        return np.reshape([function(items[at].item()) for at in np.ndindex(items.shape)], items.shape)
+        return np.reshape([function(items[at].item()) for at in np.ndindex(items.shape)], items.shape)  # type: ignore[index]
     if isinstance(items, np.ndarray):
         return np.reshape([function(item) for item in items.ravel().tolist()], items.shape)
     if isinstance(items, dict):

@@ -33,6 +33,11 @@ def test_no_wrong_answer_by_the_other_methods(way, seeds):
     assert "proven" in verdicts.values()
 
 
+@pytest.mark.parametrize(("seed", "way"), [(100, "twinned"), (124, "sampling")])
+def test_a_continuous_penalty_cannot_spend_the_tolerance_of_a_tie(seed, way):
+    assert verdict("penalty", seed, "pessimistic", checked=True, way=way) == "proven"
+
+
 def outcome(model, **options):
     result = gbilevel.solve(model, **options)
     assert gbilevel.check(model, result) == []

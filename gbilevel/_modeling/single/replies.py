@@ -44,6 +44,10 @@ class Replies:
         """By how much a reply may cost more and still be optimal."""
         return 0.25 if side.gridded else TIE * side.cost_range[0] + 1e-12 * abs(cost)
 
+    def room(self, side: Side, cost: float) -> float:
+        """The same for a row that keeps replies optimal. Continuous variables would spend all of a tie on the leader."""
+        return 1e-12 * abs(cost) if side.reals else self.tie(side, cost)
+
     def _solve(self, model: gp.Model, side: Side, point: np.ndarray) -> SideReply:
         form, plan = self.form, {k: float(point[k]) for k in side.linking}
         model.Params.FeasibilityTol = model.Params.OptimalityTol = FEASIBLE

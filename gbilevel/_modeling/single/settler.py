@@ -88,7 +88,7 @@ class Settler:
         for side in self.form.sides:
             reply = self.replies.to(side, point)
             if side.integers:
-                upper[single.costs[side]] = reply.cost + self.replies.tie(side, reply.cost)
+                upper[single.costs[side]] = reply.cost + self.replies.room(side, reply.cost)
                 continue
             made = single.conditions[side]
             upper[[slack for slack, binds in zip(made.slacks, reply.binding) if binds and slack is not None]] = 0.0
