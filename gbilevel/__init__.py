@@ -25,12 +25,13 @@ if _typing.TYPE_CHECKING:
     from gbilevel._location.methods.branch_and_cut.formulation import Formulation
     from gbilevel._location.results.bound import Bound
     from gbilevel._location.results.replies import Replies, Reply
-    from gbilevel._location.results.result import Assignment, LocationResult, MarketAccount
+    from gbilevel._location.results.result import Assignment, BestPlan, Gain, LocationResult, MarketAccount, Position
     from gbilevel._modeling.level import Level
     from gbilevel._modeling.model import BilevelModel
     from gbilevel._modeling.replies.candidate import ModelCandidate
     from gbilevel._modeling.result import ModelResult
     from gbilevel._result import Progress, Result, Statistics, Status
+    from gbilevel._sweep import Sweep, sweep
 
 # Loaded on first use, so that `gbilevel --help` needs neither Gurobi nor numba.
 _HOMES = {
@@ -46,20 +47,21 @@ _HOMES = {
     "_location.methods.branch_and_cut.formulation": "Formulation",
     "_location.results.bound": "Bound",
     "_location.results.replies": "Replies Reply",
-    "_location.results.result": "Assignment LocationResult MarketAccount",
+    "_location.results.result": "Assignment BestPlan Gain LocationResult MarketAccount Position",
     "_modeling.level": "Level",
     "_modeling.model": "BilevelModel",
     "_modeling.replies.candidate": "ModelCandidate",
     "_modeling.result": "ModelResult",
     "_result": "Progress Result Statistics Status",
+    "_sweep": "Sweep sweep",
 }
 
 __all__ = [
-    "Assignment", "BilevelModel", "Bound", "Candidate", "Counterexample", "Formulation", "GameModel", "GbilevelError",
-    "InputError", "Instance", "Level", "LicenceError", "LocationResult", "Market", "MarketAccount", "ModelCandidate",
-    "ModelResult", "Progress", "Replies", "Reply", "Result", "SolverError", "Statistics", "Status", "__version__",
-    "bound", "build", "check", "check_cut", "evaluate", "formulate", "generate", "read", "read_result", "replies",
-    "solve", "to_model", "write",
+    "Assignment", "BestPlan", "BilevelModel", "Bound", "Candidate", "Counterexample", "Formulation", "Gain",
+    "GameModel", "GbilevelError", "InputError", "Instance", "Level", "LicenceError", "LocationResult", "Market",
+    "MarketAccount", "ModelCandidate", "ModelResult", "Position", "Progress", "Replies", "Reply", "Result",
+    "SolverError", "Statistics", "Status", "Sweep", "__version__", "bound", "build", "check", "check_cut", "evaluate",
+    "formulate", "generate", "read", "read_result", "replies", "solve", "sweep", "to_model", "write",
 ]  # fmt: skip
 
 

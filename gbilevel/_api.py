@@ -28,7 +28,7 @@ from gbilevel._location.methods.branch_and_cut.cut_check import Counterexample, 
 from gbilevel._location.methods.branch_and_cut.formulation import Formulation
 from gbilevel._location.results.bound import Bound
 from gbilevel._location.results.replies import Replies
-from gbilevel._location.results.result import LocationResult
+from gbilevel._location.results.result import BestPlan, LocationResult
 from gbilevel._location.solving import Question, solve_formulation, solve_game
 from gbilevel._modeling.check import check_model
 from gbilevel._modeling.methods import METHODS as MODEL_METHODS
@@ -175,7 +175,7 @@ def _instance(problem: object, function: str) -> Instance:
 @overload
 def evaluate(
     problem: Instance, leader: Iterable[str], *, stance: str | None = ..., time_limit: float | None = ...,
-    env: gp.Env | None = ...,
+    env: gp.Env | None = ..., compare: bool = ...,
 ) -> LocationResult: ...
 @overload
 def evaluate(
@@ -190,6 +190,7 @@ def evaluate(
     stance: str | None = None,
     time_limit: float | None = None,
     env: gp.Env | None = None,
+    compare: bool = False,
 ) -> LocationResult | ModelResult:
     """The follower's reply to one plan, and the plan's true value.
 
@@ -200,17 +201,27 @@ def evaluate(
         stance: Which of equally good replies the follower takes, as in `solve`.
         time_limit: Seconds. If they run out, the result has no objective.
         env: Your own Gurobi environment.
+        compare: For a game: solve it too, in the time that is left, and put that in the result's `best_plan`.
     """
     if not isinstance(problem, BilevelModel):
         question = Question(_instance(problem, "evaluate"), stance, leader)  # type: ignore[arg-type]
-        return evaluation.evaluate_plan(question, make_settings(time_limit=time_limit, env=env))
+        result = evaluation.evaluate_plan(question, make_settings(time_limit=time_limit, env=env))
+        if not compare or result.objective is None or result.status == Status.INTERRUPTED:
+            return result
+        left = None if time_limit is None else max(time_limit - result.seconds, 0.0)
+        best = solve(question.instance, stance=stance, time_limit=left, env=env)
+        return dataclasses.replace(
+            result, best_plan=BestPlan(best.status, best.objective, best.bound, best.new_sites or ())
+        )
+    if compare:
+        raise InputError("compare: this is an argument for location games only")
     if not isinstance(leader, Mapping):
         raise InputError("evaluate: for a model, give a dict from the leader's variables to their values")
     settings = make_settings(time_limit=time_limit, env=env, origin=problem.gurobi)
     fixed = problem._with_plan(leader)
-    result = solve_model(fixed, _model_stance(problem, stance), settings, None)
-    status = Status.FEASIBLE if result.status == Status.OPTIMAL else result.status
-    evaluated = dataclasses.replace(result, method="evaluate", status=status, bound=None)
+    solved = solve_model(fixed, _model_stance(problem, stance), settings, None)
+    status = Status.FEASIBLE if solved.status == Status.OPTIMAL else solved.status
+    evaluated = dataclasses.replace(solved, method="evaluate", status=status, bound=None)
     evaluated._remember(fixed)
     return evaluated
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
@@ -174,7 +174,7 @@ class Result:
             cuts = counts.pop("cuts")
             rows.append(
                 {"seconds": point.seconds, "objective": point.objective, "bound": point.bound}
-                | {"plan": ", ".join(point.plan), **counts}
+                | {"plan": joined(point.plan), **counts}
                 | {f"cuts_{family}": cuts.get(family, 0) for family in self.statistics.cuts}
             )
         return pd.DataFrame(rows)
@@ -254,7 +254,11 @@ def finite(value: float) -> float | None:
 
 
 def amount(value: float) -> str:
-    return f"{value + 0.0:.15g}" if float(value).is_integer() else f"{value:.10g}"
+    return f"{value + 0.0:,.15g}" if float(value).is_integer() else f"{value:,.10g}"
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def printable(text: str) -> str:
@@ -263,5 +267,10 @@ def printable(text: str) -> str:
 
 
 def listed(labels: tuple[str, ...], most: int = 40) -> str:
-    more = f" and {len(labels) - most} more" if len(labels) > most else ""
-    return ", ".join(map(printable, labels[:most])) + more if labels else "nothing"
+    more = f" and {len(labels) - most:,} more" if len(labels) > most else ""
+    return printable(joined(labels[:most])) + more if labels else "nothing"
+
+
+def joined(labels: Iterable[str]) -> str:
+    """With commas between them. One that has a comma itself stands in double quotes, as `--open` takes it."""
+    return ", ".join('"' + label.replace('"', '""') + '"' if "," in label else label for label in labels)

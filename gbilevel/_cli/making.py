@@ -164,6 +164,6 @@ def export(
         game = isinstance(problem, gbilevel.Instance)
         o.refuse_overwriting([file, None if game else aux or find_aux(file)], [output, aux_beside(output)])
         gbilevel.write(problem, output)
-    if isinstance(problem, gbilevel.Instance) and Trait.ZERO_SUM not in rules_of(problem.variant).holds:
+    if isinstance(problem, gbilevel.Instance) and Trait.SHARED_DEMAND not in rules_of(problem.variant).holds:
         tell("MPS + AUX means the optimistic stance: compare with `gbilevel solve --stance optimistic`.")
     print(printable(f"Wrote {output} and {aux_beside(output)}"))

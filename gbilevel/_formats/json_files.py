@@ -16,13 +16,14 @@ import numpy as np
 
 from gbilevel._errors import InputError, hint, one_of, shown, within
 from gbilevel._formats.files import FilePath, read_text
+from gbilevel._location.data import geometry
 from gbilevel._location.data.instance import Instance, Market
 from gbilevel._location.data.rules import catalogue, rules_of
 from gbilevel._location.results.result import LocationResult
 from gbilevel._modeling.result import ModelResult
 from gbilevel._result import RESULT_FORMAT, STANCES, FrozenDict, Status
 
-INSTANCE_FORMAT = 1
+INSTANCE_FORMAT = 2
 _LISTS = (
     "leader_cost",
     "follower_cost",
@@ -31,6 +32,8 @@ _LISTS = (
     "follower_income",
     "leader_existing",
     "follower_existing",
+    "leader_barred",
+    "follower_barred",
 )
 
 
@@ -54,7 +57,7 @@ def load(path: FilePath, newest: int) -> dict[str, Any]:
         raise InputError("expected a JSON object at the top")
     version = document.pop("format", None)
     if version is None:
-        raise InputError(f'format: missing; this version writes "format": {newest}')
+        raise InputError(f'format: missing; add "format": {newest}')
     if isinstance(version, bool) or not isinstance(version, int | float) or version < 1 or version % 1:
         raise InputError(f"format: expected a whole number such as {newest}, not {shown(version)}")
     if version > newest:
@@ -99,8 +102,10 @@ def read_instance(path: FilePath) -> Instance:
 
 def _line(value: Any) -> str:
     if isinstance(value, np.ndarray):
-        whole = np.isfinite(value).all() and (value == np.rint(value)).all()
-        value = value.astype(np.int64).tolist() if whole else np.where(np.isfinite(value), value, None).tolist()  # type: ignore[call-overload]
+        finite = np.isfinite(value)
+        if (value == np.rint(value)).all():
+            value = np.where(finite, value, 0).astype(np.int64)
+        value = (value if finite.all() else np.where(finite, value, None)).tolist()  # type: ignore[call-overload]
     return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
 
 
@@ -122,12 +127,28 @@ def _entries(holder: Any, sites: tuple[str, ...], indent: str) -> list[str]:
     ]
 
 
+def _without_derived(instance: Instance, market: Market) -> Market:
+    """Without its distances, if the coordinates give exactly those."""
+    if market.distances is None or market.coordinates is None or instance.coordinates is None:
+        return market
+    if (
+        instance.geographic
+        and max(abs(part[:, 1]).max(initial=0) for part in (market.coordinates, instance.coordinates)) > 90
+    ):
+        return market
+    derived = geometry.between(market.coordinates, instance.coordinates, instance.geographic)
+    return dataclasses.replace(market, distances=None) if np.array_equal(derived, market.distances) else market
+
+
 def instance_text(instance: Instance) -> str:
-    """One key a line, and one customer a line in tables."""
-    markets = ", ".join(
-        "{\n" + ",\n".join(_entries(part, instance.sites, "    ")) + "\n  }" for part in instance.markets
+    """One key a line, and one customer a line in tables. It claims the oldest format that can hold the instance."""
+    stored = [_without_derived(instance, market) for market in instance.markets]
+    later = any(getattr(instance, key) is not None for key in ("max_distance", "leader_barred", "follower_barred"))
+    later = later or any(
+        part.preferences is None and (part.distances is None or np.isinf(part.distances).any()) for part in stored
     )
-    entries = [f'  "format": {INSTANCE_FORMAT}', *_entries(instance, instance.sites, "  "), f'  "markets": [{markets}]']
+    markets = ", ".join("{\n" + ",\n".join(_entries(part, instance.sites, "    ")) + "\n  }" for part in stored)
+    entries = [f'  "format": {1 + later}', *_entries(instance, instance.sites, "  "), f'  "markets": [{markets}]']
     return "{\n" + ",\n".join(entries) + "\n}\n"
 
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections import Counter
+from typing import Any
 
 import numpy as np
 
@@ -79,6 +81,7 @@ def _account_faults(game: Game, plan: np.ndarray, reply: np.ndarray, result: Loc
         for key in keys
     ):
         found.append("markets: the incomes or costs do not follow from the sites")
+    found += _change_faults(game, plan, result, true, slack)
     if game.has_capacities:
         return found + _capacity_faults(game, result, slack)
     for key in ("openings", "binding_market"):
@@ -89,6 +92,28 @@ def _account_faults(game: Game, plan: np.ndarray, reply: np.ndarray, result: Loc
         for part in (result.assignments, true["assignments"])
     )
     return found + ["assignments: these do not follow from the sites"] * (given != right)
+
+
+def _change_faults(
+    game: Game, plan: np.ndarray, result: LocationResult, true: dict[str, Any], slack: float
+) -> list[str]:
+    """In the fields that a result of release 0.1.0, or one that a limit cut short, may lack."""
+    wrong = ["new_sites"] * (result.new_sites not in (None, game.labels(plan & ~game.owned)))
+    if result.before_reply is not None:
+        keys = ("today", "before_reply") + ("positions", "gains") * (not game.has_capacities)
+        wrong += [key for key in keys if not _alike(getattr(result, key), true[key], slack)]
+    return [f"{key}: this does not follow from the sites" for key in wrong]
+
+
+def _alike(given: Any, right: Any, slack: float) -> bool:
+    if dataclasses.is_dataclass(right):
+        return all(
+            _alike(getattr(given, key), value, 1e-9 if key.endswith("share") else slack)
+            for key, value in vars(right).items()
+        )
+    if isinstance(right, tuple):
+        return len(given) == len(right) and all(_alike(one, other, slack) for one, other in zip(given, right))
+    return not differs(given, right, slack) if isinstance(right, float) and given is not None else given == right
 
 
 def _capacity_faults(game: Game, result: LocationResult, slack: float) -> list[str]:

@@ -19,7 +19,7 @@ from gbilevel._location.outcome import Outcome
 from gbilevel._location.results.accounts import empty_result, make_result, reply_labels
 from gbilevel._location.results.replies import Replies, Reply  # pickles of release 0.1.0 look for these two here
 from gbilevel._location.results.result import LocationResult
-from gbilevel._location.solving import Question, new_run, play
+from gbilevel._location.solving import Question, look_for_ties, new_run, play
 from gbilevel._result import tidy
 
 _COUNTED = 1000
@@ -62,6 +62,9 @@ def evaluate_plan(question: Question, settings: Settings) -> LocationResult:
             if ties := ties_by_block(game, run, plan, _COUNTED) if pooled else []:
                 counted["optimal_replies"] = math.prod(len(tied.replies) for tied in ties)
                 counted["all_replies_counted"] = all(tied.enough for tied in ties)
+                counted["other_replies"] = counted["optimal_replies"] > 1
+        if not pooled:
+            counted.update(look_for_ties(game, run, compiled=True))
 
     if (game := play(question, run, job)) is None:
         return empty_result(question.instance, question.stance_used, run, "evaluate")

@@ -18,7 +18,7 @@ from gbilevel._engine.grid import grid_unit
 from gbilevel._engine.tracker import Scale
 from gbilevel._errors import InputError, one_of, shown
 from gbilevel._location.data import values
-from gbilevel._location.data.instance import Instance, required
+from gbilevel._location.data.instance import Instance, in_reach, required
 from gbilevel._location.data.rules import Limit, Rules, Terms, rules_of
 from gbilevel._location.traits import Trait
 from gbilevel._result import STANCES
@@ -61,7 +61,7 @@ class Game:
         _check_promises(rules, terms)
         self.stance = rules.stance if stance is None else one_of(stance, STANCES, "stance")
         self.pessimistic = self.stance == "pessimistic"
-        self.zero_sum, self.free_entry = Trait.ZERO_SUM in rules.holds, Trait.FREE_ENTRY in rules.holds
+        self.shared_demand, self.free_entry = Trait.SHARED_DEMAND in rules.holds, Trait.FREE_ENTRY in rules.holds
         self.counted, self.has_capacities = terms.counts is not None, terms.capacity_cost is not None
         self.sites, self.markets = len(instance.sites), len(instance.markets)
         self.start = np.cumsum([0, *(len(market.customers) for market in instance.markets)])
@@ -75,10 +75,13 @@ class Game:
         self.rivals = self.mask(instance.follower_existing, "follower_existing")
         self.opened, self.shut = self.mask(open, "open"), self.mask(closed, "closed")
         self._limit_firms(terms)
+        self.reachable = [in_reach(instance, market) for market in instance.markets]
         self._rank_sites((instance.ties or rules.ties[0]) == "leader", check)
         self._price_leader(terms, -1 if rules.minimises else 1)
         check()
         self._price_follower(terms)
+        # Where some sites are out of reach, the follower may gain what the leader never had.
+        self.zero_sum = self.shared_demand and self.income.shape[1] == 1
         self.strict = not self.has_capacities and (
             (instance.leader_choice or rules.choice) == "strict" or self._favourite_pays_most()
         )
@@ -144,7 +147,7 @@ class Game:
         return game
 
     def coarsened(self) -> Game:
-        """For a rough search of a game with one market: those with one favourite become one, of their mean ranks."""
+        """For a rough search of a zero-sum game: those with one favourite become one, of their mean ranks."""
         favourite, game = self.order[:, 0], copy.copy(self)
         sites, counts = np.unique(favourite, return_counts=True)
         ranks = np.add.reduceat(
@@ -152,7 +155,8 @@ class Game:
         )
         game.order = np.argsort(ranks, axis=1, kind="stable").astype(np.int16)
         game.rank = np.argsort(game.order, axis=1).astype(np.int16)
-        game.income = game.net = game.follower_income = np.bincount(favourite, self.income[:, 0])[sites, None]
+        game.demand = np.bincount(favourite, self.demand)[sites]
+        game.income = game.net = game.follower_income = game.demand[:, None]
         game.customers = game.widest_block = len(sites)
         game.start, game.market_of = np.array([0, len(sites)]), np.zeros(len(sites), int)
         return game
@@ -190,6 +194,11 @@ class Game:
         return np.maximum(self.income - self.capacity_cost * self.volume, 0) if self.has_capacities else self.income
 
     @cached_property
+    def demand(self) -> np.ndarray:
+        """By customer: the most that it can bring the leader."""
+        return self.income.max(axis=1, initial=0)
+
+    @cached_property
     def ceiling(self) -> float:
         """A bound on the worst market's bonus plus income."""
         best = np.bincount(self.market_of, self.net.max(axis=1, initial=0), self.markets)
@@ -201,11 +210,15 @@ class Game:
         return self.ceiling - self.cost(self.fixed == OPEN)
 
     def _rank_sites(self, leader_wins_ties: bool, check: Callable[[], None]) -> None:
-        """`order[j]` lists sites best first; `rank[j, i]` is i's place, shared where ties go to the leader."""
+        """`order[j]` lists sites best first; `rank[j, i]` is i's place, shared where ties go to the leader.
+
+        With shared demand, the sites out of reach share the last rank. What a plan keeps by rank against a reply is
+        then all demand less what the reply takes, which still bounds the leader.
+        """
         self.order = np.empty((self.customers, self.sites), np.int16)
         self.rank = np.empty_like(self.order)
         places = np.arange(self.sites, dtype=np.int16)
-        for s, market in enumerate(self.instance.markets):
+        for s, (market, reachable) in enumerate(zip(self.instance.markets, self.reachable)):
             for first in range(0, len(market.customers), 1024):  # in slices, to keep the peak memory low
                 check()
                 part = slice(first, first + 1024)
@@ -215,21 +228,25 @@ class Game:
                     order = np.argsort(market.distances[part], axis=1, kind="stable")
                 ranks = np.broadcast_to(places, order.shape)
                 if leader_wins_ties and market.distances is not None:
-                    rising = np.diff(np.take_along_axis(market.distances[part], order, 1), prepend=-np.inf) > 0
-                    ranks = np.maximum.accumulate(np.where(rising, ranks, 0), axis=1)
+                    rising = np.take_along_axis(market.distances[part], order, 1)
+                    ranks = np.maximum.accumulate(ranks * (rising > np.roll(rising, 1, axis=1)), axis=1)
+                if self.shared_demand and reachable is not None:
+                    ranks = np.minimum(ranks, reachable[part].sum(axis=1, keepdims=True))
                 self.order[self.rows(s)][part] = order
                 np.put_along_axis(self.rank[self.rows(s)][part], order, ranks, 1)
 
-    def _stack(self, tables: list[np.ndarray]) -> np.ndarray:
+    def _stack(self, tables: list[np.ndarray], *, within_reach: bool = False) -> np.ndarray:
         """One table over all customers, with a single column if no entry depends on the site."""
         tables = [table[:, None] if table.ndim == 1 else table for table in tables]
+        if within_reach:
+            tables = [table if mask is None else table * mask for table, mask in zip(tables, self.reachable)]
         if all((table == table[:, :1]).all() for table in tables):
             return np.concatenate([table[:, :1] for table in tables])
         return np.concatenate([np.broadcast_to(table, (len(table), self.sites)) for table in tables])
 
     def _price_leader(self, terms: Terms, sign: int) -> None:
         markets = self.instance.markets
-        income = self._stack([market.income for market in markets])
+        income = self._stack([market.income for market in markets], within_reach=True)
         cost, bonus = np.array(terms.leader_cost, float), terms.bonus
         cost[self.owned], cost[self.rivals] = 0.0, np.inf
         money = _Money(income, cost, bonus, gridded=not self.has_capacities)
@@ -249,7 +266,7 @@ class Game:
 
     def _price_follower(self, terms: Terms) -> None:
         markets = self.instance.markets
-        income = self._stack([_or(market.follower_income, market.income) for market in markets])
+        income = self._stack([_or(market.follower_income, market.income) for market in markets], within_reach=True)
         cost = np.array(terms.follower_cost, float)
         cost[:, self.rivals] = np.inf
         cost[np.ix_(np.array([block.start for block in self.blocks]), self.rivals)] = 0.0
@@ -288,9 +305,10 @@ class Game:
 
 def _check_promises(rules: Rules, terms: Terms) -> None:
     """The traits that the terms themselves can contradict."""
+    charges = terms.leader_cost[np.isfinite(terms.leader_cost)].any()
     for trait, untrue in (
         (Trait.FREE_ENTRY, bool(terms.follower_limits) or terms.counts is not None),
-        (Trait.FIXED_COUNTS, terms.counts is None or bool(terms.follower_limits) or terms.leader_cost.any()),
+        (Trait.FIXED_COUNTS, terms.counts is None or bool(terms.follower_limits) or charges),
         (Trait.SEPARATE_MARKETS, Trait.LASTING_SITES in rules.holds),
     ):
         if untrue and trait in rules.holds:

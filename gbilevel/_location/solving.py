@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
-from gbilevel._engine.clock import OVERTIME
+from gbilevel._engine.clock import OVERTIME, Stopped
 from gbilevel._engine.run import Run, Settings
-from gbilevel._errors import one_of
+from gbilevel._errors import SolverError, one_of
 from gbilevel._location.data.instance import Instance
 from gbilevel._location.data.rules import rules_of
+from gbilevel._location.followers.alternatives import has_other_reply
+from gbilevel._location.followers.base import Follower
 from gbilevel._location.followers.pool import PoolFollower
 from gbilevel._location.game import NO_CAPS, Caps, Game, crude_bound, plain_scale
 from gbilevel._location.methods import compiling
@@ -20,6 +23,7 @@ from gbilevel._location.methods.branch_and_cut.formulation import Formulation
 from gbilevel._location.methods.branch_and_cut.referee import MasterSolve
 from gbilevel._location.results.accounts import empty_result, make_result
 from gbilevel._location.results.result import LocationResult
+from gbilevel._location.traits import Trait
 from gbilevel._result import STANCES
 
 
@@ -57,6 +61,18 @@ def new_run(question: Question, settings: Settings) -> Run:
     return Run(settings, plain_scale(question.instance))
 
 
+def look_for_ties(game: Game, run: Run, *, compiled: bool) -> dict[str, bool]:
+    """The field `other_replies`, if a small part of the time taken so far is enough to tell."""
+    if (outcome := run.tracker.best) is None or not (game.free_entry or Trait.FIXED_COUNTS in game.rules.holds):
+        return {}
+    solver: type[Follower] = PoolFollower
+    if compiled:
+        from gbilevel._location.followers.compiled.solver import CompiledFollower as solver
+    with suppress(Stopped, SolverError), run.clock.grace(0.1), run.clock.phase(1 + run.clock.elapsed / 10):
+        return {"other_replies": has_other_reply(game, run, outcome, solver)}
+    return {}
+
+
 def solve_game(question: Question, settings: Settings, method: Method, request: Request) -> LocationResult:
     rules, pressed = rules_of(question.instance.variant), False
     method.accept(rules)
@@ -73,13 +89,19 @@ def solve_game(question: Question, settings: Settings, method: Method, request: 
         run.tracker.tighten(game.first_bound)
         method.solve(game, run, request)
 
-    game = play(question, run, job, lambda game: method.finish(game, run) if method.finish else None)
+    def finish(game: Game) -> None:
+        if method.finish:
+            method.finish(game, run)
+        ties.update(look_for_ties(game, run, compiled=bool({"search", "heuristic"} & set(run.tracker.methods))))
+
+    ties: dict[str, bool] = {}
+    game = play(question, run, job, finish)
     if game is None:
         run.tracker.tighten(crude_bound(question.instance))
         return empty_result(question.instance, question.stance_used, run, method.name)
     if settings.params and not {"branch-and-cut", "published"} & set(run.tracker.methods):
         run.tracker.note("The Gurobi parameters had no effect: they are for a master problem, and none was solved.")
-    return make_result(game, run, method.name)
+    return make_result(game, run, method.name, **ties)
 
 
 def solve_formulation(formulation: Formulation, settings: Settings) -> LocationResult:
@@ -90,5 +112,9 @@ def solve_formulation(formulation: Formulation, settings: Settings) -> LocationR
     run = Run(dataclasses.replace(settings, env=settings.env or formulation._env, origin=None), game.scale)
     run.inherits = False
     run.tracker.tighten(game.first_bound)
-    run.execute(lambda: MasterSolve(run, formulation, PoolFollower(game, run)).resume())
-    return make_result(game, run, "branch-and-cut")
+    ties: dict[str, bool] = {}
+    run.execute(
+        lambda: MasterSolve(run, formulation, PoolFollower(game, run)).resume(),
+        lambda: ties.update(look_for_ties(game, run, compiled=False)),
+    )
+    return make_result(game, run, "branch-and-cut", **ties)

@@ -14,7 +14,7 @@ class Trait(Enum):
     ALL_OR_NOTHING = "each customer goes wholly to the firm that has its favourite open site"
     FREE_ENTRY = "the follower can always open one more site at its cost"
     FIXED_COUNTS = "each firm opens a fixed number of sites, at no cost"
-    ZERO_SUM = "the follower takes exactly what the leader loses"
+    SHARED_DEMAND = "a customer brings either firm the same demand, from any site in its reach"
     SEPARATE_MARKETS = "the follower answers each market on its own"
     LASTING_SITES = "the follower's sites stay open from one period to the next"
     STATED_PLANS = "the game's terms say which plans are allowed, with no further rows in its factory"

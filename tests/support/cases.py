@@ -98,6 +98,31 @@ def random_data(variant, seed, sites=None, customers=None):
     return data
 
 
+def limited_data(variant, seed, sites=None, customers=None):
+    """The same with sites out of reach and, in the centroid game, sites that are closed to one firm."""
+    data, rng = random_data(variant, seed, sites, customers), random.Random(seed)
+    names, far = data["sites"], rng.choice([0, 0.2, 0.5, 0.75])
+    for market in data["markets"]:
+        market.pop("preferences", None)
+        market["distances"] = [
+            [None if rng.random() < far else rng.randint(0, 6) for _ in names] for _ in market["customers"]
+        ]
+    if rng.random() < 0.5:
+        data["max_distance"] = rng.randint(1, 5)
+    if variant == "centroid" and rng.random() < 0.6:
+        free = [s for s in names if s not in data.get("leader_existing", []) + data.get("follower_existing", [])]
+        spare = rng.sample(free, rng.randint(0, len(free) - data["leader_count"] - data["follower_count"]))
+        split = rng.randint(0, len(spare))
+        data |= {"leader_barred": spare[:split], "follower_barred": spare[split:]}
+    return data
+
+
+@cache
+def limited_case(variant, seed, sites=None, customers=None):
+    data = limited_data(variant, seed, sites, customers)
+    return instance_of(data), Oracle(data)
+
+
 @cache
 def case(variant, seed, sites=None, customers=None):
     data = random_data(variant, seed, sites, customers)

@@ -32,6 +32,11 @@ class Oracle:
         self.payoff = cache(self.payoff)
 
     def customer(self, market, j):
+        far = set()
+        for site, distance in zip(self.sites, market["distances"][j] if "distances" in market else ()):
+            if distance is None or distance > self.data.get("max_distance", distance):
+                far.add(site)
+
         def row(key, default):
             entry = market[key][j] if key in market else default
             entries = entry if isinstance(entry, list) else [entry] * len(self.sites)
@@ -42,6 +47,7 @@ class Oracle:
         else:
             shared = self.variant == "centroid" and self.data.get("ties", "leader") == "leader"
             rank = {site: (market["distances"][j][k], 0 if shared else k) for k, site in enumerate(self.sites)}
+        rank = {site: place for site, place in rank.items() if site not in far}  # only the sites in reach have one
         return rank, row("income", 0), row("follower_income", market["income"][j]), row("volume", 1)
 
     def price(self, costs, site, owned):
@@ -51,6 +57,7 @@ class Oracle:
     def plans(self, open=(), closed=()):
         costs = self.data.get("leader_cost")
         free = [s for s in self.sites if s not in self.ours | self.theirs and self.price(costs, s, ()) is not None]
+        free = [s for s in free if s not in self.data.get("leader_barred", ())]
         count = self.data.get("leader_count")
         plans = [part | self.ours for part in subsets(free) if count in (None, len(part))]
         return [plan for plan in plans if plan >= set(open) and not plan & set(closed)]
@@ -58,13 +65,15 @@ class Oracle:
     def taken(self, s, plan, rival):
         """The follower's income in market s."""
         return sum(
-            max([q[k] for k in rival if all(rank[k] < rank[i] for i in plan)], default=0)
+            max([q[k] for k in rival if k in rank and all(rank[k] < rank[i] for i in plan if i in rank)], default=0)
             for rank, _, q, _ in self.customers[s]
         )
 
     def replies(self, plan):
         """Every optimal reply."""
-        free = [site for site in self.sites if site not in plan | self.theirs]
+        free = [
+            site for site in self.sites if site not in plan | self.theirs | set(self.data.get("follower_barred", ()))
+        ]
         count = len(self.markets)
         if self.variant == "dynamic":
             taken = cache(lambda s, rival: self.taken(s, plan, rival))
@@ -89,8 +98,9 @@ class Oracle:
         """By market and customer: the sites from which the leader may serve."""
 
         def sites(rank, rival):
-            mine = [min(plan, key=rank.get)] if self.strict and plan else plan
-            return frozenset(i for i in mine if all(rank[i] <= rank[k] for k in rival))
+            near = [site for site in plan if site in rank]
+            mine = [min(near, key=rank.get)] if self.strict and near else near
+            return frozenset(i for i in mine if all(rank[i] <= rank[k] for k in rival if k in rank))
 
         return tuple(tuple(sites(c[0], rival) for c in market) for market, rival in zip(self.customers, reply))
 

@@ -10,8 +10,8 @@ from scipy.spatial.distance import cdist
 
 from gbilevel._errors import InputError, hint, shown, within
 from gbilevel._formats.files import FilePath, read_text
-from gbilevel._formats.tables import geometry
 from gbilevel._formats.tables.places import Places
+from gbilevel._location.data import geometry
 from gbilevel._location.data.values import check_size
 
 Parsed = tuple[Places, Places, np.ndarray]  # customers, sites, distances

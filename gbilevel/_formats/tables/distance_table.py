@@ -113,7 +113,7 @@ def _long(table: Table, variant: str, known_sites: set[str], known_customers: se
 
     for role, (place, values) in read_values(table, variant).items():
         by_site = (
-            Trait.ZERO_SUM not in rules_of(variant).holds
+            Trait.SHARED_DEMAND not in rules_of(variant).holds
             and role not in ("bonus", "target")
             and (values != values[customers.rows][codes]).any()
         )

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from gbilevel._errors import shown
-from gbilevel._formats.tables import geometry
 from gbilevel._formats.tables.places import Places
 from gbilevel._formats.tables.table import Table
+from gbilevel._location.data import geometry
 
 
 class Network:

@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from gbilevel._errors import InputError, shown, within
-from gbilevel._formats.tables import geometry, roles
+from gbilevel._formats.tables import roles
 from gbilevel._formats.tables.benchmarks import Parsed
 from gbilevel._formats.tables.distance_table import Distances, read_distances
 from gbilevel._formats.tables.edges import Network
 from gbilevel._formats.tables.places import Places, read_customers, read_sites
 from gbilevel._formats.tables.table import Reading, Table
+from gbilevel._location.data import geometry
 from gbilevel._location.data.values import check_size
 
 

@@ -31,11 +31,12 @@ def separate(situation: Situation, *, weakened: bool = False, any_open: AnyOpen 
     game, columns = situation.game, situation.columns
     if not game.follower_count or not np.isfinite(situation.record):
         return
-    demand = game.income[:, 0]
+    demand = game.demand
     # Strictly above this, a sum is at least the average, or so close that the record's margin covers it.
     need = (demand.sum() - situation.record - game.scale.tolerance / 2) / game.follower_count
     holds = ~(situation.reach & game.rivals).any(axis=1) if weakened else situation.holds
-    for site in np.flatnonzero(~situation.plan & ~(game.rivals if weakened else situation.rival[0])):
+    taken = situation.plan | (game.rivals if weakened else situation.rival[0])
+    for site in np.flatnonzero(np.isfinite(game.follower_cost[0]) & ~taken):
         situation.check()
         customers = np.flatnonzero(holds & situation.reach[:, site])
         if not len(customers) or demand[customers].sum() <= need:
@@ -57,5 +58,5 @@ def separate(situation: Situation, *, weakened: bool = False, any_open: AnyOpen 
 
 
 FAMILY = Family(
-    name="b", assumes=frozenset({Trait.ALL_OR_NOTHING, Trait.FIXED_COUNTS, Trait.ZERO_SUM}), at_point=separate
+    name="b", assumes=frozenset({Trait.ALL_OR_NOTHING, Trait.FIXED_COUNTS, Trait.SHARED_DEMAND}), at_point=separate
 )

@@ -3,11 +3,16 @@
 A site that the leader takes from the reply keeps its own customers, and the follower's spare site
 cannot help the leader. Customers kept now count in full; each other one counts once for every open
 site that would keep it.
+
+With limited reach, a customer that the reply cannot reach counts as kept. So a second row says that no plan
+holds more than it reaches before the follower's existing stores do.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+
+import numpy as np
 
 from gbilevel._engine.rows import Row, row
 from gbilevel._location.cuts.family import Family
@@ -18,15 +23,20 @@ from gbilevel._location.traits import Trait
 
 
 def separate(situation: Situation, outcome: Outcome) -> Iterator[Row]:
-    game, columns = situation.game, situation.columns
-    keeps = game.rank <= best_rank(game, outcome.reply[0], slice(None))[:, None]
-    kept, demand = keeps[:, situation.plan].any(axis=1), game.income[:, 0]
-    yield row((1, columns.worst), (-(demand[~kept] @ keeps[~kept]), columns.open), upper=demand[kept].sum())
+    game = situation.game
+    yield _at_most(situation, game.rank <= best_rank(game, outcome.reply[0], slice(None))[:, None])
+    if not game.zero_sum:
+        yield _at_most(situation, (game.rank <= best_rank(game, game.rivals, slice(None))[:, None]) & (game.income > 0))
+
+
+def _at_most(situation: Situation, keeps: np.ndarray) -> Row:
+    kept, demand, columns = keeps[:, situation.plan].any(axis=1), situation.game.demand, situation.columns
+    return row((1, columns.worst), (-(demand[~kept] @ keeps[~kept]), columns.open), upper=demand[kept].sum())
 
 
 FAMILY = Family(
     name="reply",
-    assumes=frozenset({Trait.ALL_OR_NOTHING, Trait.FIXED_COUNTS, Trait.ZERO_SUM}),
+    assumes=frozenset({Trait.ALL_OR_NOTHING, Trait.FIXED_COUNTS, Trait.SHARED_DEMAND}),
     at_reply=separate,
     uses_follower_sites=False,
 )

@@ -10,13 +10,16 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 import numpy as np
 
 from gbilevel._errors import InputError, hint, one_of, shown
-from gbilevel._location.data import values
+from gbilevel._location.data import geometry, values
 from gbilevel._location.data.rules import Rules, rules_of
 from gbilevel._location.traits import Trait
 from gbilevel._result import FrozenDict
 
 # The keys that only some games have.
-_KEYS = ("capacity_cost", "follower_cost", "follower_count", "leader_choice", "leader_cost", "leader_count")
+_KEYS = (
+    "capacity_cost", "follower_barred", "follower_cost", "follower_count", "leader_barred", "leader_choice",
+    "leader_cost", "leader_count",
+)  # fmt: skip
 _MARKET_KEYS = ("bonus", "follower_cost", "follower_income", "target", "volume")
 
 if TYPE_CHECKING:
@@ -46,15 +49,16 @@ class Market:
     Args:
         name: The market's label; by default m1, m2 and so on.
         customers: Their labels; by default those of the table, or c1, c2 and so on.
-        preferences: For each customer, all sites from best to worst. Give this or `distances`.
-        distances: For each customer, a number for each site; smaller is better.
+        preferences: For each customer, all sites from best to worst. Give this or `distances`, or neither.
+        distances: For each customer, a number for each site: smaller is better, and None or infinity is out of
+            reach. By default they follow from the coordinates, as straight lines or as great circles in km.
         income: What the leader earns: one number, one for each customer, or one for each customer and site.
         follower_income: The same for the follower; by default `income`.
         bonus: Scenarios: added to the leader's income before the worst scenario is taken.
         volume: Capacity: what a customer uses of a site's capacity, shaped like `income`; by default 1.
         target: Dynamic: the income that the leader aims for in this period.
         follower_cost: Dynamic: what each site costs the follower if it opens in this period.
-        coordinates: Two numbers for each customer, for maps.
+        coordinates: Two numbers for each customer.
     """
 
     name: str = None  # type: ignore[assignment]
@@ -102,7 +106,10 @@ class Instance:
         ties: Who wins at equal distances: "first-site" or, in the centroid game, "leader".
         leader_existing: Sites where the leader has a store, which stays open, costs nothing and is not counted.
         follower_existing: The same for the follower.
-        coordinates: Two numbers for each site, for maps.
+        leader_barred: Centroid: sites where the leader cannot open.
+        follower_barred: The same for the follower.
+        max_distance: Customers go no further than this.
+        coordinates: Two numbers for each site.
         geographic: Whether coordinates are longitude and latitude.
         extras: The keys of a game that you added yourself.
         markets: One `Market`, or one for each scenario or period.
@@ -121,6 +128,9 @@ class Instance:
     ties: str | None = None
     leader_existing: Sequence[str] = ()
     follower_existing: Sequence[str] = ()
+    leader_barred: Sequence[str] | None = None
+    follower_barred: Sequence[str] | None = None
+    max_distance: float | None = None
     coordinates: np.ndarray | None = None
     geographic: bool = False
     extras: Mapping[str, object] | None = None
@@ -133,6 +143,8 @@ class Instance:
             follower_cost: Table | None = ..., capacity_cost: Table | None = ..., leader_count: int | None = ...,
             follower_count: int | None = ..., leader_choice: str | None = ..., ties: str | None = ...,
             leader_existing: Sequence[str] = ..., follower_existing: Sequence[str] = ...,
+            leader_barred: Sequence[str] | None = ..., follower_barred: Sequence[str] | None = ...,
+            max_distance: float | None = ...,
             coordinates: Table | None = ..., geographic: bool = ..., extras: Mapping[str, object] | None = ...,
             markets: Sequence[Market] | Market,
         ) -> None: ...  # fmt: skip
@@ -197,7 +209,14 @@ def _checked(given: Instance) -> dict[str, Any]:
     if given.coordinates is not None:
         clean["coordinates"] = values.points(given.coordinates, sites, "coordinates", "site")
     clean |= _stores(given, rules, sites) | {"extras": _extras(given.extras, rules)}
-    clean["markets"] = tuple(_market(market, k, rules, sites, customers[k]) for k, market in enumerate(markets))
+    clean["markets"] = tuple(
+        _measured(_market(market, k, rules, sites, customers[k]), k, clean.get("coordinates"), given.geographic)
+        for k, market in enumerate(markets)
+    )
+    if given.max_distance is not None:
+        clean["max_distance"] = values.number(given.max_distance, "max_distance")
+        for k in [k for k, market in enumerate(clean["markets"]) if market.distances is None][:1]:
+            raise InputError(f"max_distance: it needs distances, but markets[{k}] has preferences")
     values.labels([market.name for market in clean["markets"]], "markets: names")
     return clean
 
@@ -216,8 +235,31 @@ def _stores(given: Instance, rules: Rules, sites: values.Labels) -> dict[str, An
     if both := set(clean["leader_existing"]) & set(clean["follower_existing"]):
         raise InputError(f"follower_existing: the leader already has a store at {shown(min(both))}")
     if needed > len(sites):
-        raise InputError(f"leader_count, follower_count: the two firms need {needed} sites, but there are {len(sites)}")
+        raise InputError(
+            f"leader_count, follower_count: the two firms need {needed} sites, but there are {len(sites)}; "
+            "add candidate sites, or lower a count"
+        )
+    for key in ("leader_barred", "follower_barred"):
+        if (barred := getattr(given, key)) is not None:
+            clean[key] = tuple(sites[k] for k in values.positions(barred, sites, key)) or None
+    if "leader_count" in clean and "follower_count" in clean:
+        _check_room(clean, sites)
     return clean
+
+
+def _check_room(clean: dict[str, Any], sites: values.Labels) -> None:
+    """The follower must be able to open all its sites, whichever the leader takes."""
+    free = set(sites) - {*clean["leader_existing"], *clean["follower_existing"]}
+    ours, theirs = (free - set(clean.get(f"{firm}_barred") or ()) for firm in ("leader", "follower"))
+    for firm, left in (
+        ("leader", len(ours)),
+        ("follower", len(theirs) - min(clean["leader_count"], len(ours & theirs))),
+    ):
+        if left < (count := clean[f"{firm}_count"]):
+            raise InputError(
+                f"{firm}_count: it is {count}, but only {left} sites are sure to be open to the {firm}; "
+                "bar fewer sites, or lower a count"
+            )
 
 
 def _sites(market: Market) -> Sequence[str]:
@@ -230,9 +272,9 @@ def _sites(market: Market) -> Sequence[str]:
 
 
 def _customers(market: Market, place: str) -> values.Labels:
-    if (market.preferences is None) == (market.distances is None):
-        raise InputError(f"{place[:-1]}: give exactly one of preferences and distances")
-    key = "distances" if market.preferences is None else "preferences"
+    key = next((key for key in ("preferences", "distances", "coordinates") if getattr(market, key) is not None), None)
+    if key is None or (key == "preferences" and market.distances is not None):
+        raise InputError(f"{place[:-1]}: give exactly one of preferences and distances, or else coordinates")
     table = getattr(market, key)
     if market.customers is not None:
         return values.labels(market.customers, place + "customers")
@@ -253,7 +295,7 @@ def _market(market: Market, number: int, rules: Rules, sites: values.Labels, cus
     for key in ("distances", "income", "follower_income", "volume"):
         if (value := getattr(market, key)) is not None:
             clean[key] = values.per_customer(value, customers, sites, place + key, full=key == "distances")
-    if Trait.ZERO_SUM in rules.holds and clean["income"].ndim == 2:
+    if Trait.SHARED_DEMAND in rules.holds and clean["income"].ndim == 2:
         if (clean["income"] != clean["income"][:, :1]).any():
             raise InputError(f"{place}income: in the {rules.name} game each customer has one demand, not one a site")
         clean["income"] = clean["income"][:, 0]
@@ -267,3 +309,24 @@ def _market(market: Market, number: int, rules: Rules, sites: values.Labels, cus
     if market.coordinates is not None:
         clean["coordinates"] = values.points(market.coordinates, customers, place + "coordinates", "customer")
     return dataclasses.replace(market, **clean)
+
+
+def _measured(market: Market, number: int, sites: np.ndarray | None, geographic: bool) -> Market:
+    """With distances from the coordinates, if it has no ranking of its own."""
+    if market.preferences is not None or market.distances is not None:
+        return market
+    if sites is None:
+        raise InputError(f"markets[{number}]: give preferences or distances, or coordinates for the sites too")
+    homes = required(market.coordinates)
+    for place, points in (("", sites), (f"markets[{number}].", homes)) if geographic else ():
+        for k in np.flatnonzero(abs(points[:, 1]) > 90)[:1]:
+            raise InputError(f"{place}coordinates[{k}]: {points[k, 1]:g} is no latitude; the longitude comes first")
+    return dataclasses.replace(market, distances=values.frozen(geometry.between(homes, sites, geographic)))
+
+
+def in_reach(instance: Instance, market: Market) -> np.ndarray | None:
+    """Customers by sites; None if every site is in everyone's reach."""
+    if market.distances is None:
+        return None
+    reachable = market.distances <= (values.LARGEST_AMOUNT if instance.max_distance is None else instance.max_distance)
+    return None if reachable.all() else reachable

@@ -140,7 +140,7 @@ def per_site(value: Any, sites: Labels, place: str, *, optional: bool = False, s
 
 
 def per_customer(value: Any, customers: Labels, sites: Labels, place: str, *, full: bool = False) -> np.ndarray:
-    """For each customer a number, or one a site; `full` insists on the latter and allows any sign."""
+    """For each customer a number, or one a site; `full` is for distances: one a site, any sign, or None."""
     value = aligned(value, customers, place, "customer", sites)
     if not is_list(value) and not full:
         return frozen(np.full(len(customers), number(value, place)))
@@ -161,7 +161,7 @@ def per_customer(value: Any, customers: Labels, sites: Labels, place: str, *, fu
         def cell(k: int, j: int = j) -> str:
             return f"{place}[{j}][{k}] (customer {shown(customers[j])}, site {shown(sites[k])})"
 
-        table[j] = _numbers(entry, cell, full, False)
+        table[j] = _numbers(entry, cell, full, full)
     return frozen(table)
 
 

@@ -35,6 +35,9 @@ class Follower(ABC):
     @abstractmethod
     def _solve(self, plan: np.ndarray, block: range) -> Ties: ...
 
+    def best_profit(self, plan: np.ndarray, block: range) -> float:
+        return self._solve(plan, block).profit
+
     def ties(self, plan: np.ndarray, block: range) -> Ties:
         key = block.start, np.packbits(plan).tobytes()
         if key not in self._ties:

@@ -38,6 +38,9 @@ class PoolFollower(Follower):
         best = max(profits)
         return Ties([reply for reply, profit in zip(replies, profits) if profit >= best - game.tie], best, complete)
 
+    def best_profit(self, plan: np.ndarray, block: range) -> float:
+        return self.listing(plan, block, None).profit
+
     @property
     def _slack(self) -> float:
         return max(self.game.tie, 1e-8 * self.game.follower_total, 1e-5)

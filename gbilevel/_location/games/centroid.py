@@ -22,10 +22,12 @@ from gbilevel._location.traits import Trait
 
 
 def terms(instance: Instance) -> Terms:
-    free = np.zeros(len(instance.sites))
-    return Terms(
-        free, free[None], bonus=np.zeros(1), counts=(required(instance.leader_count), required(instance.follower_count))
+    ours, theirs = (
+        np.where([site in barred for site in instance.sites], np.inf, 0.0)
+        for barred in (set(instance.leader_barred or ()), set(instance.follower_barred or ()))
     )
+    counts = required(instance.leader_count), required(instance.follower_count)
+    return Terms(ours, theirs[None], bonus=np.zeros(1), counts=counts)
 
 
 def factory(master: Master) -> None:
@@ -38,11 +40,12 @@ def factory(master: Master) -> None:
 RULES = Rules(
     name="centroid",
     holds=frozenset(
-        {Trait.ALL_OR_NOTHING, Trait.FIXED_COUNTS, Trait.ZERO_SUM, Trait.SEPARATE_MARKETS, Trait.STATED_PLANS}
+        {Trait.ALL_OR_NOTHING, Trait.FIXED_COUNTS, Trait.SHARED_DEMAND, Trait.SEPARATE_MARKETS, Trait.STATED_PLANS}
     ),
     wording=Wording("Demand held by the leader", verb="holds", shows_costs=False),
     ties=("leader", "first-site"),
-    keys=frozenset({"leader_count", "follower_count"}),
+    keys=frozenset({"leader_count", "follower_count", "leader_barred", "follower_barred"}),
+    optional=frozenset({"leader_barred", "follower_barred"}),
     terms=terms,
     factory=factory,
     cuts=tuple(family.FAMILY for family in (reply, b, weak_b, f)),

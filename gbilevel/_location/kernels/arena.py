@@ -19,6 +19,7 @@ class Arena(NamedTuple):
     rank: np.ndarray
     income: np.ndarray  # a single column if it does not depend on the site
     follower_income: np.ndarray
+    demand: np.ndarray  # by customer: the most that it brings the leader
     start: np.ndarray
     bonus: np.ndarray
     leader_cost: np.ndarray
@@ -44,6 +45,7 @@ def make_arena(game: Game, income: np.ndarray, stop: np.ndarray) -> Arena:
         game.rank.view(np.uint16),
         np.ascontiguousarray(income),
         np.ascontiguousarray(game.follower_income),
+        game.demand,
         game.start.astype(np.int64),
         game.bonus,
         game.leader_cost,

@@ -163,7 +163,7 @@ def high_point(master: Master) -> None:
     game = master.game
     master.add_follower_sites()
     paying = game.wide(game.fixed != CLOSED) & (game.income > 0)
-    by_favourite = game.strict and not game.zero_sum  # in a zero-sum game every site pays alike
+    by_favourite = game.strict and not game.shared_demand  # else every site that pays at all pays alike
     (master.add_held if by_favourite else master.add_serve)(paying)
     master.add_worst_market(master.columns.held if by_favourite else master.columns.serve)
     if game.has_capacities:

@@ -59,7 +59,7 @@ KERNELS = (
     Kernels("costs", _BASICS | {Trait.FREE_ENTRY}, {"variant": "static", "leader_cost": 0, "follower_cost": 1}),
     Kernels(
         "centroid",
-        _BASICS | {Trait.FIXED_COUNTS, Trait.ZERO_SUM},
+        _BASICS | {Trait.FIXED_COUNTS, Trait.SHARED_DEMAND},
         {"variant": "centroid", "leader_count": 1, "follower_count": 1},
     ),
 )

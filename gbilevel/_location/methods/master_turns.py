@@ -26,7 +26,7 @@ class MasterTurns(ExitStack):
         super().__init__()
         self.game, self.run, self.request, self.follower = game, run, request, follower
         # In the zero-sum game the master has only the replies' cuts, and the search is always faster.
-        self.wanted = request.scheduler is None and not game.zero_sum and game.pairs <= _MOST_PAIRS
+        self.wanted = request.scheduler is None and not game.counted and game.pairs <= _MOST_PAIRS
         self.share = 0.5
         self._solve: MasterSolve | None = None
         self._record = -math.inf  # that which the master knows

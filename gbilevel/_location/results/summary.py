@@ -5,17 +5,24 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from gbilevel._location.data.rules import Wording
-from gbilevel._result import amount, listed, printable
+from gbilevel._result import amount, listed, plural, printable
 
 if TYPE_CHECKING:
-    from gbilevel._location.results.result import LocationResult, MarketAccount
+    from gbilevel._location.results.result import Gain, LocationResult, MarketAccount
+
+STAGES = {"today": "Today", "before_reply": "Before the rival replies", "after_reply": "After its reply"}
+_MOST_GAINS = 12  # new sites that get a line each
 
 
 def plan_lines(result: LocationResult, wording: Wording) -> list[str]:
-    lines = [f"Leader's sites: {listed(result.leader)}{_cost(result.leader_cost, wording)}"]
+    lines = []
+    if result.today is not None:
+        lines.append(f"That is {change(result)}.")
+    ours = result.leader if result.new_sites is None else result.new_sites
+    lines.append(_sites("Leader", ours, len(result.leader) - len(ours), result.leader_cost, wording))
     if result.capacities:
         sizes = tuple(f"{site} {size:.6g}" for site, size in result.capacities.items())
-        lines.append(f"Capacities: {listed(sizes)}{_cost(result.capacity_cost, wording)}")
+        lines.append(f"Capacities: {listed(sizes)} (cost {amount(result.capacity_cost)})")
     for account in result.markets:
         if len(result.markets) == 1:
             lines += _market_lines(result, account, wording)
@@ -26,23 +33,74 @@ def plan_lines(result: LocationResult, wording: Wording) -> list[str]:
     if result.optimal_replies is not None:
         count = f"{'' if result.all_replies_counted else 'at least '}{result.optimal_replies:,}"
         lines.append(f"Optimal replies of the rival: {count}")
-    if wording.shows_costs:
-        which = "worst" if result.stance == "pessimistic" else "best"
-        lines.append(f"Of equally good replies, the rival takes the {which} for the leader ({result.stance}).")
-    return lines
+    return [line for line in (*lines, ties(result), comparison(result)) if line]
 
 
-def _cost(cost: float, wording: Wording) -> str:
-    return f" (cost {amount(cost)})" if wording.shows_costs else ""
+def change(result: LocationResult) -> str:
+    """Such as "200 more than today's 1,900"."""
+    assert result.objective is not None and result.today is not None
+    return f"{_difference(result.objective, result.today)} today's {amount(result.today)}"
+
+
+def _difference(value: float, other: float) -> str:
+    lead = float(f"{value - other:.12g}")
+    return f"{amount(abs(lead))} {'more' if lead > 0 else 'less'} than" if lead else "the same as"
+
+
+def ties(result: LocationResult) -> str:
+    which = f"the {'worst' if result.stance == 'pessimistic' else 'best'} for the leader ({result.stance})"
+    if result.other_replies is None:
+        return f"Of equally good replies, the rival takes {which}."
+    if result.other_replies:
+        return f"The rival has other, equally good replies. This one is {which}."
+    return "The rival has no other reply that is as good."
+
+
+def comparison(result: LocationResult) -> str:
+    best = result.best_plan
+    if best is None or result.objective is None:
+        return ""
+    if best.objective is None:
+        return "No other plan was found in time to compare with."
+    name = "the optimum" if best.status == "optimal" else "the best plan found"
+    if abs(best.objective - result.objective) <= result.tolerance:
+        return f"This plan is as good as {name}."
+    gap = _difference(result.objective, best.objective)
+    return f"This plan gives {gap} {name}, {amount(best.objective)}, which opens {listed(best.new_sites)}."
+
+
+def _sites(firm: str, new: tuple[str, ...], existing: int, cost: float, wording: Wording) -> str:
+    remarks = [f"cost {amount(cost)}"] * wording.shows_costs
+    remarks += [f"beside {plural(existing, 'existing store')}"] * bool(existing)
+    return f"{firm}'s {'new ' * bool(existing)}sites: {listed(new)}" + f" ({', '.join(remarks)})" * bool(remarks)
 
 
 def _market_lines(result: LocationResult, account: MarketAccount, wording: Wording) -> list[str]:
+    existing = set(result.follower_existing)
+    theirs = tuple(site for site in result.follower[account.market] if site not in existing)
     ours = f"The leader {wording.verb} {amount(account.leader_income)}"
     if account.target is not None:
         ours += f" against a target of {amount(account.target)}"
     if account.bonus:
         ours += f" plus a bonus of {amount(account.bonus)}"
-    return [
-        f"Rival's sites: {listed(result.follower[account.market])}{_cost(account.follower_cost, wording)}",
+    lines = [
+        _sites("Rival", theirs, len(existing), account.follower_cost, wording),
         f"{ours}, the rival {amount(account.follower_income)}",
     ]
+    for one in result.positions:
+        if one.market == account.market:
+            lines.append(
+                f"  {STAGES[one.stage]}: leader {amount(one.leader_income)} ({one.leader_share:.1%} of the market), "
+                f"rival {amount(one.follower_income)} ({one.follower_share:.1%})"
+            )
+    gains = [gain for gain in result.gains if gain.market == account.market == result.binding_market]
+    if result.today is not None:
+        lines += [_gain_line(gain, wording) for gain in gains[:_MOST_GAINS]]
+        lines += ["The table of sites has the other new ones."] * (len(gains) > _MOST_GAINS)
+    return lines
+
+
+def _gain_line(gain: Gain, wording: Wording) -> str:
+    line = f"{listed((gain.site,))} {wording.verb} {amount(gain.income)}: {amount(gain.from_rival)} from the rival, "
+    line += f"{amount(gain.from_own)} from the leader's own stores"
+    return line + f", {amount(gain.from_unserved)} that nobody serves today" * bool(gain.from_unserved)

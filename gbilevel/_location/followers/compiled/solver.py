@@ -44,5 +44,5 @@ class CompiledFollower(Follower):
         reply = when <= np.arange(periods)[:, None]
         if self.game.counted:  # the kernel leaves out sites that would win nothing
             missing = self.game.follower_count - (reply[0] & ~self.game.rivals).sum()
-            reply[0, np.flatnonzero(~reply[0] & ~plan)[:missing]] = True
+            reply[0, np.flatnonzero(~reply[0] & ~plan & np.isfinite(self.game.follower_cost[0]))[:missing]] = True
         return reply

@@ -29,9 +29,9 @@ def best_replies(
     """
     list_options(arena, scratch, first, plan)
     options, customers = len(plan) * arena.span, arena.start[first + arena.span] - arena.start[first]
-    tie, pessimistic, zero_sum, width = arena.tie, arena.pessimistic, arena.quota >= 0, remainders.shape[1]
+    tie, pessimistic, counted, width = arena.tie, arena.pessimistic, arena.quota >= 0, remainders.shape[1]
     when, remainder, spent = scratch.wholes[WHEN][: len(plan)], scratch.reals[REMAINDER][:width], scratch.reals[SPENT]
-    room = arena.quota if zero_sum else options
+    room, zero_sum = arena.quota if counted else options, counted and arena.symmetric
     depth, best, work = nodes.first_reply(arena, scratch, whens[0], customers, room)
     work += 2 * scratch.start[options] + 100
     count = ties.keep(remainders, whens, 0, nodes.judge(arena, scratch, first, plan, depth, width), when, pessimistic)
@@ -40,8 +40,8 @@ def best_replies(
     enough = arena.bonus[first] + arena.totals[first] - low if arena.symmetric else np.inf
     slop = 1e-13 * arena.follower_total  # rounding in sums of prices
     better = max(arena.step - slop, tie)  # the least improvement that is not a tie
-    # An option that breaks even only hurts the leader.
-    least_surplus = -tie if pessimistic and not zero_sum else tie * (1 + 1e-15) + 1e-300
+    # An option that breaks even only hurts the leader; one that is free and wins nothing does not even that.
+    least_surplus = -tie if pessimistic and not counted else tie * (1 + 1e-15) + 1e-300
     depth, entering, rooted, skipping = 0, True, False, False
     while depth >= 0:
         if work >= budget or raised(arena.stop):

@@ -25,12 +25,12 @@ class Memory(NamedTuple):
     mine: np.ndarray
     rival: np.ndarray
     demand: np.ndarray
-    ranks: np.ndarray  # zero-sum: sites by customers
+    ranks: np.ndarray  # with fixed counts: sites by customers
 
 
 def make_memory(game: Game, ranks: np.ndarray, seed: int) -> Memory:
     keys = np.random.default_rng(seed).integers(2**62, size=game.sites)
-    width = padded(game.customers if game.zero_sum else 0)
+    width = padded(game.customers if game.counted else 0)
     return Memory(
         np.array([seed], np.uint64),
         keys,
@@ -41,7 +41,7 @@ def make_memory(game: Game, ranks: np.ndarray, seed: int) -> Memory:
         np.zeros((tuning.RECENT_REPLIES, width), np.int32),
         np.zeros(width, np.int32),
         np.zeros(game.sites, bool),
-        np.pad(game.income[:, 0], (0, width))[:width].astype(np.float32),
+        np.pad(game.demand, (0, width))[:width].astype(np.float32),
         ranks,
     )
 
@@ -117,7 +117,7 @@ def anneal(
 
     A follower solve that passes `budget` is cut short, so on large instances values are estimates.
     """
-    sites, customers, zero_sum = len(plan), len(arena.rank), arena.quota >= 0
+    sites, customers, counted = len(plan), len(arena.rank), arena.quota >= 0
     state, keys, seen, worth, exact, replies, recent, mine, rival, demand, ranks = memory
     value = record = -np.inf
     work, solves, stored, binding, key, leaving, entering = 0, 0, 0, 0, 1, -1, -1
@@ -131,7 +131,7 @@ def anneal(
             seen[slot], worth[slot], exact[slot] = key, np.inf, False
             if not within_caps(arena, plan):
                 worth[slot] = -np.inf
-        if zero_sum and not exact[slot] and worth[slot] > cutoff:
+        if counted and not exact[slot] and worth[slot] > cutoff:
             _favourites(ranks, plan, mine)
             for turn in range(min(stored, tuning.RECENT_REPLIES)):
                 worth[slot] = min(worth[slot], _kept(demand, mine, recent[(stored - 1 - turn) % tuning.RECENT_REPLIES]))
@@ -141,9 +141,9 @@ def anneal(
             work += 2 * customers
         if not exact[slot] and worth[slot] > cutoff:
             found, _, binding, spent = plan_value(arena, scratch, solver, plan, replies, binding, cutoff, budget)
-            worth[slot], exact[slot] = min(worth[slot], found) if zero_sum else found, found > cutoff
+            worth[slot], exact[slot] = min(worth[slot], found) if counted else found, found > cutoff
             work, solves = work + spent, solves + 1
-            if zero_sum:
+            if counted:
                 for site in range(sites):
                     rival[site] = replies[0, site] == 0
                 _favourites(ranks, rival, recent[stored % tuning.RECENT_REPLIES])
@@ -158,14 +158,14 @@ def anneal(
             for site in (leaving, entering):
                 if site >= 0:
                     plan[site], key = not plan[site], key ^ keys[site]
-        kind = 0.5 if zero_sum else uniform(state)
+        kind = 0.5 if counted else uniform(state)
         leaving = pick(fixed, plan, True, state) if kind > 0.15 else -1
         entering = _nearby(arena, fixed, plan, leaving, state) if leaving >= 0 and uniform(state) < 0.7 else -1
         if entering < 0:
             entering = pick(fixed, plan, False, state)
         if kind > 0.85 and leaving >= 0:
             entering = -1
-        if zero_sum and min(leaving, entering) < 0:
+        if counted and min(leaving, entering) < 0:
             break
     return record, solves
 

@@ -23,15 +23,15 @@ class Annealer:
         self.game, self.follower, self.run = game, follower, follower.run
         self.solver = solver_address(follower.arena, follower.scratch)
         self.arena = make_arena(game, game.net, self.run.clock.flag)
-        self.ranks = np.ascontiguousarray(game.rank[: game.customers if game.zero_sum else 0].T)
+        self.ranks = np.ascontiguousarray(game.rank[: game.customers if game.counted else 0].T)
         self.scratches = [make_scratch(game) for _ in range(_PAIR)]
 
     def anneal(self, plan: np.ndarray, k: int, seed: int, effort: int) -> float:
         """Replace `plan` by the best one that a round meets, in the memory of thread k. Returns its estimated value."""
         game, memory = self.game, make_memory(self.game, self.ranks, seed)
-        budget = 300_000 if game.pairs < tuning.LARGE_PAIRS else 0 if game.zero_sum else game.pairs
+        budget = 300_000 if game.pairs < tuning.LARGE_PAIRS else 0 if game.counted else game.pairs
         # A move shifts a few customers, so the temperature is a small share of one site's income.
-        heat = (game.ceiling - game.bonus.min()) / max(plan.sum(), 3) * (0.04 if game.zero_sum else 0.1)
+        heat = (game.ceiling - game.bonus.min()) / max(plan.sum(), 3) * (0.04 if game.counted else 0.1)
         heat *= min(1.0, (100 * game.markets / max(game.customers, 1)) ** 0.5)
         tools = self.arena, self.scratches[k], self.solver, memory
         value, solves = anneal(*tools, game.fixed, plan.copy(), plan, float(heat), effort, budget)

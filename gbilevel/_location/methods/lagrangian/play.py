@@ -71,7 +71,7 @@ def _make_plane(arena: Arena, mixture: Mixture) -> None:
     for site in range(len(slopes)):
         slopes[site] = 0.0
     for j in range(len(arena.order)):
-        ranking, lost, share = arena.order[j], mixture.lost[j], arena.income[j, 0] / whole
+        ranking, lost, share = arena.order[j], mixture.lost[j], arena.demand[j] / whole
         place, held, kept, price = 0, 0.0, whole, 0.0
         while place < len(plan) and kept > 0:
             held += plan[ranking[place]] + mixture.opened[ranking[place]]

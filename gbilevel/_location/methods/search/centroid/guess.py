@@ -25,16 +25,18 @@ def answer_guess(
         scratch.wholes[OWNER],
         scratch.wholes[CHOSEN],
     )
-    sites, count = len(plan), 0
+    sites, count, wide = len(plan), 0, 0xFFFF if arena.income.shape[1] > 1 else 0
     start[0] = start[1] = 0
     for site in range(sites):
-        cost[site], start[site + 2] = np.inf if plan[site] or arena.rivals[site] else 0.0, 0
+        cost[site], start[site + 2] = np.inf if plan[site] or arena.rivals[site] else arena.follower_cost[0, site], 0
         if when[site] == 0 and cost[site] == 0:
             chosen[count], count = site, count + 1
         when[site] = not arena.rivals[site]
     for j in range(len(order)):
         ranking, place, rest = order[j], 0, 1.0
         while place < sites and not plan[ranking[place]] and rest > guess[ranking[place]] + 0.02:
+            if wide and arena.income[j, ranking[place]] == 0:  # it is out of reach, and so are the rest
+                break
             start[ranking[place] + 2] += 1
             rest, place = rest - guess[ranking[place]], place + 1
         depth[j] = place
@@ -44,7 +46,7 @@ def answer_guess(
         ranking, rest, base[j] = order[j], 1.0, 0.0
         for place in range(depth[j]):
             site = ranking[place]
-            worth = (rest - lost * guess[site]) * arena.income[j, 0]
+            worth = (rest - lost * guess[site]) * arena.demand[j]
             customer[start[site + 1]], income[start[site + 1]] = j, worth
             start[site + 1] += 1
             rest, base[j] = rest - guess[site], max(base[j], worth * arena.rivals[site])

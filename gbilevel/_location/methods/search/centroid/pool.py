@@ -7,6 +7,9 @@ The marks are lifted (Roboredo and Pessoa, "A branch-and-cut algorithm for the d
 problem"). If the leader takes a site k of z, the follower has one to spare and opens a substitute h
 instead. So k loses the mark of each customer that prefers h: the leader holds such a customer only
 with a site at or above h, hence above k, and that site has the mark already.
+
+With limited reach those marks count a customer whom nobody reaches as kept. So slot 0 then holds the marks of
+what each site really wins against the existing stores alone, and stays at the front.
 """
 
 from __future__ import annotations
@@ -35,6 +38,7 @@ from gbilevel._location.kernels.vectors import (
     store,
     times,
 )
+from gbilevel._location.payoff import best_rank
 
 
 class ReplyPool(NamedTuple):
@@ -52,16 +56,16 @@ class ReplyPool(NamedTuple):
 
 
 def make_pool(game: Game) -> ReplyPool:
-    customers = np.argsort(-game.income[:, 0], kind="stable")  # so that most words have no high digits
+    customers = np.argsort(-game.demand, kind="stable")  # so that most words have no high digits
     words, width = max(1, -(-len(customers) // 32)), padded(game.sites)
-    demand = np.r_[game.income[customers, 0], np.zeros(32 * words - len(customers))].reshape(words, 32)
+    demand = np.r_[game.demand[customers], np.zeros(32 * words - len(customers))].reshape(words, 32)
     mean, step = demand.sum() / max(len(customers), 1), game.scale.step
     unit = step if mean <= 2 * tuning.UNITS_A_CUSTOMER * step else mean / tuning.UNITS_A_CUSTOMER
     units = np.ceil(demand / unit).astype(np.int64)
     digits = range(int(units.max()).bit_length() * bool((units.ravel()[: len(customers)] != 1).any()))
     planes = [(w, ((units[w] >> d & 1) << np.arange(32)).sum(), 1 << d) for w in range(words) for d in digits]
     slots = int(np.clip(tuning.POOL_BYTES // (4 * words * width), 2, tuning.STORED_REPLIES))
-    return ReplyPool(
+    pool = ReplyPool(
         np.empty((slots, words, width), np.int32),
         np.empty((slots, game.sites), np.int32),
         np.zeros(slots, np.float32),
@@ -74,12 +78,28 @@ def make_pool(game: Game) -> ReplyPool:
         np.empty(words, np.int32),
         np.empty(game.sites),
     )
+    if not game.zero_sum:
+        wins = (game.rank <= best_rank(game, game.rivals, slice(None))[:, None]) & (game.income > 0)
+        marks = np.pad(wins[customers], ((0, 32 * words - len(customers)), (0, width - game.sites)))
+        pool.keeps[0] = np.packbits(np.ascontiguousarray(marks.T), axis=1, bitorder="little").view("<i4").T
+        pool.when[0], pool.size[0] = ~game.rivals, 1
+    return pool
+
+
+@helper
+def pin_reach(arena: Arena, pool: ReplyPool) -> None:
+    """With limited reach, bring slot 0 back to the front."""
+    queue, place = pool.queue, 0
+    while not arena.symmetric and queue[place] != 0:
+        place += 1
+    queue[0], queue[place] = queue[place], queue[0]
 
 
 @helper
 def store_reply(arena: Arena, pool: ReplyPool, when: np.ndarray) -> int:
     """Put a reply at the front, in place of the least useful one. Returns its slot."""
     queue, order, rank, sites = pool.queue, arena.order, arena.rank, len(when)
+    pin_reach(arena, pool)
     last = min(pool.size[0], len(queue) - 1)
     pool.size[0], slot = last + 1, queue[last]
     for place in range(last, 0, -1):
@@ -106,7 +126,7 @@ def store_reply(arena: Arena, pool: ReplyPool, when: np.ndarray) -> int:
 
 @helper
 def _lift(arena: Arena, keeps: np.ndarray, customers: np.ndarray, stolen: np.ndarray, site: int) -> None:
-    """The substitute is the site that takes the most of this one's demand."""
+    """The substitute is the site that takes the most of this one's demand, of those open to the follower."""
     for other in range(len(stolen)):
         stolen[other] = 0
     best = site
@@ -116,7 +136,7 @@ def _lift(arena: Arena, keeps: np.ndarray, customers: np.ndarray, stolen: np.nda
             j, bits = customers[32 * word + lowest_bit(bits)], bits & (bits - 1)
             for place in range(arena.rank[j, site]):
                 other = arena.order[j, place]
-                stolen[other] += arena.income[j, 0]
+                stolen[other] += arena.demand[j] if arena.follower_cost[0, other] == 0 else 0.0
                 best = other if stolen[other] > stolen[best] else best
     for word in range(len(keeps)):
         bits = keeps[word, site] & 0xFFFFFFFF

@@ -21,7 +21,7 @@ from gbilevel._location.kernels.jit import helper, inlined, kernel
 from gbilevel._location.kernels.vectors import LANES, floats, lanes_above, load, lowest_bit, padded, raised
 from gbilevel._location.methods.search.centroid.guess import answer_guess
 from gbilevel._location.methods.search.centroid.mixing import ONE, mix
-from gbilevel._location.methods.search.centroid.pool import ReplyPool, measure, store_reply
+from gbilevel._location.methods.search.centroid.pool import ReplyPool, measure, pin_reach, store_reply
 
 
 class Path(NamedTuple):
@@ -122,6 +122,7 @@ def explore_centroid(
                 path.opened[count - left], left = site, left - 1
         opened = path.opened[: count - left]
         if path.rows[depth] < 0 and alive >= left:
+            pin_reach(arena, pool)
             alive, scanned = _scan(pool, path, depth, state, opened, left, alive, cutoff)
             work += scanned * row_work
         shares, slots, weights, guess = (path.shares[depth], path.slots[depth], path.weights[depth], path.guess[depth])

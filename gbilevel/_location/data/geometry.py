@@ -5,9 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
-from scipy.spatial.distance import cdist
 
 _EARTH_KM = 6371.0088
 
@@ -20,6 +17,8 @@ def settled(distances: np.ndarray) -> np.ndarray:
 
 def between(customers: np.ndarray, sites: np.ndarray, geographic: bool) -> np.ndarray:
     """Straight lines, or great circles in kilometres for (longitude, latitude) pairs."""
+    from scipy.spatial.distance import cdist
+
     if not geographic:
         return settled(cdist(customers, sites))
     chords = cdist(_on_sphere(customers), _on_sphere(sites)) / 2
@@ -35,6 +34,9 @@ def along(
     edges: tuple[Any, Any, Any], nodes: int, customers: np.ndarray, sites: np.ndarray, directed: bool
 ) -> np.ndarray:
     """Shortest paths from customers to sites, or infinity. Edges are (tails, heads, lengths), each given once."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import dijkstra
+
     tails, heads, lengths = edges
     backwards = sparse.csr_matrix((lengths, (heads, tails)), (nodes, nodes), float)
     distances = np.empty((len(customers), len(sites)))

@@ -1,0 +1,70 @@
+"""The three stages of an answer: today, once the leader has opened, and once the follower has replied."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from gbilevel._engine.clock import Clock, Stopped
+from gbilevel._location.followers.sizing import serve
+from gbilevel._location.game import Game
+from gbilevel._location.outcome import Sizing
+from gbilevel._location.payoff import market_values
+from gbilevel._location.results.assignments import Sales, sales
+from gbilevel._location.results.result import Gain, Position
+from gbilevel._result import tidy
+
+_OVERTIME = 0.4  # seconds for a linear program of the capacity game, once a limit has struck
+
+
+class Stage(NamedTuple):
+    objective: float
+    sales: list[tuple[Sales, Sales]]  # by market
+    capacity: np.ndarray | None
+
+
+def stage(game: Game, plan: np.ndarray, reply: np.ndarray, sizing: Sizing | None = None, late: bool = False) -> Stage:
+    shares = capacity = None
+    if game.has_capacities:
+        clock = Clock(_OVERTIME) if late else None
+        value, capacity, shares, _ = sizing or serve(game, plan, reply, clock)
+        with suppress(Stopped):  # past a limit, shares that are the best in the worst scenario only will have to do
+            shares = serve(game, plan, reply, clock, capacity).shares
+    else:
+        value = min(market_values(game, plan, reply, range(game.markets)))
+    sold = [sales(game, plan, rival, s, shares) for s, rival in enumerate(reply)]
+    return Stage(tidy(game.scale.to_user(value - game.cost(plan))), sold, capacity)
+
+
+def unanswered(game: Game, plan: np.ndarray, late: bool) -> Stage:
+    """With the follower's existing stores alone."""
+    return stage(game, plan, np.tile(game.rivals, (game.markets, 1)), late=late)
+
+
+def positions(game: Game, stages: dict[str, Stage]) -> tuple[Position, ...]:
+    found = []
+    for s, market in enumerate(game.instance.markets):
+        # One measure of a customer's size for both firms, so that their shares add up.
+        size = market.income if market.income.ndim == 1 else market.income.max(axis=1)
+        for name, one in stages.items():
+            incomes = (tidy(sold.income.sum()) for sold in one.sales[s])
+            shares = (round(float(sold.shares @ size[sold.customers] / (size.sum() or 1)), 12) for sold in one.sales[s])
+            found.append(Position(market.name, name, *incomes, *shares))
+    return tuple(found)
+
+
+def gains(game: Game, plan: np.ndarray, today: Stage, before: Stage, after: Stage) -> tuple[Gain, ...]:
+    """Each new site's income, split by whose customers those are today."""
+    found = []
+    for s, market in enumerate(game.instance.markets):
+        own, rival = (np.bincount(sold.customers, sold.shares, len(market.customers)) for sold in today.sales[s])
+        early, sold = before.sales[s][0], after.sales[s][0]
+        parts = [np.bincount(early.sites, early.income, game.sites)] + [
+            np.bincount(sold.sites, sold.income * part[sold.customers], game.sites)
+            for part in (np.ones(len(own)), rival, own, np.maximum(1 - own - rival, 0))
+        ]
+        for i in np.flatnonzero(plan & ~game.owned):
+            found.append(Gain(market.name, game.instance.sites[i], *(tidy(part[i]) for part in parts)))
+    return tuple(found)
