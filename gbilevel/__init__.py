@@ -26,12 +26,13 @@ if _typing.TYPE_CHECKING:
     from gbilevel._location.results.bound import Bound
     from gbilevel._location.results.replies import Replies, Reply
     from gbilevel._location.results.result import Assignment, BestPlan, Gain, LocationResult, MarketAccount, Position
+    from gbilevel._location.results.sweep import Sweep
     from gbilevel._modeling.level import Level
     from gbilevel._modeling.model import BilevelModel
     from gbilevel._modeling.replies.candidate import ModelCandidate
     from gbilevel._modeling.result import ModelResult
     from gbilevel._result import Progress, Result, Statistics, Status
-    from gbilevel._sweep import Sweep, sweep
+    from gbilevel._sweep import sweep
 
 # Loaded on first use, so that `gbilevel --help` needs neither Gurobi nor numba.
 _HOMES = {
@@ -48,12 +49,13 @@ _HOMES = {
     "_location.results.bound": "Bound",
     "_location.results.replies": "Replies Reply",
     "_location.results.result": "Assignment BestPlan Gain LocationResult MarketAccount Position",
+    "_location.results.sweep": "Sweep",
     "_modeling.level": "Level",
     "_modeling.model": "BilevelModel",
     "_modeling.replies.candidate": "ModelCandidate",
     "_modeling.result": "ModelResult",
     "_result": "Progress Result Statistics Status",
-    "_sweep": "Sweep sweep",
+    "_sweep": "sweep",
 }
 
 __all__ = [

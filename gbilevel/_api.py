@@ -180,7 +180,7 @@ def evaluate(
 @overload
 def evaluate(
     problem: BilevelModel, leader: Plan, *, stance: str | None = ..., time_limit: float | None = ...,
-    env: gp.Env | None = ...,
+    env: gp.Env | None = ..., compare: bool = ...,
 ) -> ModelResult: ...
 # fmt: on
 def evaluate(

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gbilevel._errors import InputError, shown
-from gbilevel._formats import json_files, sheets
+from gbilevel._formats import geojson, json_files, sheets
 from gbilevel._formats.files import FilePath, check_writable, suffix, write_text
 from gbilevel._location.data.instance import Instance
 from gbilevel._location.game import Game
 from gbilevel._location.results.bound import Bound
 from gbilevel._location.results.result import LocationResult
+from gbilevel._location.results.sweep import Sweep
 from gbilevel._modeling.result import ModelResult
 from gbilevel._optional import require
 from gbilevel._result import Result
@@ -46,7 +47,7 @@ def read(path: FilePath, *, aux: FilePath | None = None, env: gp.Env | None = No
         from gbilevel._modeling.model import model_of
 
         return model_of(read_pair(path, aux, env), env)
-    if ending in (".csv", ".xlsx", ".tsv", ".tsp", ".aux"):
+    if ending in (".csv", ".xlsx", ".tsv", ".tsp", ".aux", ".geojson", ".gpkg", ".shp", ".parquet", ".tntp"):
         advice = "give the MPS file instead" if ending == ".aux" else "make one from it with `gbilevel build`"
         raise InputError(f"{path}: this is not an instance; {advice}")
     instance = json_files.read_instance(path)
@@ -75,14 +76,25 @@ def check_output(path: FilePath, endings: tuple[str, ...]) -> str:
     return ending
 
 
-def write(thing: Instance | BilevelModel | Result | Bound | pd.DataFrame, path: FilePath) -> None:
+def write(
+    thing: Instance | BilevelModel | Result | Bound | Sweep | pd.DataFrame,
+    path: FilePath,
+    *,
+    instance: Instance | None = None,
+) -> None:
     """Store something, atomically, in the format that the name's ending asks for.
 
     Args:
-        thing: An instance, a model, a result, a bound, or a data frame such as a trace.
+        thing: An instance, a model, a result, a bound, a sweep, or a data frame such as a trace.
         path: For an instance .json, or .mps for its optimistic model. For a model .mps or .lp, and the .aux goes
-            beside it. For a result or a bound .json, .csv or .xlsx. For a data frame .csv or .xlsx.
+            beside it. For a result, a bound or a sweep .json, .csv or .xlsx; for a game's result also .geojson. For
+            a data frame .csv or .xlsx.
+        instance: For .geojson, the game that the result is of.
     """
+    if isinstance(thing, LocationResult) and suffix(_path(path)) == ".geojson":
+        if instance is None:
+            raise InputError(f"{path}: GeoJSON needs the game's coordinates; pass it as instance=")
+        return write_text(path, geojson.geojson_text(instance, thing))
     if isinstance(thing, Instance):
         if check_output(path, (".json", ".mps")) == ".json":
             return write_text(path, json_files.instance_text(thing))
@@ -90,7 +102,7 @@ def write(thing: Instance | BilevelModel | Result | Bound | pd.DataFrame, path: 
 
         with convert(Game(thing, "optimistic"), None) as model:
             return write(model, path)
-    if not isinstance(thing, Result | Bound) and hasattr(thing, "_problem"):
+    if not isinstance(thing, Result | Bound | Sweep) and hasattr(thing, "_problem"):
         from gbilevel._formats.mps_writer import write_pair
 
         check_output(path, (".mps", ".lp"))
@@ -99,7 +111,7 @@ def write(thing: Instance | BilevelModel | Result | Bound | pd.DataFrame, path: 
                 f"{path}: MPS + AUX means the optimistic stance; convert the game with stance='optimistic'"
             )
         return write_pair(thing._problem(), path)
-    if isinstance(thing, Result | Bound):
+    if isinstance(thing, Result | Bound | Sweep):
         ending = check_output(path, (".json", ".csv", ".xlsx"))
         if ending == ".json":
             return write_text(path, thing.to_json() + "\n")

@@ -8,8 +8,9 @@ from typing import Any
 from gbilevel._errors import InputError
 
 
-def require(module: str, extra: str) -> Any:
+def require(module: str, extra: str, what: str = "this") -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise InputError(f"this needs the {extra} extra: pip install {module}") from None
+        packages = "geopandas pyarrow" if extra == "geo" else module
+        raise InputError(f"{what} needs the {extra} extra: pip install {packages}") from None

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import csv
 import dataclasses
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
@@ -257,6 +258,11 @@ def amount(value: float) -> str:
     return f"{value + 0.0:,.15g}" if float(value).is_integer() else f"{value:,.10g}"
 
 
+def rounded(value: float) -> str:
+    """To whole units or four digits, for those who do not check the sums."""
+    return amount(round(value) if abs(value) >= 1000 else float(f"{value:.4g}"))
+
+
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
@@ -274,3 +280,12 @@ def listed(labels: tuple[str, ...], most: int = 40) -> str:
 def joined(labels: Iterable[str]) -> str:
     """With commas between them. One that has a comma itself stands in double quotes, as `--open` takes it."""
     return ", ".join('"' + label.replace('"', '""') + '"' if "," in label else label for label in labels)
+
+
+def split_labels(texts: Iterable[str] | None, known: Collection[str] = ()) -> list[str]:
+    """Labels from A,B. One that holds a comma is given whole, or in double quotes."""
+    names = []
+    for text in texts or ():
+        parts = [text] if text in known or "\n" in text else next(csv.reader([text], skipinitialspace=True), [])
+        names += [part if part in known else part.strip() for part in parts if part.strip()]
+    return list(dict.fromkeys(names))

@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import pytest
+from tables import build as build
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 

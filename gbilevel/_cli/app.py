@@ -2,14 +2,28 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from collections import Counter
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from gbilevel._cli import making, solving, studies
-from gbilevel._cli.console import guarded
+from gbilevel._cli.console import guarded, tell
 from gbilevel._cli.start import main as main  # where an editable install of release 0.1.0 looks for it
 from gbilevel._version import VERSION
+
+
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """The parser keeps the last of a repeated option without a word. Where that loses data, it is refused."""
+        for option, count in Counter(self.make_parser(ctx).parse_args(list(args))[2]).items():
+            if count > 1 and not option.multiple and not getattr(option, "is_flag", False):
+                if self.name in ("build", "sweep"):
+                    ctx.fail(f"{option.opts[-1]} is given twice, but takes one value; leave one out")
+                tell(f"Warning: {option.opts[-1]} is given twice; the last one counts.")
+        return super().parse_args(ctx, args)
+
 
 app = typer.Typer(
     help="Solve leader-follower problems exactly: where to open sites, knowing that a rival will answer.",
@@ -22,6 +36,7 @@ app = typer.Typer(
 for _command in (
     solving.solve,
     solving.evaluate,
+    solving.sweep,
     solving.bound,
     solving.check,
     making.build,
@@ -29,7 +44,7 @@ for _command in (
     making.export,
     studies.experiment,
 ):
-    app.command()(guarded(_command))
+    app.command(cls=_Command)(guarded(_command))
 
 
 def _show_version(wanted: bool) -> None:

@@ -83,3 +83,18 @@ def live_line() -> Iterator[Callable[[Progress], None] | None]:
 
     with Live(console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False) as live:
         yield show
+
+
+@contextmanager
+def counting_bar() -> Iterator[Callable[[int, int], None]]:
+    """A function that shows on a terminal how many solves of all are done."""
+    from rich import progress
+    from rich.console import Console
+
+    console, columns = (
+        Console(stderr=True),
+        (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeElapsedColumn()),
+    )
+    with progress.Progress(*columns, console=console, disable=not console.is_terminal, refresh_per_second=2) as bar:
+        task = bar.add_task("", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -42,10 +43,10 @@ def build(
     ],
     output: Annotated[Path, o.option("-o", "--output", help="The instance to write (.json).", metavar="FILE")],
     customers: Annotated[
-        Path | None, _table("Customers: name, demand, and x/y or latitude/longitude. CSV or xlsx.")
+        list[Path] | None, _table("Customers: name, demand, and x/y or latitude/longitude. CSV, xlsx or a GIS file.")
     ] = None,
     sites: Annotated[
-        Path | None, _table("Candidate sites, perhaps with costs and owners. Default: the customers' places.")
+        list[Path] | None, _table("Candidate sites, perhaps with costs and owners. Default: the customers' places.")
     ] = None,
     distances: Annotated[Path | None, _table("Distances: a row for each pair, or a column for each site.")] = None,
     edges: Annotated[Path | None, _table("A network (from, to, length), for shortest paths.")] = None,
@@ -72,17 +73,36 @@ def build(
         list[str] | None, o.option(help="Dynamic: a target income, or PERIOD=TARGET for each.", metavar="NUMBER")
     ] = None,
     leader_existing: Annotated[
-        list[str] | None, o.option(help="Stores that the leader already has.", metavar="A,B")
+        list[str] | None, o.option(help="Stores that the leader already has: a table, or labels.", metavar="TABLE|A,B")
     ] = None,
     follower_existing: Annotated[
-        list[str] | None, o.option(help="Stores that the rival already has.", metavar="A,B")
+        list[str] | None, o.option(help="Stores that the rival already has, likewise.", metavar="TABLE|A,B")
     ] = None,
+    leader_brand: Annotated[
+        list[str] | None, o.option(help="Your brand in a site table. Other brands are the rival's.", metavar="NAME")
+    ] = None,
+    follower_brand: Annotated[
+        list[str] | None, o.option(help="The rival's brand. Other brands are then left out.", metavar="NAME")
+    ] = None,
+    max_distance: Annotated[
+        float | None, o.option(help="Customers go no further; in km with latitude and longitude.", metavar="D")
+    ] = None,
+    missing: Annotated[
+        str | None, o.option(help="'unreachable': a distance that is absent or empty is out of reach.", metavar="WORD")
+    ] = None,
+    skip_incomplete: Annotated[
+        bool, o.option("--skip-incomplete", help="Leave out rows without coordinates or demand.")
+    ] = False,
     leader_choice: Annotated[str | None, o.option(help="strict or free.", metavar="NAME")] = None,
     ties: Annotated[
         str | None, o.option(help="Who wins at equal distances: first-site or, in centroid, leader.", metavar="NAME")
     ] = None,
     name: Annotated[str | None, o.option(help="The instance's name.", metavar="TEXT")] = None,
     directed: Annotated[bool, o.option("--directed", help="Edges are one-way; customers travel to sites.")] = False,
+    undirected: Annotated[bool, o.option("--undirected", help="Edges and distances hold both ways.")] = False,
+    crs: Annotated[
+        str | None, o.option(help="The coordinate system of x and y, such as EPSG:32633.", metavar="CODE")
+    ] = None,
     decimal: Annotated[
         str | None, o.option(help="The decimal mark, '.' or ',', where the numbers leave it open.", metavar="MARK")
     ] = None,
@@ -90,18 +110,21 @@ def build(
         str | None, o.option(help="The tables' code page, such as cp1251, if not UTF-8 or UTF-16.", metavar="NAME")
     ] = None,
 ) -> None:
-    """Make an instance from tables or a benchmark file."""
+    """Make an instance from tables or a benchmark file. Repeat --customers or --sites to join tables."""
     from gbilevel._files import check_output
 
     check_output(output, (".json",))
-    o.refuse_overwriting([customers, sites, distances, edges, benchmark], [output])
+    stores = [Path(text) for text in (leader_existing or []) + (follower_existing or []) if os.path.isfile(text)]
+    o.refuse_overwriting([*(customers or []), *(sites or []), *stores, distances, edges, benchmark], [output])
     instance = gbilevel.build(
         variant, customers=customers, sites=sites, distances=distances, edges=edges, benchmark=benchmark,
         columns=o.pairs(column, "--column", "ROLE=NAME"), leader_cost=leader_cost,
         follower_cost=_per_market(follower_cost, "--follower-cost"), capacity_cost=capacity_cost,
         leader_count=leader_count, follower_count=follower_count, income=income,
         bonus=_per_market(bonus, "--bonus"), target=_per_market(target, "--target"),
-        leader_existing=o.site_list(leader_existing), follower_existing=o.site_list(follower_existing),
+        leader_existing=leader_existing or (), follower_existing=follower_existing or (),
+        leader_brand=leader_brand or (), follower_brand=follower_brand or (), max_distance=max_distance,
+        missing=missing, skip_incomplete=skip_incomplete, undirected=undirected, crs=crs,
         leader_choice=leader_choice, ties=ties, name=name, directed=directed, decimal=decimal, encoding=encoding,
         report=lambda text: print(printable(text)),
     )  # fmt: skip
@@ -155,8 +178,7 @@ def export(
     """Write MPS + AUX for other bilevel solvers."""
     from gbilevel._files import check_output
     from gbilevel._formats.aux_file import aux_beside, find_aux
-    from gbilevel._location.data.rules import rules_of
-    from gbilevel._location.traits import Trait
+    from gbilevel._location.game import Game
 
     check_output(output, (".mps",))
     with logs_to_stderr():
@@ -164,6 +186,6 @@ def export(
         game = isinstance(problem, gbilevel.Instance)
         o.refuse_overwriting([file, None if game else aux or find_aux(file)], [output, aux_beside(output)])
         gbilevel.write(problem, output)
-    if isinstance(problem, gbilevel.Instance) and Trait.SHARED_DEMAND not in rules_of(problem.variant).holds:
+    if isinstance(problem, gbilevel.Instance) and not Game(problem).zero_sum:
         tell("MPS + AUX means the optimistic stance: compare with `gbilevel solve --stance optimistic`.")
     print(printable(f"Wrote {output} and {aux_beside(output)}"))

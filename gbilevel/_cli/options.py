@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import csv
+import re
 from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
@@ -33,23 +33,21 @@ Budget = Annotated[float | None, option(help="Their opening costs sum to at most
 Json = Annotated[bool, option("--json", help="Print one JSON object and nothing else.")]
 Outputs = Annotated[
     list[Path] | None,
-    option("-o", "--output", help="Write the result: .json, .csv or .xlsx. May be repeated.", metavar="FILE"),
+    option(
+        "-o",
+        "--output",
+        help="Write the result: .json, .csv, .xlsx or, for a plan, .geojson. May be repeated.",
+        metavar="FILE",
+    ),
 ]
 Plot = Annotated[Path | None, option(help="Draw the map: .png, .svg or .pdf.", metavar="FILE")]
+Report = Annotated[Path | None, option(help="Write the answer as one page that works offline.", metavar="FILE.html")]
+Seed = Annotated[int, option(help="Seed of the heuristic and of Gurobi.", metavar="N")]
 Scheduler = Annotated[str | None, option(help="Work on the Dask cluster with this scheduler.", metavar="ADDRESS")]
 LeaderCount = Annotated[int | None, option(help="Centroid: how many sites the leader opens.", metavar="N")]
 FollowerCount = Annotated[int | None, option(help="Centroid: how many sites the rival opens.", metavar="N")]
 
 PICTURES = (".png", ".svg", ".pdf")
-
-
-def site_list(texts: list[str] | None, known: Collection[str] = ()) -> list[str]:
-    """Labels from A,B. One that holds a comma is given whole, or in double quotes."""
-    names = []
-    for text in texts or ():
-        parts = [text] if text in known or "\n" in text else next(csv.reader([text], skipinitialspace=True), [])
-        names += [part if part in known else part.strip() for part in parts if part.strip()]
-    return list(dict.fromkeys(names))
 
 
 def pairs(texts: list[str] | None, flag: str, form: str, *, last: bool = False) -> dict[str, str]:
@@ -71,6 +69,15 @@ def typed(text: str) -> float | str:
         with suppress(ValueError):
             return kind(text)
     return text
+
+
+def value_list(text: str) -> list[float | str]:
+    """From 1,2,5 or 1..5."""
+    values: list[float | str] = []
+    for part in filter(None, map(str.strip, text.split(","))):
+        ends = re.fullmatch(r"(\d{1,5})\.\.(\d{1,5})", part)
+        values += range(int(ends[1]), int(ends[2]) + 1) if ends else [typed(part)]
+    return values
 
 
 def refuse_overwriting(inputs: Collection[Path | None], outputs: Collection[Path | None]) -> None:

@@ -1,10 +1,8 @@
-"""solve, evaluate, bound and check."""
+"""solve, evaluate, sweep, bound and check."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,65 +10,14 @@ import typer
 
 import gbilevel
 from gbilevel._cli import options as o
-from gbilevel._cli.console import live_line, logs_to_stderr
-from gbilevel._cli.start import INTERRUPTED, MISMATCH
+from gbilevel._cli.console import counting_bar, live_line, logs_to_stderr
+from gbilevel._cli.delivery import Delivery
+from gbilevel._cli.start import MISMATCH
 from gbilevel._errors import within
-from gbilevel._result import printable
+from gbilevel._result import printable, split_labels
 
 if TYPE_CHECKING:
     Problem = gbilevel.Instance | gbilevel.BilevelModel
-
-
-@dataclass
-class _Report:
-    """Where a result goes. The paths are checked before the work starts."""
-
-    source: Path
-    json: bool
-    outputs: list[Path]
-    plot: Path | None = None
-    trace: Path | None = None
-
-    def __post_init__(self) -> None:
-        from gbilevel._files import check_output
-
-        tables = ("summary", "firms", "markets", "sites", "duals")  # CSV puts these beside the file named
-        beside = [path.with_suffix(f".{name}.csv") for path in self.outputs if path.suffix == ".csv" for name in tables]
-        o.refuse_overwriting([self.source], [*self.outputs, *beside, self.plot, self.trace])
-        wanted = [(path, (".json", ".csv", ".xlsx")) for path in self.outputs]
-        for path, endings in (*wanted, (self.plot, o.PICTURES), (self.trace, (".csv", ".xlsx", *o.PICTURES))):
-            if path:
-                check_output(path, endings)
-
-    def deliver(self, problem: Problem, result: gbilevel.Result | gbilevel.Bound) -> None:
-        jobs: list[Callable[[], None]] = [partial(gbilevel.write, result, path) for path in self.outputs]
-        jobs.append(partial(print, result.to_json() if self.json else result, flush=True))
-        if self.trace and isinstance(result, gbilevel.Result) and self.trace.suffix.lower() not in o.PICTURES:
-            jobs.append(partial(gbilevel.write, result.trace_frame(), self.trace))
-        elif self.trace:
-            jobs.append(partial(_draw, None, result, self.trace))
-        if self.plot:
-            jobs.append(partial(_draw, problem if isinstance(problem, gbilevel.Instance) else None, result, self.plot))
-        failures: list[BaseException] = []
-        for job in jobs:  # one failing must not cost the others
-            try:
-                job()
-            except (gbilevel.InputError, OSError, KeyboardInterrupt) as error:
-                failures.append(error)
-        if failures:
-            raise failures[0]
-        if getattr(result, "status", None) == "interrupted" or getattr(result, "interrupted", False):
-            raise typer.Exit(INTERRUPTED)
-
-
-def _draw(instance: Any, result: Any, path: Path) -> None:
-    from gbilevel.plots import _curves, _maps, _style
-
-    if instance is None:
-        axes = _curves.plot_progress(result, _style.new_axes(_curves.CURVE, detached=True)[0])
-    else:
-        axes = _maps.plot_markets(instance, result, _maps.panels(len(instance.markets), detached=True))[0]
-    _style.save(axes, path)
 
 
 def _read(file: Path, aux: Path | None, time_limit: float | None) -> Any:
@@ -90,7 +37,7 @@ def _function(spec: str, flag: str) -> Callable[..., Any]:
 
 
 def _sites(problem: Problem, texts: list[str] | None) -> list[str]:
-    return o.site_list(texts, getattr(problem, "sites", ()))
+    return split_labels(texts, getattr(problem, "sites", ()))
 
 
 def solve(
@@ -110,7 +57,7 @@ def solve(
     closed: o.Closed = None,
     max_new_sites: o.MaxNewSites = None,
     budget: o.Budget = None,
-    seed: Annotated[int, o.option(help="Seed of the heuristic and of Gurobi.", metavar="N")] = 0,
+    seed: o.Seed = 0,
     param: Annotated[
         list[str] | None, o.option(help="A Gurobi parameter. May be repeated.", metavar="NAME=VALUE")
     ] = None,
@@ -136,14 +83,15 @@ def solve(
     trace: Annotated[
         Path | None, o.option(help="Write best plan and bound over time, as a table or a picture.", metavar="FILE")
     ] = None,
+    report: o.Report = None,
 ) -> None:
     """Find the leader's best plan."""
-    report = _Report(file, json, output or [], plot, trace)
+    delivery = Delivery(file, json, output or [], plot, trace, report, mapped=True)
     params = {name: o.typed(value) for name, value in o.pairs(param, "--param", "NAME=VALUE").items()}
     with logs_to_stderr():
         separators = [_function(spec, "--separator") for spec in separator or ()]
         raw = _function(callback, "--callback") if callback else None
-        problem = _read(file, aux, time_limit)
+        delivery.accept(problem := _read(file, aux, time_limit))
         with within(file), live_line() as progress:
             result = gbilevel.solve(
                 problem, stance=stance, method=method, time_limit=time_limit, threads=threads, seed=seed,
@@ -151,7 +99,7 @@ def solve(
                 subsets=subsets, separators=separators, callback=raw, scheduler=scheduler, progress=progress,
                 max_new_sites=max_new_sites, budget=budget,
             )  # fmt: skip
-    report.deliver(problem, result)
+    delivery.deliver(problem, result)
 
 
 def evaluate(
@@ -166,18 +114,57 @@ def evaluate(
     json: o.Json = False,
     output: o.Outputs = None,
     plot: o.Plot = None,
+    report: o.Report = None,
+    compare: Annotated[bool, o.option("--compare", help="Solve the game too, and show the optimum beside it.")] = False,
 ) -> None:
     """Show the rival's reply to a plan, and how many optimal replies it has."""
-    report = _Report(file, json, output or [], plot)
+    delivery = Delivery(file, json, output or [], plot, report=report, mapped=True)
     with logs_to_stderr():
-        problem = _read(file, aux, time_limit)
+        delivery.accept(problem := _read(file, aux, time_limit))
         plan: Any = _sites(problem, open)
         if not isinstance(problem, gbilevel.Instance):
             values = o.pairs([text if "=" in text else f"{text}=1" for text in plan], "--open", "NAME=VALUE", last=True)
             plan = {name: o.typed(value) for name, value in values.items()}
         with within(file):
-            result = gbilevel.evaluate(problem, plan, stance=stance, time_limit=time_limit)
-    report.deliver(problem, result)
+            result = gbilevel.evaluate(problem, plan, stance=stance, time_limit=time_limit, compare=compare)
+    delivery.deliver(problem, result)
+
+
+def sweep(
+    file: o.File,
+    vary: Annotated[
+        list[str],
+        o.option(help="Such as follower_count=1,2,3 or 1..3. Repeat it for every combination.", metavar="KEY=A,B"),
+    ],
+    stance: o.Stance = None,
+    method: Annotated[str, o.option(help="As in solve.", metavar="NAME")] = "auto",
+    time_limit: Annotated[float | None, o.option(help="Stop each solve after this long.", metavar="SECONDS")] = None,
+    threads: o.Threads = None,
+    open: o.Open = None,
+    closed: o.Closed = None,
+    max_new_sites: o.MaxNewSites = None,
+    budget: o.Budget = None,
+    seed: o.Seed = 0,
+    json: o.Json = False,
+    output: Annotated[
+        list[Path] | None, o.option("-o", "--output", help="Write the table: .csv, .xlsx or .json.", metavar="FILE")
+    ] = None,
+    plot: Annotated[
+        Path | None, o.option(help="Draw the values and sites: .png, .svg or .pdf.", metavar="FILE")
+    ] = None,
+) -> None:
+    """Solve a game once for each value, and tell which sites stay in every plan."""
+    delivery = Delivery(file, json, output or [], plot)
+    values = {key.replace("-", "_"): o.value_list(text) for key, text in o.pairs(vary, "--vary", "KEY=A,B").items()}
+    with logs_to_stderr():
+        problem: Any = gbilevel.read(file)
+        with within(file), counting_bar() as progress:
+            result = gbilevel.sweep(
+                problem, values, stance=stance, method=method, time_limit=time_limit, threads=threads, seed=seed,
+                open=_sites(problem, open), closed=_sites(problem, closed), max_new_sites=max_new_sites,
+                budget=budget, progress=progress,
+            )  # fmt: skip
+    delivery.deliver(problem, result)
 
 
 def bound(
@@ -203,7 +190,7 @@ def bound(
     output: o.Outputs = None,
 ) -> None:
     """Compute a bound, for the whole game or with some sites fixed."""
-    report = _Report(file, json, output or [])
+    delivery = Delivery(file, json, output or [])
     with logs_to_stderr():
         problem: Any = gbilevel.read(file)
         with within(file):
@@ -212,7 +199,7 @@ def bound(
                 procedure=procedure, iterations=iterations, time_limit=time_limit, threads=threads,
                 max_new_sites=max_new_sites, budget=budget,
             )  # fmt: skip
-    report.deliver(problem, result)
+    delivery.deliver(problem, result)
 
 
 def check(

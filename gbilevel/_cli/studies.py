@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from gbilevel._cli import options as o
-from gbilevel._cli.console import logs_to_stderr, tell
+from gbilevel._cli.console import counting_bar, logs_to_stderr, tell
 
 
 def experiment(
@@ -75,20 +75,7 @@ def experiment(
 
 
 def _run(study: Path, output: Path | None, workers: int, scheduler: str | None) -> Any:
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
-
     from gbilevel import experiments
 
-    console = Console(stderr=True)
-    columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    with (
-        logs_to_stderr(),
-        Progress(*columns, console=console, disable=not console.is_terminal, refresh_per_second=2) as bar,
-    ):
-        task = bar.add_task("", total=None)
-
-        def progress(done: int, total: int) -> None:
-            bar.update(task, completed=done, total=total)
-
+    with logs_to_stderr(), counting_bar() as progress:
         return experiments.run(study, output, workers=workers, scheduler=scheduler, progress=progress)

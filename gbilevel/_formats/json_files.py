@@ -16,8 +16,7 @@ import numpy as np
 
 from gbilevel._errors import InputError, hint, one_of, shown, within
 from gbilevel._formats.files import FilePath, read_text
-from gbilevel._location.data import geometry
-from gbilevel._location.data.instance import Instance, Market
+from gbilevel._location.data.instance import Instance, Market, derives_distances
 from gbilevel._location.data.rules import catalogue, rules_of
 from gbilevel._location.results.result import LocationResult
 from gbilevel._modeling.result import ModelResult
@@ -105,7 +104,7 @@ def _line(value: Any) -> str:
         finite = np.isfinite(value)
         if (value == np.rint(value)).all():
             value = np.where(finite, value, 0).astype(np.int64)
-        value = (value if finite.all() else np.where(finite, value, None)).tolist()  # type: ignore[call-overload]
+        value = (value if finite.all() else np.where(finite, value, np.array(None))).tolist()
     return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
 
 
@@ -127,22 +126,9 @@ def _entries(holder: Any, sites: tuple[str, ...], indent: str) -> list[str]:
     ]
 
 
-def _without_derived(instance: Instance, market: Market) -> Market:
-    """Without its distances, if the coordinates give exactly those."""
-    if market.distances is None or market.coordinates is None or instance.coordinates is None:
-        return market
-    if (
-        instance.geographic
-        and max(abs(part[:, 1]).max(initial=0) for part in (market.coordinates, instance.coordinates)) > 90
-    ):
-        return market
-    derived = geometry.between(market.coordinates, instance.coordinates, instance.geographic)
-    return dataclasses.replace(market, distances=None) if np.array_equal(derived, market.distances) else market
-
-
 def instance_text(instance: Instance) -> str:
     """One key a line, and one customer a line in tables. It claims the oldest format that can hold the instance."""
-    stored = [_without_derived(instance, market) for market in instance.markets]
+    stored = [dataclasses.replace(m, distances=None) if derives_distances(instance, m) else m for m in instance.markets]
     later = any(getattr(instance, key) is not None for key in ("max_distance", "leader_barred", "follower_barred"))
     later = later or any(
         part.preferences is None and (part.distances is None or np.isinf(part.distances).any()) for part in stored

@@ -63,7 +63,8 @@ def new_run(question: Question, settings: Settings) -> Run:
 
 def look_for_ties(game: Game, run: Run, *, compiled: bool) -> dict[str, bool]:
     """The field `other_replies`, if a small part of the time taken so far is enough to tell."""
-    if (outcome := run.tracker.best) is None or not (game.free_entry or Trait.FIXED_COUNTS in game.rules.holds):
+    known = game.free_entry or Trait.FIXED_COUNTS in game.rules.holds
+    if (outcome := run.tracker.best) is None or not known or run.clock.interrupted:
         return {}
     solver: type[Follower] = PoolFollower
     if compiled:

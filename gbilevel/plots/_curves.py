@@ -1,21 +1,26 @@
-"""A solve's progress, and a study's performance profile."""
+"""A solve's progress, a sweep, and a study's performance profile."""
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gbilevel._errors import InputError
-from gbilevel._result import Result
-from gbilevel.plots._style import FOLLOWER, LEADER, PALETTE, literal, new_axes
+from gbilevel._location.data.rules import rules_of
+from gbilevel._location.results.sweep import Sweep
+from gbilevel._result import Result, amount
+from gbilevel.plots._style import FOLLOWER, LEADER, NEUTRAL, PALETTE, literal, new_axes
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
 CURVE = (6.5, 4.0)
+_MOST_SITES = 30  # rows in the picture of a sweep
 
 
 def plot_progress(result: Result, ax: Axes | None = None) -> Axes:
@@ -46,6 +51,57 @@ def plot_progress(result: Result, ax: Axes | None = None) -> Axes:
     )
     ax.set_xlim(left=0)
     return _finish(ax)
+
+
+def plot_sweep(sweep: Sweep, axes: Sequence[Axes] | np.ndarray | None = None) -> np.ndarray:
+    """The objective for each value of a sweep, and below it the sites that each plan opens.
+
+    Args:
+        sweep: What `gbilevel.sweep` returned.
+        axes: Two to draw on; by default new ones. They are returned.
+    """
+    if not isinstance(sweep, Sweep):
+        raise InputError(f"sweep: expected what `gbilevel.sweep` returns, not a {type(sweep).__name__}")
+    axes = sweep_panels(sweep) if axes is None else np.ravel(np.array(axes, object))
+    if len(axes) < 2:
+        raise InputError("axes: two are needed")
+    (top, bottom), results, steps = axes[:2], sweep.results, np.arange(len(sweep.results))
+    curves = [("objective", "After the rival's reply", LEADER, "o-"), ("before_reply", "Before it", PALETTE[5], "s--")]
+    curves += [("today", "Today", NEUTRAL, ":")]
+    curves += [("bound", "Bound", FOLLOWER, "v--")] * any(result.status != "optimal" for result in results)
+    for key, label, colour, style in curves:
+        if not np.isnan(values := np.array([getattr(result, key) for result in results], float)).all():
+            top.plot(steps, values, style, color=colour, label=label)
+    top.set(title=literal(results[0].name), ylabel=rules_of(results[0].variant).wording.objective)
+    top.yaxis.set_major_formatter(lambda value, _: amount(value))
+    _finish(top)
+    sites = _sites_by_use(sweep)
+    for row, site in enumerate(sites):
+        used = [step for step, result in enumerate(results) if site in (result.new_sites or ())]
+        bottom.scatter(used, [row] * len(used), 70, LEADER if site in sweep.always else PALETTE[5], "s", zorder=2)
+    bottom.set_yticks(range(len(sites)), [literal(site, 32) for site in sites])
+    bottom.set(ylim=(max(len(sites), 1) - 0.4, -0.6), xlabel=", ".join(sweep.cases[0]))
+    bottom.set_title("New sites; the dark ones are in every plan", fontsize=10)
+    bottom.spines[["top", "right"]].set_visible(False)
+    bottom.grid(axis="y", alpha=0.25)
+    texts = [", ".join(v if isinstance(v, str) else amount(v) for v in case.values()) for case in sweep.cases]
+    every = -(-len(steps) // 15)
+    for ax in (top, bottom):
+        ax.set_xticks(steps[::every], texts[::every], rotation=30 * (sum(map(len, texts[::every])) > 50))
+        ax.set_xlim(-0.4, len(steps) - 0.6)
+    return axes
+
+
+def _sites_by_use(sweep: Sweep) -> list[str]:
+    counts = Counter(site for result in sweep.results for site in result.new_sites or ())
+    return [site for site, _ in counts.most_common(_MOST_SITES)]
+
+
+def sweep_panels(sweep: Sweep, detached: bool = False) -> np.ndarray:
+    height = 0.6 + 0.24 * len(_sites_by_use(sweep))
+    axes = new_axes((7.5, 4.3 + height), 2, detached=detached)
+    axes[0].get_gridspec().set_height_ratios([3.2, height])
+    return axes
 
 
 def plot_profile(table: pd.DataFrame, ax: Axes | None = None) -> Axes:

@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 from gbilevel._location.data.instance import Instance, Market, required
 
 _LANDMARKS = 300
+KM_A_DEGREE = 111.195
 Layout = tuple[np.ndarray, list[np.ndarray]]
 
 
@@ -24,7 +25,8 @@ def layout(instance: Instance) -> Layout:
             required(instance.coordinates),
             *(np.zeros((0, 2)) if m.coordinates is None else m.coordinates for m in instance.markets),
         ]
-        if instance.geographic and np.ptp(points[0][:, 0]) > max(180, np.ptp(points[0][:, 0] % 360)):
+        longitudes = np.concatenate(points)[:, 0]
+        if instance.geographic and np.ptp(longitudes) > max(180, np.ptp(longitudes % 360)):
             points = [np.c_[part[:, 0] % 360, part[:, 1]] for part in points]  # across the date line
         return points[0], points[1:]
     tables = [_distances(market) for market in instance.markets]
@@ -32,9 +34,37 @@ def layout(instance: Instance) -> Layout:
     return sites, np.split(customers, np.cumsum([len(table) for table in tables])[:-1])
 
 
+def flattened(instance: Instance, points: Layout) -> Layout:
+    """Longitude and latitude as kilometres east and north, true at the middle latitude."""
+    if not (instance.geographic and has_coordinates(instance)):
+        return points
+    every = np.concatenate([points[0], *points[1]])
+    middle = (every.min(axis=0) + every.max(axis=0)) / 2
+    stretch = KM_A_DEGREE * np.array([max(np.cos(np.radians(middle[1])), 0.1), 1])
+    return (points[0] - middle) * stretch, [(part - middle) * stretch for part in points[1]]
+
+
+def frame(points: np.ndarray, needed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Two corners around the `needed` points, and all others but the few that lie very far out."""
+    low, high = np.quantile(points, [0.03, 0.97], axis=0)
+    reach = (high - low).max() if len(points) > 30 else np.inf
+    shown = np.concatenate([points[((points >= low - reach) & (points <= high + reach)).all(axis=1)], needed])
+    low, high = shown.min(axis=0), shown.max(axis=0)
+    margin = 0.05 * (high - low).max() or 1.0
+    return low - margin, high + margin
+
+
+def round_length(most: float) -> float:
+    """The largest of 1, 2, 5, 10 and so on, for a scale."""
+    power = 10.0 ** np.floor(np.log10(most))
+    return float(power * max(step for step in (1, 2, 5) if step * power <= most * (1 + 1e-9)))
+
+
 def _distances(market: Market) -> np.ndarray:
     if market.distances is not None:
-        return market.distances - min(0, market.distances.min(initial=0))
+        known = np.isfinite(market.distances)
+        distances = market.distances - min(0, market.distances.min(initial=0))
+        return np.where(known, distances, 1.5 * distances.max(initial=0, where=known) or 1)
     return np.sqrt(
         required(market.preferences).argsort(axis=1) + 0.5
     )  # on a plane, the k-th site lies about sqrt(k) away

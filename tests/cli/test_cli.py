@@ -109,7 +109,7 @@ def test_labels_stay_text_everywhere(cli, tmp_path):
     printed = cli(
         "solve", "a.json", "--open", sites[1], "--closed", "N", "-o", "r.csv", "-o", "r.xlsx", "--plot", "a.svg"
     ).stdout
-    assert "=1+1, [bold]a, b[/bold], $\\frac{$, \\x1b[31mred, é ü" in printed
+    assert '=1+1, "[bold]a, b[/bold]", $\\frac{$, \\x1b[31mred, é ü' in printed
     assert pd.read_csv(tmp_path / "r.csv")["site"][0] == pd.read_csv(tmp_path / "r.sites.csv")["site"][0] == "'=1+1"
     cells = [cell for row in openpyxl.load_workbook(tmp_path / "r.xlsx")["customers"] for cell in row]
     assert {cell.data_type for cell in cells if cell.value == "=1+1"} == {"s"}

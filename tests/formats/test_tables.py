@@ -9,21 +9,8 @@ from cases import ROOT
 
 import gbilevel
 
-COUNTS = {"leader_count": 1, "follower_count": 1}
 POINTS = "name,x,y,demand\n060750479.01,0.5,0,1200\nCafé,3.5,4,2500.5\n007,6.5,8,30\n"
 LONG = "site,customer,distance\nA,u,1\nA,v,4\nB,u,3\nB,v,2\nC,u,5\nC,v,6\n"
-
-
-@pytest.fixture
-def build(tmp_path):
-    def run(variant="centroid", suffix=".csv", **options):
-        for key in options.keys() & {"customers", "sites", "distances", "edges", "benchmark"}:
-            if isinstance(content := options[key], str | bytes):
-                options[key] = tmp_path / f"{key}{suffix}"
-                options[key].write_bytes(content.encode() if isinstance(content, str) else content)
-        return gbilevel.build(variant, **(COUNTS if variant == "centroid" else {}) | options)
-
-    return run
 
 
 def workbook(frame, **options):
@@ -185,7 +172,7 @@ def test_scenarios_and_capacity_from_a_long_table(build):
         ({"distances": LONG, "customers": "name\nu\n"}, "row 3: customer 'v' is not in the customer table"),
         ({"distances": LONG, "columns": {"distance": "distanse"}}, "did you mean 'distance'"),
         ({"customers": "name,lat,lon\na,1,2\nb,120,3\n"}, "row 3, column 'lat': 120 is outside the range -90 to 90"),
-        ({"customers": POINTS + "007,1,1,1\n"}, "row 5: customer '007' is repeated"),
+        ({"customers": POINTS + "007,6.5,8,1\n"}, "row 5: customer '007' is repeated"),
         (
             {"customers": "name;x;y;demand\na;1;2;1.234\nb;2;2;30\n"},
             "row 2, column 'demand': 1.234 could have decimals or thousands",
@@ -202,7 +189,10 @@ def test_scenarios_and_capacity_from_a_long_table(build):
         ({"customers": ""}, "empty"),
         ({"customers": b"PK\x03\x04junk"}, "not a readable xlsx"),
         ({"edges": "from,to,length\na,b,1\nc,d,1\n"}, "edges.csv, row 3: site 'c' is unreachable from customer 'a'"),
-        ({"edges": "from,to,length\na,b,1\nb,a,2\n"}, "row 3, column 'length': this differs from row 2"),
+        (
+            {"edges": "from,to,length\na,b,1\nb,a,2\n"},
+            "row 3, column 'length': this differs from row 2, which is for the way back",
+        ),
         ({"customers": "x,y\n" + "".join(f"{k},0\n" for k in range(8000))}, "more than the limit of 50,000,000"),
         ({"benchmark": "FILE: x\n900000 900000 0\n1 2 3\n"}, "more than the limit of 10,000"),
         ({"benchmark": "5000 2000000000 5\n1 2 3\n"}, "the file ends early"),
@@ -250,6 +240,6 @@ def test_from_a_csv_to_a_map_in_two_commands(cli, tmp_path):
         "income is column 'population'"
         in cli("build", "centroid", "--customers", ROOT / "instances/villages.csv", *words).stdout
     )
-    rival = cli("solve", "a.json", "--plot", "map.png").stdout.split("Rival's sites: ")[1].splitlines()[0].split(", ")
-    assert len(rival) == 3 and {"Yarrow", "Foxley"} < set(rival)
+    printed = cli("solve", "a.json", "--plot", "map.png").stdout
+    assert "Rival's new sites: " in printed and "(beside 2 existing stores)" in printed
     assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")

@@ -185,11 +185,11 @@ def test_numbers_beyond_trust_get_no_proof_and_a_note():
 
 
 def test_a_reply_that_is_not_confirmed_is_not_reported(monkeypatch):
-    """The methods are made blind to the follower's cost; the solve in the user's own numbers is not."""
+    """The methods are misled about the follower's cost; the solve in the user's own numbers is not."""
     model, original = moore_bard()[0], Follower.__init__
 
     def blind(self, form, *others):
-        form.cost[:], form.opposition = 0, 0.0
+        form.cost[:], form.opposition = -form.cost, 0.0
         original(self, form, *others)
 
     monkeypatch.setattr(Follower, "__init__", blind)

@@ -163,7 +163,7 @@ def test_followers_are_solved_and_cached_apart():
     model.leader.setObjective(gain, GRB.MAXIMIZE)
     result = gbilevel.solve(model, stance="pessimistic")
     assert result.objective == 6 and result.follower_objectives == close({"follower": 2e-4, "second": 2e4})
-    assert result.statistics.follower_solves <= 10 and "20000 (second)" in str(result)
+    assert result.statistics.follower_solves <= 10 and "20,000 (second)" in str(result)
 
 
 @pytest.mark.parametrize("upper", [1, np.inf])

@@ -1,11 +1,12 @@
 """Figures."""
 
 import dataclasses
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 import pytest
-from cases import ROOT, VARIANTS, case
+from cases import ROOT, VARIANTS, case, limited_case
 from matplotlib import pyplot
 from scipy.spatial.distance import cdist
 
@@ -33,10 +34,27 @@ def test_the_map_puts_each_firms_sites_where_they_are():
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_a_panel_for_each_market_without_coordinates(variant, seeds):
     for seed in seeds(3):
-        instance = case(variant, seed)[0]
+        instance = (case if seed else limited_case)(variant, seed)[0]
         axes = plots.plot_markets(instance, gbilevel.solve(instance))
         axes[0].figure.canvas.draw()
         assert [ax.get_title().count("laid out") for ax in axes] == [1] * len(instance.markets)
+
+
+def test_a_crowded_map_names_the_new_sites_without_overlaps():
+    instance = gbilevel.generate("centroid", sites=130, customers=1000, leader_count=6, follower_count=2, seed=1)
+    names = [f"Store number {k} on the long road" for k in range(130)]
+    order = np.argsort(cdist(instance.coordinates, instance.coordinates[:1]).ravel())
+    huddle, rest = ([names[k] for k in part] for part in (order[:6], order[30:]))
+    instance = dataclasses.replace(instance, sites=names, leader_existing=rest[::2], follower_existing=rest[1::2])
+    ax = plots.plot_map(instance, result := gbilevel.solve(instance, open=huddle, method="search"))
+    ax.figure.canvas.draw()
+    boxes = {
+        " ".join(t.get_text().split()): t.get_bbox_patch().get_window_extent() for t in ax.texts if t.get_bbox_patch()
+    }
+    assert set(boxes) == {*huddle, *set(*result.follower.values()) - set(rest)}
+    assert not any(one.overlaps(other) for one, other in combinations(boxes.values(), 2))
+    layers = {part.get_label(): part.zorder for part in ax.collections}
+    assert max(layers, key=layers.get) == "Leader's new site" and "Rival's existing store" in layers
 
 
 def test_the_layout_recovers_plane_distances():

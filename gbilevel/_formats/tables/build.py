@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import logging
 import os
-import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,25 +15,28 @@ from gbilevel._errors import InputError, hint, one_of, shown
 from gbilevel._formats.files import FilePath
 from gbilevel._formats.tables.benchmarks import read_benchmark
 from gbilevel._formats.tables.joining import read_tables
+from gbilevel._formats.tables.markets import PerMarket, default_income, make_markets, option_or_column, settle_costs
 from gbilevel._formats.tables.places import Places
-from gbilevel._formats.tables.roles import ROLES, could_be_demand
-from gbilevel._formats.tables.table import Labels, Reading
-from gbilevel._location.data.instance import Instance, Market
+from gbilevel._formats.tables.plausibility import holdings
+from gbilevel._formats.tables.roles import ROLES
+from gbilevel._formats.tables.sources import split_part
+from gbilevel._formats.tables.table import Reading, stem_of
+from gbilevel._location.data import values
+from gbilevel._location.data.instance import Instance
 from gbilevel._location.data.rules import rules_of
-from gbilevel._location.data.values import positions
-from gbilevel._location.traits import Trait
-from gbilevel._result import listed
+from gbilevel._result import listed, split_labels
 
-PerMarket = float | Mapping[str, float] | None
+Source: TypeAlias = pd.DataFrame | FilePath
+_TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".geojson", ".json", ".gpkg", ".shp", ".zip", ".parquet", ".gz")
 
 
 def build(
     variant: str,
     *,
-    customers: pd.DataFrame | FilePath | None = None,
-    sites: pd.DataFrame | FilePath | None = None,
-    distances: pd.DataFrame | FilePath | None = None,
-    edges: pd.DataFrame | FilePath | None = None,
+    customers: Source | Sequence[Source] | None = None,
+    sites: Source | Sequence[Source] | None = None,
+    distances: Source | None = None,
+    edges: Source | None = None,
     benchmark: str | os.PathLike[str] | None = None,
     columns: Mapping[str, str] | None = None,
     leader_cost: float | None = None,
@@ -45,24 +47,31 @@ def build(
     income: float | None = None,
     bonus: PerMarket = None,
     target: PerMarket = None,
-    leader_existing: Sequence[str] = (),
-    follower_existing: Sequence[str] = (),
+    leader_existing: Source | Sequence[Source] = (),
+    follower_existing: Source | Sequence[Source] = (),
+    leader_brand: str | Sequence[str] = (),
+    follower_brand: str | Sequence[str] = (),
+    max_distance: float | None = None,
+    missing: str | None = None,
+    skip_incomplete: bool = False,
     leader_choice: str | None = None,
     ties: str | None = None,
     name: str | None = None,
     directed: bool = False,
+    undirected: bool = False,
+    crs: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     report: Callable[[str], None] | None = None,
 ) -> Instance:
-    """An instance from data frames, CSV or xlsx files, or a benchmark file. See docs/tables.md.
+    """An instance from data frames, CSV, xlsx or GIS files, or a benchmark file. See docs/tables.md.
 
     A number given here holds for all sites, customers or markets, in place of any column.
 
     Args:
         variant: The game: "static", "scenarios", "capacity", "dynamic" or "centroid".
-        customers: Their names, demand, and x and y or latitude and longitude.
-        sites: The candidates, perhaps with costs and owners. By default the customers' places.
+        customers: Their names, demand, and x and y or latitude and longitude. Several tables are joined.
+        sites: The candidates, perhaps with costs and owners, in one table or several. By default the customers' places.
         distances: A row for each pair, or a column for each site.
         edges: A network of from, to and length, for shortest paths.
         benchmark: A UflLib, pmed, TSPLIB or CompFLP file, in place of the tables.
@@ -75,27 +84,34 @@ def build(
         income: One demand for all customers.
         bonus: Scenarios: one bonus, or a dict by scenario.
         target: Dynamic: one target income, or a dict by period.
-        leader_existing: Sites where the leader already has a store.
-        follower_existing: Sites where the follower already has one.
+        leader_existing: The leader's stores: labels of sites, or tables of them.
+        follower_existing: The same for the follower.
+        leader_brand: In a column of brands, the leader's. Stores of other brands are the follower's.
+        follower_brand: The follower's, if not all the others. The rest are then left out.
+        max_distance: Customers go no further than this.
+        missing: "unreachable" takes absent, empty, NaN and infinite distances as out of reach.
+        skip_incomplete: Leave out the rows that lack coordinates or a demand.
         leader_choice: "strict" or "free", as in `Instance`.
         ties: Who wins at equal distances, as in `Instance`.
         name: The instance's name; by default that of the first file.
         directed: Whether edges are one-way. Customers travel along them to the sites.
+        undirected: Whether edges and distances hold both ways, though the table suggests otherwise.
+        crs: The coordinate system of x and y, such as "EPSG:32633", where a file does not name its own.
         decimal: The decimal mark, "." or ",", where the numbers leave it open.
         encoding: The files' code page, if they are not UTF-8 or UTF-16.
-        report: Called with a line of text on how each column was read.
+        report: Called with a line of text on how each column was read, and on what the game holds.
     """
     rules = rules_of(variant)
-    tables = {"customers": customers, "sites": sites, "distances": distances, "edges": edges}
-    given = [source for source in (benchmark, *tables.values()) if source is not None]
-    if (benchmark is not None and len(given) > 1) or (distances is not None and edges is not None):
+    stores = {"leader": _labels_and_tables(leader_existing), "follower": _labels_and_tables(follower_existing)}
+    sources = {"customers": customers, "sites": sites, "distances": distances, "edges": edges}
+    tables = {purpose: _several(source) for purpose, source in sources.items()}
+    tables |= {f"{firm}_existing": given[1] for firm, given in stores.items()}
+    given = [source for part in (_several(benchmark), *tables.values()) for source in part]
+    if (benchmark is not None and len(given) > 1) or len(tables["distances"] + tables["edges"]) > 1:
         raise InputError("give either --from or tables, and at most one of --distances and --edges")
-    for key, title in (columns or {}).items():
-        purpose, _, role = str(key).rpartition(".")
-        one_of(role, ROLES, "column role")
-        one_of(purpose or "sites", tables, "column table")
-        if not isinstance(title, str):
-            raise InputError(f"columns: the name for {key} must be text, not {shown(title)}")
+    if directed and undirected:
+        raise InputError("give at most one of --directed and --undirected")
+    _check_column_keys(columns or {}, [*tables, *_stems(tables)])
     options: dict[str, Any] = {"income": income, "bonus": bonus, "target": target, "leader_cost": leader_cost}
     options |= {"follower_cost": follower_cost, "capacity_cost": capacity_cost}
     counts = {"leader_count": leader_count, "follower_count": follower_count}
@@ -104,10 +120,17 @@ def build(
             raise InputError(f"--{key.replace('_', '-')}: the {variant} game has no such option")
     replaced = {key: "" for key, value in options.items() if value is not None and not isinstance(value, Mapping)}
     decimal = decimal and one_of(decimal, (".", ","), "decimal")
-    reading = Reading({**(columns or {}), **replaced}, decimal, encoding, report or logging.getLogger("gbilevel").info)
+    reading = Reading(
+        {**(columns or {}), **replaced}, decimal, encoding, report or logging.getLogger("gbilevel").info,
+        crs=None if crs is None else str(crs), skip_incomplete=skip_incomplete,
+        unreachable=missing is not None and one_of(missing, ("unreachable", "error"), "missing") == "unreachable",
+        max_distance=None if max_distance is None else values.number(max_distance, "max_distance"),
+        directed=directed if directed or undirected else None, brands=_brands(leader_brand, follower_brand),
+        stores_given=any(labels or files for labels, files in stores.values()),
+    )  # fmt: skip
     try:
         people, places, matrix = (
-            read_benchmark(benchmark, reading.report) if benchmark else read_tables(variant, tables, reading, directed)
+            read_benchmark(benchmark, reading.report) if benchmark else read_tables(variant, tables, reading)
         )
     except InputError:
         _check_columns(reading, absent_only=True)  # a misspelt --column explains most other errors
@@ -118,27 +141,22 @@ def build(
         if unused := table.unused():
             table.say("not used: " + listed(tuple(shown(table.header[k]) for k in unused), 12))
 
-    top = {
-        key: _first(value, places.values.get(key), key)
-        for key, value in (options | counts).items()
-        if key in rules.keys
-    }
-    for firm, stores in (("leader", leader_existing), ("follower", follower_existing)):
-        owned = places.values.get("owner", np.full(len(places.names), "")) == firm
-        owned[positions(stores, tuple(places.names), f"{firm}_existing")] = True
-        top[f"{firm}_existing"] = [site for site, flag in zip(places.names, owned) if flag]
+    top = _existing(places, {firm: labels for firm, (labels, _) in stores.items()}) | settle_costs(places, variant)
+    for key, value in (options | counts).items():
+        if key in rules.keys:
+            top[key] = option_or_column(value, places.values.get(key), key)
     if income is not None or "income" not in people.values:
-        people.values["income"] = np.full(len(people.names), _default_income(reading) if income is None else income)
+        people.values["income"] = np.full(len(people.names), default_income(reading) if income is None else income)
     mapped = (
         people.coordinates is not None and places.coordinates is not None and people.geographic == places.geographic
     )
     extras = {"bonus": bonus, "target": target} | (
         {"follower_cost": follower_cost} if "follower_cost" in rules.market_keys else {}
     )
-    markets = _markets(variant, people, places, matrix, extras, mapped, reading)
+    markets = make_markets(variant, people, places, matrix, extras, mapped, reading)
     if name is None:
         name = next((Path(source).stem for source in given if isinstance(source, str | os.PathLike)), "")
-    return Instance(
+    instance = Instance(
         variant,
         name=name,
         sites=places.names,
@@ -146,9 +164,69 @@ def build(
         ties=ties,
         coordinates=places.coordinates if mapped else None,
         geographic=mapped and places.geographic,
+        max_distance=max_distance,
         markets=markets,
         **top,
     )
+    for line in holdings(instance, " km" * (matrix is None and places.geographic)):
+        reading.report(line)
+    return instance
+
+
+def _several(source: Any) -> list[Any]:
+    return [] if source is None else list(source) if isinstance(source, list | tuple) else [source]
+
+
+def _labels_and_tables(given: Any) -> tuple[list[Any], list[Any]]:
+    """Text names a table if there is such a file."""
+
+    def is_table(item: Any) -> bool:
+        if isinstance(item, str):
+            name = split_part(item)[0]
+            return ("." in name or os.sep in name) and os.path.isfile(name)
+        return isinstance(item, pd.DataFrame | os.PathLike)
+
+    items = list(given) if values.is_list(given) and not isinstance(given, pd.DataFrame) else _several(given)
+    return [item for item in items if not is_table(item)], [item for item in items if is_table(item)]
+
+
+def _brands(ours: str | Sequence[str], theirs: str | Sequence[str]) -> dict[str, str]:
+    brands: dict[str, str] = {}
+    for firm, given in (("leader", ours), ("follower", theirs)):
+        for brand in values.labels(_several(given), f"{firm}_brand"):
+            if brands.setdefault(brand.strip().casefold(), firm) != firm:
+                raise InputError(f"--follower-brand: {shown(brand)} is the leader's brand too")
+    return brands
+
+
+def _existing(places: Places, labels: dict[str, list[Any]]) -> dict[str, Any]:
+    """Each firm's stores: those of the tables, and those named by label."""
+    owners, names = places.values.get("owner", np.full(len(places.names), "")), tuple(places.names)
+    found, known = {}, set(names)
+    for firm, given in labels.items():
+        key = f"{firm}_existing"
+        texts = [values.label(item, key) for item in given if item != ""]
+        for text in texts:
+            if text not in known and split_part(text)[0].lower().endswith(_TABLE_ENDINGS):
+                raise InputError(f"{key}: there is no file {shown(text)}, and no site of that name")
+        owned = owners == firm
+        owned[values.positions(split_labels(texts, known), names, key)] = True
+        found[key] = [site for site, flag in zip(names, owned) if flag]
+    places.values["owner"] = np.where(np.isin(names, [site for part in found.values() for site in part]), "a firm", "")
+    return found
+
+
+def _stems(tables: dict[str, list[Any]]) -> list[str]:
+    return [stem_of(source, f"{purpose}{k}") for purpose, given in tables.items() for k, source in enumerate(given, 1)]
+
+
+def _check_column_keys(columns: Mapping[str, str], tables: list[str]) -> None:
+    for key, title in columns.items():
+        table, _, role = str(key).rpartition(".")
+        one_of(role, ROLES, "column role")
+        one_of(table or "sites", dict.fromkeys(tables), "column table")
+        if not isinstance(title, str):
+            raise InputError(f"columns: the name for {key} must be text, not {shown(title)}")
 
 
 def _check_columns(reading: Reading, absent_only: bool) -> None:
@@ -159,92 +237,3 @@ def _check_columns(reading: Reading, absent_only: bool) -> None:
             raise InputError(f"--column {key}={name}: no table has that column; {hint(name, headers)}") from None
         if name and key not in reading.found and not absent_only:
             raise InputError(f"--column {key}={name}: that role is not used in that table or in this game")
-
-
-def _first(option: Any, column: Any, key: str, where: str = "") -> Any:
-    if option is None and column is None:
-        advice = f", or a {key} column in the {'site' if key.endswith('cost') else 'customer'} table"
-        raise InputError(f"{key} is missing{where}: give --{key.replace('_', '-')}" + advice * ("count" not in key))
-    return column if option is None else option
-
-
-def _default_income(reading: Reading) -> float:
-    for table in reading.tables:
-        for k in table.unused() if table.purpose in ("customers", "distances") and not table.ignores("income") else ():
-            if could_be_demand(title := table.header[k]) and table.looks_numeric(k):
-                table.fail(f"no column is recognised as the demand; use --column income={title}, or --income 1")
-    reading.report("no demand is given, so every customer counts 1")
-    return 1.0
-
-
-def _in_order(variant: str, names: list[str]) -> list[int]:
-    """Periods such as 2026, Q2, Q2 2026 or 2026-03 are sorted; any others keep the order of the table."""
-    patterns = (r"\D*\d+\D*", r"\d{4}\D+\d{1,2}(\D\d\d)?", r"\D*\d{1,2}\D+\d{4}")
-    alike = len({re.sub(r"\d+", "0", name) for name in names}) == 1
-    if (
-        Trait.LASTING_SITES not in rules_of(variant).holds
-        or not alike
-        or not (fits := [bool(re.fullmatch(p, names[0])) for p in patterns]).count(True)
-    ):
-        return list(range(len(names)))
-    keys = [[int(part) for part in re.findall(r"\d+", name)][:: -1 if fits[2] else 1] for name in names]
-    return sorted(range(len(names)), key=keys.__getitem__)
-
-
-def _markets(
-    variant: str,
-    people: Places,
-    places: Places,
-    matrix: np.ndarray,
-    extras: dict[str, PerMarket],
-    mapped: bool,
-    reading: Reading,
-) -> list[Market]:
-    codes, names = people.markets or Labels(np.zeros(len(people.names), int), ["all"])
-    if rules_of(variant).one_market and len(names) > 1:
-        people.fail(
-            int((codes == 1).argmax()), f"a second market {shown(names[1])} starts here, but the {variant} game has one"
-        )
-    for key, option in extras.items():
-        if isinstance(option, Mapping):
-            positions(list(option), tuple(names), key, "market")
-    order = _in_order(variant, names)
-    if len(names) > 1:
-        reading.report("markets, in order: " + ", ".join(names[k] for k in order))
-    markets = []
-    for k in order:
-        members = np.flatnonzero(codes == k)
-        rows = members if len(names) > 1 else slice(None)
-        fields: dict[str, Any] = {role: values[rows] for role, values in people.values.items()}
-        for key, option in extras.items():
-            column = _costs_in(places, names[k]) if key == "follower_cost" else fields.get(key)
-            if key != "follower_cost" and column is not None:
-                for j in members[column != column[0]][:1]:
-                    people.fail(j, f"the {key} differs from that of the first customer of market {shown(names[k])}")
-                column = column[0]
-            value = (
-                {str(market): part for market, part in option.items()}.get(names[k])
-                if isinstance(option, Mapping)
-                else option
-            )
-            needed = key in rules_of(variant).market_keys - rules_of(variant).optional
-            fields[key] = (
-                _first(value, column, key, f" for {shown(names[k])}") if needed else column if value is None else value
-            )
-        coordinates = people.coordinates[rows] if mapped and people.coordinates is not None else None
-        customers = [people.names[j] for j in members]
-        markets.append(
-            Market(name=names[k], customers=customers, distances=matrix[rows], coordinates=coordinates, **fields)
-        )
-    return markets
-
-
-def _costs_in(places: Places, period: str) -> np.ndarray | None:
-    costs = places.values.get("follower_cost")
-    if costs is None or costs.ndim == 1 or not places.markets:
-        return costs
-    names = places.markets.names
-    costs = costs[names.index(period)] if period in names else np.full(len(places.names), np.nan)
-    for k in np.flatnonzero(np.isnan(costs))[:1]:
-        places.fail(k, f"site {shown(places.names[k])} has no row for period {shown(period)}")
-    return costs

@@ -10,19 +10,19 @@ import zipfile
 from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import islice
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gbilevel._errors import InputError, hint, shown
-from gbilevel._formats.files import MOST_BYTES, FilePath, as_utf8, read_bytes
+from gbilevel._formats.files import MOST_BYTES
 from gbilevel._formats.tables.roles import is_total
 from gbilevel._location.data.values import MOST_PAIRS
 from gbilevel._optional import require
 
 _SAMPLED = 60
+_SHAPE, _LONGEST_CELL = re.compile(rb"POLYGON ?\("), 2**24  # an outline, written out, can fill megabytes
 _UNCOMPUTED = re.compile(rb'<c r="(\w+)"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 Known = Callable[[str], bool]  # whether a cell is a column name that we recognise
 
@@ -33,6 +33,13 @@ class Grid(NamedTuple):
     rows: np.ndarray  # each row's number as a spreadsheet shows it
     delimiter: str = ""
     remarks: tuple[str, ...] = ()
+    points: np.ndarray | None = None  # of a GIS layer: x and y for each row, or NaN
+    geographic: bool = False  # whether those are longitude and latitude
+    closed_zones: int | None = None  # of a TNTP network, which is directed: no path passes the nodes up to this one
+
+    def with_rows(self, kept: np.ndarray) -> Grid:
+        points = None if self.points is None else self.points[kept]
+        return self._replace(columns=[column[kept] for column in self.columns], rows=self.rows[kept], points=points)
 
 
 def text_of(cell: Any) -> str:
@@ -50,21 +57,17 @@ def from_frame(frame: Any) -> Grid:
     if not frame.index.equals(pd.RangeIndex(len(frame))) or any(frame.index.names):
         if not set(frame.index.names) & set(frame.columns):
             frame = frame.reset_index(names=[name or "" for name in frame.index.names], allow_duplicates=True)
-    columns = [frame.iloc[:, k].to_numpy() for k in range(frame.shape[1])]
+    columns = [_hashable(frame.iloc[:, k].to_numpy()) for k in range(frame.shape[1])]
     return Grid([text_of(name) for name in frame.columns], columns, np.arange(1, len(frame) + 1))
 
 
-def from_file(path: FilePath, purpose: str, known: Known, encoding: str | None) -> Grid:
-    """`book.xlsx#Sheet` names a worksheet; by default it is the one called `purpose`, or the first."""
-    name, mark, sheet = str(path).rpartition("#")
-    if not mark or Path(path).exists():
-        name, sheet = str(path), ""
-    data = read_bytes(name)
-    if data.startswith(b"PK\x03\x04"):
-        return _worksheet(data, sheet, purpose, known)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("this is an old or protected Excel file; save it as .xlsx or .csv")
-    return _delimited(as_utf8(data, path, encoding), known)
+def _hashable(column: np.ndarray) -> np.ndarray:
+    """GIS layers can have lists and dicts in their cells."""
+    if column.dtype != object or pd.api.types.infer_dtype(column) == "string":
+        return column
+    return np.array(
+        [str(cell) if isinstance(cell, list | dict | set | np.ndarray) else cell for cell in column], object
+    )
 
 
 def _header_row(sample: Sequence[Sequence[Any]], known: Known) -> int:
@@ -84,13 +87,16 @@ def _sample(data: bytes, delimiter: str) -> list[tuple[int, list[str]]]:
     reader = csv.reader(
         io.TextIOWrapper(io.BytesIO(data), "utf-8"), delimiter=delimiter, skipinitialspace=delimiter != "\t"
     )
+    usual = csv.field_size_limit(_LONGEST_CELL if _SHAPE.search(data[:100_000]) else csv.field_size_limit())
     try:
         return [(reader.line_num, row) for row in islice(reader, _SAMPLED)]
     except csv.Error:
         return []
+    finally:
+        csv.field_size_limit(usual)
 
 
-def _delimited(data: bytes, known: Known) -> Grid:
+def from_text(data: bytes, known: Known) -> Grid:
     def regularity(delimiter: str) -> tuple[int, int]:
         rows = [row for _, row in _sample(data, delimiter)]
         names = max((sum(map(known, row)) for row in rows if len(row) > 1), default=0)
@@ -123,7 +129,8 @@ def _delimited(data: bytes, known: Known) -> Grid:
     return _trimmed([frame[k].to_numpy() for k in range(width)], first + 1)._replace(delimiter=delimiter)
 
 
-def _worksheet(data: bytes, sheet: str, purpose: str, known: Known) -> Grid:
+def from_workbook(data: bytes, sheet: str, purpose: str, known: Known) -> Grid:
+    """By default from the sheet called `purpose`, or the only one with a table."""
     openpyxl = require("openpyxl", "xlsx")
     try:
         if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MOST_BYTES:

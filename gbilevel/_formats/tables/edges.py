@@ -9,35 +9,72 @@ from gbilevel._errors import shown
 from gbilevel._formats.tables.places import Places
 from gbilevel._formats.tables.table import Table
 from gbilevel._location.data import geometry
+from gbilevel._result import plural
+
+_WHICH_WAY = "use --directed if each row is a one-way edge, or --undirected if every edge runs both ways"
 
 
 class Network:
-    def __init__(self, table: Table, directed: bool) -> None:
-        self.table, self.directed = table, directed
+    def __init__(self, table: Table) -> None:
+        self.table, told = table, table.reading.directed
+        self.directed = table.grid.closed_zones is not None if told is None else told
         ends = [table.labels(table.need(role)) for role in ("from", "to")]
         column = table.need("distance")
-        lengths = table.numbers(column)
+        lengths = table.numbers(
+            column, optional=table.reading.unreachable, advice="; --missing unreachable leaves such an edge out"
+        )
         self.codes, nodes = pd.factorize(np.stack([np.array(end.names, object)[end.codes] for end in ends], 1).ravel())
         self.nodes = list(nodes)
-        pairs = self.codes.reshape(-1, 2) if directed else np.sort(self.codes.reshape(-1, 2), axis=1)
-        groups, keys = pd.factorize(pairs[:, 0] * len(nodes) + pairs[:, 1])
-        what = "edge" if directed else "edge (for one-way edges, use --directed)"
-        self.edges = (keys // len(nodes), keys % len(nodes), table.by_group(column, lengths, groups, len(keys), what))
+        tails, heads = self.codes.reshape(-1, 2).T
+        shortest = pd.Series(lengths).groupby([tails, heads]).min()
+        if extra := int((pd.Series(lengths).groupby([tails, heads]).max() > shortest).sum()):
+            table.say(f"of parallel edges the shortest is kept, between {plural(extra, 'pair')} of nodes")
+        if told is None and not self.directed:
+            self._ask_if_one_way(shortest, tails, heads, column)
+        shortest = shortest[np.isfinite(shortest)]
+        self.edges = *(shortest.index.get_level_values(k).to_numpy() for k in (0, 1)), shortest.to_numpy()
+
+    def _ask_if_one_way(self, shortest: pd.Series, tails: np.ndarray, heads: np.ndarray, column: int) -> None:
+        table = self.table
+        there, back = (
+            shortest.reindex(pd.MultiIndex.from_arrays(way)).to_numpy() for way in ([tails, heads], [heads, tails])
+        )
+        for row in np.flatnonzero(abs(there - back) > 1e-9 * there)[-1:]:
+            other = table.grid.rows[((tails == heads[row]) & (heads == tails[row])).argmax()]
+            table.fail(f"this differs from row {other}, which is for the way back; {_WHICH_WAY}", row, column)
+        for k in table.candidates(["oneway"]):
+            if {name.lower() for name in table.texts(k).names} & {"true", "yes", "1"}:
+                table.fail(f"column {shown(table.header[k])} marks one-way edges; {_WHICH_WAY}")
 
     def _positions(self, places: Places) -> np.ndarray:
         names = places.nodes or places.names
         positions = pd.Index(self.nodes).get_indexer(names)
         for k in np.flatnonzero(positions < 0)[:1]:
-            places.fail(k, f"{shown(names[k])} is not a node of {self.table.name}, so it is unreachable")
+            places.fail(
+                k,
+                f"{shown(names[k])} is not a node of {self.table.name}, so it is unreachable; "
+                "name the column of each place's node with --column node=NAME, or delete the row",
+            )
         return positions
 
     def distances(self, customers: Places, sites: Places) -> np.ndarray:
         starts, goals = self._positions(customers), self._positions(sites)
-        matrix = geometry.along(self.edges, len(self.nodes), starts, goals, self.directed)
-        if not np.isfinite(matrix).all():
-            j, i = np.unravel_index(np.isinf(matrix).argmax(), matrix.shape)
-            row = int((self.codes == goals[i]).argmax()) // 2
-            self.table.fail(
-                f"site {shown(sites.names[i])} is unreachable from customer {shown(customers.names[j])}", row
-            )
+        (tails, heads, lengths), count = self.edges, len(self.nodes)
+        # A zone that no path may pass gets a twin, from which its edges leave.
+        zones = np.array(
+            [name.isdigit() and 0 < int(name) <= (self.table.grid.closed_zones or 0) for name in self.nodes]
+        )
+        leaving = np.arange(count) + count * (zones & self.directed)
+        matrix = geometry.along((leaving[tails], heads, lengths), 2 * count, leaving[starts], goals, self.directed)
+        matrix[starts[:, None] == goals] = 0
+        if apart := int(np.isinf(matrix).sum()):
+            reading = self.table.reading
+            if not reading.unreachable and reading.max_distance is None:
+                j, i = np.unravel_index(np.isinf(matrix).argmax(), matrix.shape)
+                self.table.fail(
+                    f"site {shown(sites.names[i])} is unreachable from customer {shown(customers.names[j])}, as the "
+                    f"network is in pieces; --missing unreachable takes all {apart:,} such pairs as out of reach",
+                    int((self.codes == goals[i]).argmax()) // 2,
+                )
+            self.table.say(f"no path joins {plural(apart, 'pair')} of a customer and a site, which are out of reach")
         return matrix

@@ -1,76 +1,115 @@
-"""From up to three tables to customers, sites and the distances between them."""
+"""From the user's tables to customers, sites and the distances between them."""
 
 from __future__ import annotations
 
 import copy
-import dataclasses
-from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gbilevel._errors import InputError, shown, within
-from gbilevel._formats.tables import roles
-from gbilevel._formats.tables.benchmarks import Parsed
-from gbilevel._formats.tables.distance_table import Distances, read_distances
+from gbilevel._errors import InputError, hint, shown
+from gbilevel._formats.tables import naming
 from gbilevel._formats.tables.edges import Network
-from gbilevel._formats.tables.places import Places, read_customers, read_sites
-from gbilevel._formats.tables.table import Reading, Table
-from gbilevel._location.data import geometry
+from gbilevel._formats.tables.long_table import MISSING, Distances, distance_column, read_long
+from gbilevel._formats.tables.merging import merge_customers, merge_sites
+from gbilevel._formats.tables.owners import check_brands
+from gbilevel._formats.tables.places import Keys, Places, read_customers, read_sites
+from gbilevel._formats.tables.plausibility import check_coordinates
+from gbilevel._formats.tables.table import Labels, Reading, Table
+from gbilevel._formats.tables.wide_table import read_wide
 from gbilevel._location.data.values import check_size
+from gbilevel._result import plural
 
 
-def read_tables(variant: str, sources: dict[str, Any], reading: Reading, directed: bool) -> Parsed:
-    tables = {purpose: Table(source, purpose, reading) for purpose, source in sources.items() if source is not None}
+def read_tables(
+    variant: str, sources: dict[str, list[Any]], reading: Reading
+) -> tuple[Places, Places, np.ndarray | None]:
+    """Customers, sites, and their distances unless those follow from the coordinates."""
+    tables = {
+        purpose: [Table(source, purpose, reading, k * (len(given) > 1)) for k, source in enumerate(given, 1)]
+        for purpose, given in sources.items()
+    }
+    stores = tables["leader_existing"] + tables["follower_existing"]
     listed = network = None
-    if "distances" in tables:
-        listed = read_distances(
-            tables["distances"], variant, *(_possible_names(tables.get(p), p[:-1]) for p in ("sites", "customers"))
-        )
-    elif "edges" in tables:
-        network = Network(tables["edges"], directed)
-    elif "customers" not in tables:
+    if tables["distances"]:
+        known = _possible_names(tables["sites"] + stores, "site"), _possible_names(tables["customers"], "customer")
+        column = distance_column(table := tables["distances"][0])
+        listed = read_wide(table, variant, *known) if column is None else read_long(table, column, variant, *known)
+        homes, lots = Keys(listed.customers.names), Keys(listed.sites)
+    elif tables["edges"]:
+        network = Network(tables["edges"][0])
+        homes = lots = Keys(network.nodes, nodes=True)
+    elif tables["customers"]:
+        homes = lots = Keys()
+    else:
         raise InputError("give --customers with coordinates, --distances, --edges or --from")
-    known = (listed.customers.names, listed.sites) if listed else (network.nodes,) * 2 if network else ([], [])
-    customers = listed.customers if listed else Places(known[0])
-    sites = Places(known[1])
-    if "customers" in tables:
-        customers = read_customers(tables["customers"], variant, known[0], network is not None)
-    if "sites" in tables:
-        sites = read_sites(tables["sites"], variant, known[1], network is not None)
-    elif not listed and not network:
+    keyed = bool(homes.labels)
+
+    people = [read_customers(table, variant, homes) for table in tables["customers"]]
+    places = [read_sites(table, variant, lots) for table in tables["sites"]]
+    if not places and not keyed:
         reading.report("no site table, so every customer's place is a candidate site")
-        sites = _as_sites(tables["customers"], variant, known[0])
-    elif "customers" in tables:
-        _inherit(sites, _as_sites(tables["customers"], variant, known[0]))
-    with within(", ".join(table.name for table in tables.values())):
+        places = [_as_sites(table, variant, homes) for table in tables["customers"]]
+    elif not places:
+        places = [Places(list(lots.labels))]
+        if people:
+            _inherit(places[0], merge_sites([_as_sites(table, variant, homes) for table in tables["customers"]], True))
+    candidates = len(places)
+    places += [read_sites(table, variant, lots) for table in stores]
+    check_brands(reading)
+    if not keyed:
+        _need_coordinates(people + places[:candidates])
+        check_coordinates(people, places)
+    customers = merge_customers(people, keyed) if people else listed.customers if listed else Places(list(homes.labels))
+    sites = merge_sites(places, keyed)
+    try:
         check_size(len(sites.names), len(customers.names))
+    except InputError as error:
+        names = ", ".join(table.name for table in reading.tables)
+        raise InputError(f"{names}: {error}; give fewer candidates with --sites, or group the customers") from None
     if listed:
         return customers, sites, _joined(listed, customers, sites)
-    return customers, sites, network.distances(customers, sites) if network else _measured(customers, sites)
+    if network:
+        _borrow_coordinates(customers, sites)
+        return customers, sites, network.distances(customers, sites)
+    reading.report("distances: " + ("great circles, in km" if sites.geographic else "straight lines"))
+    return customers, sites, None
 
 
-def _possible_names(table: Table | None, role: str) -> set[str]:
-    if table is None:
-        return set()
-    chosen = table.chosen(role)
-    columns = [chosen] if chosen is not None else table.candidates([*roles.names_for(role), *roles.LABELS]) or [0]
-    return {name for column in columns for name in table.texts(column).names}
+def _possible_names(tables: list[Table], role: str) -> set[str]:
+    names: set[str] = set()
+    for table in tables:
+        usual, likely = naming.possible_columns(table, role)
+        columns = [chosen] if (chosen := table.chosen(role)) is not None else usual or [0, *likely]
+        names.update(name for column in columns if table.header for name in table.texts(column).names)
+    return names
 
 
-def _as_sites(table: Table, variant: str, known: Collection[str]) -> Places:
-    """The customer table once more, reporting only what is new."""
-    again, said = copy.copy(table), {f"{role} is column" for role in table.used.values()}
-
-    def report(text: str) -> None:
-        if not any(f": {old}" in text for old in said) and "no column of names" not in text:
-            table.reading.report(text)
-
-    again.used, again.reading = {}, dataclasses.replace(table.reading, report=report)
-    sites = read_sites(again, variant, known, False, "customer")
+def _as_sites(table: Table, variant: str, keys: Keys) -> Places:
+    """The customer table once more."""
+    again = copy.copy(table)
+    again.used = {column: role for column, role in table.used.items() if role in ("income", "follower_income")}
+    sites = read_sites(again, variant, keys._replace(nodes=keys.nodes and "node" in table.used.values()), "customer")
     table.used |= again.used
     return sites
+
+
+def _need_coordinates(parts: list[Places]) -> None:
+    for part in parts:
+        if part.coordinates is None and part.table:
+            part.table.fail(
+                "no coordinates (x and y, or latitude and longitude); name them with --column latitude=NAME "
+                f"--column longitude=NAME ({hint('', part.table.header)}), or give --distances or --edges"
+            )
+
+
+def _borrow_coordinates(customers: Places, sites: Places) -> None:
+    """For the map: customers without coordinates lie where the sites at their nodes do."""
+    at = {node: k for k, node in enumerate(sites.nodes or sites.names)}
+    found = [at.get(node, -1) for node in customers.nodes or customers.names]
+    if customers.coordinates is None and sites.coordinates is not None and min(found) >= 0:
+        customers.coordinates, customers.geographic = sites.coordinates[found], sites.geographic
 
 
 def _inherit(sites: Places, homes: Places) -> None:
@@ -84,20 +123,6 @@ def _inherit(sites: Places, homes: Places) -> None:
         sites.markets, sites.geographic = homes.markets, homes.geographic
 
 
-def _measured(customers: Places, sites: Places) -> np.ndarray:
-    for places in (customers, sites):
-        if places.coordinates is None and places.table:
-            places.table.fail(
-                "no coordinates (x and y, or latitude and longitude); "
-                "name them with --column, or give --distances or --edges"
-            )
-    assert customers.coordinates is not None and sites.coordinates is not None and sites.table
-    if customers.geographic != sites.geographic:
-        sites.table.fail("one table has latitude and longitude, the other x and y")
-    sites.table.reading.report("distances: " + ("great circles, in km" if sites.geographic else "straight lines"))
-    return geometry.between(customers.coordinates, sites.coordinates, sites.geographic)
-
-
 def _keys(places: Places, with_market: bool) -> list[Any]:
     markets = places.markets
     return (
@@ -108,44 +133,70 @@ def _keys(places: Places, with_market: bool) -> list[Any]:
 
 
 def _joined(listed: Distances, customers: Places, sites: Places) -> np.ndarray:
-    """The listed distances in the order of the other tables, which must name the same places."""
-    theirs = listed.customers
-    assert theirs.table is not None
+    """The listed distances in the order of the other tables."""
+    theirs, table = listed.customers, listed.customers.table
+    assert table is not None
     columns = pd.Index(listed.sites).get_indexer(sites.names)
-    for k in np.flatnonzero(columns < 0)[:1]:
-        sites.fail(k, f"site {shown(sites.names[k])} has no distances in {theirs.table.name}")
-    if extra := len(listed.sites) - len(sites.names):
-        theirs.table.say(f"{extra} of its sites are not in the site table, and are left out")
-    rows = np.arange(len(theirs.names))
-    if customers is not theirs:
-        if theirs.markets and not customers.markets:  # the distance table says who is in which market
-            source, places = (dataclasses.replace(customers), {name: k for k, name in enumerate(customers.names)})
-            for k in [k for k, name in enumerate(theirs.names) if name not in places][:1]:
-                theirs.fail(k, f"customer {shown(theirs.names[k])} is not in the customer table")
-            for k in sorted(set(places.values()) - {places[name] for name in theirs.names})[:1]:
-                source.fail(k, f"customer {shown(source.names[k])} has no distances in {theirs.table.name}")
-            take = [places[name] for name in theirs.names]
-            customers.names, customers.markets = theirs.names, theirs.markets
-            customers.values = {role: values[take] for role, values in source.values.items()}
-            customers.coordinates, customers.rows = (
-                None if part is None else part[take] for part in (source.coordinates, source.rows)
-            )
-        index = {key: k for k, key in enumerate(_keys(theirs, True))}
-        rows = np.array([index.get(key, -1) for key in _keys(customers, theirs.markets is not None)])
-        for k in np.flatnonzero(rows < 0)[:1]:
-            customers.fail(k, f"customer {shown(customers.names[k])} has no distances in {theirs.table.name}")
-        for k in np.setdiff1d(np.arange(len(index)), rows)[:1]:
-            theirs.fail(k, f"customer {shown(theirs.names[k])} is not in the customer table")
+    _check_listed(sites, columns, table, "site")
+    if extra := len(listed.sites) - int((columns >= 0).sum()):
+        table.say(f"{extra} of its sites are not in the site table, and are left out")
+    rows = np.arange(len(theirs.names)) if customers is theirs else _customer_rows(theirs, customers, table)
+
+    def taken(values: np.ndarray, missing: float) -> np.ndarray:
+        picked = values[rows] if values.ndim == 1 else values[np.ix_(rows, columns)]
+        picked[rows < 0] = missing
+        if values.ndim == 2:
+            picked[:, columns < 0] = missing
+        return picked
+
     for role, values in list(theirs.values.items()):
-        taken = values[rows] if values.ndim == 1 else values[np.ix_(rows, columns)]
-        ours = customers.values.get(role)
-        if customers is not theirs and ours is not None and customers.table and not np.array_equal(ours, taken):
-            picked = [table.chosen(role) is not None for table in (customers.table, theirs.table)]
-            if picked[0] == picked[1]:
+        ours, given = customers.values.get(role), taken(values, 0.0)
+        if customers is not theirs and ours is not None and customers.table:
+            picked = [one.chosen(role) is not None for one in (customers.table, table)]
+            if picked[0] == picked[1] and not np.array_equal(ours[rows >= 0], given[rows >= 0]):
                 customers.table.fail(
-                    f"its {role} differs from that in {theirs.table.name}; "
+                    f"its {role} differs from that in {table.name}; "
                     f"choose with --column customers.{role}=NAME or distances.{role}=NAME"
                 )
-            taken = ours if picked[0] else taken
-        customers.values[role] = taken
-    return listed.matrix[np.ix_(rows, columns)]
+            given = ours if picked[0] >= picked[1] else given
+        customers.values[role] = given
+    return taken(listed.matrix, np.inf)
+
+
+def _check_listed(places: Places, found: np.ndarray, table: Table, role: str) -> None:
+    """A table with a cutoff has no row at all for a place that is far from everything."""
+    absent = np.flatnonzero(found < 0)
+    if not len(absent):
+        return
+    cause = f"{role} {shown(places.names[absent[0]])} has no distances in {table.name}"
+    if len(absent) == len(found):
+        places.fail(0, f"{cause}, nor has any other; name the column that has its labels with --column {role}=NAME")
+    if not table.reading.unreachable:
+        places.fail(absent[0], cause + MISSING)
+    table.reading.warn(
+        f"{cause}; it is out of reach, as are all {plural(len(absent), role)} of {len(found):,} that have none"
+    )
+
+
+def _customer_rows(theirs: Places, customers: Places, table: Table) -> np.ndarray:
+    """Where each customer of the customer table stands in the distance table; -1 if nowhere."""
+    places = {name: k for k, name in enumerate(customers.names)}
+    if theirs.markets and not customers.markets:  # the distance table says who is in which market
+        _check_listed(customers, np.where(pd.Index(customers.names).isin(theirs.names), 0, -1), table, "customer")
+        kept = [k for k, name in enumerate(theirs.names) if name in places]
+        take = [places[theirs.names[k]] for k in kept]
+        customers.names = [theirs.names[k] for k in kept]
+        customers.markets = Labels(theirs.markets.codes[kept], theirs.markets.names)
+        customers.values = {role: values[take] for role, values in customers.values.items()}
+        customers.coordinates, customers.rows, customers.tables = (
+            None if part is None else part[take] for part in (customers.coordinates, customers.rows, customers.tables)
+        )
+    index = {key: k for k, key in enumerate(_keys(theirs, True))}
+    rows = np.array([index.get(key, -1) for key in _keys(customers, theirs.markets is not None)])
+    _check_listed(customers, rows, table, "customer")
+    if len(extra := np.setdiff1d(np.arange(len(index)), rows)):
+        if not table.reading.skip_incomplete:
+            cause = f"customer {shown(theirs.names[extra[0]])} is not in the customer table"
+            theirs.fail(extra[0], f"{cause}; add it, or leave out all {len(extra):,} such with --skip-incomplete")
+        table.say(f"{plural(len(extra), 'customer')} left out that the customer table lacks")
+    return rows

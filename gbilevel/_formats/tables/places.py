@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
+import pandas as pd
 
-from gbilevel._errors import InputError, shown
-from gbilevel._formats.tables import roles
+from gbilevel._errors import InputError
+from gbilevel._formats.tables import locating, naming, roles
+from gbilevel._formats.tables.owners import LEFT_OUT, read_owners
 from gbilevel._formats.tables.table import Labels, Table
 from gbilevel._location.data.rules import rules_of
 from gbilevel._location.data.values import LARGEST_AMOUNT
-
-_OWNERS = {
-    **dict.fromkeys(("leader", "us", "own", "ours", "our", "we", "me", "mine", "self"), "leader"),
-    **dict.fromkeys(("follower", "rival", "competitor", "them", "theirs"), "follower"),
-    **dict.fromkeys(("", "-", "none", "no", "candidate", "new", "free"), ""),
-}
+from gbilevel._result import plural
 
 
-@dataclass
+class Keys(NamedTuple):
+    """What a table of distances or edges calls its places; nothing, where distances follow from coordinates."""
+
+    labels: Collection[str] = ()
+    nodes: bool = False
+
+
+@dataclass(eq=False)
 class Places:
     """Customers, one for each name and market; or sites. `values` maps roles to arrays over them."""
 
@@ -33,11 +37,14 @@ class Places:
     coordinates: np.ndarray | None = None
     geographic: bool = False
     nodes: list[str] | None = None
+    columns: tuple[int, ...] = ()  # of the coordinates
+    tables: np.ndarray | None = None  # each one's table, where several were joined
 
     def fail(self, k: int, cause: str) -> NoReturn:
-        if self.table is None:
+        table: Table | None = self.table if self.tables is None else self.tables[k]
+        if table is None:
             raise InputError(cause)
-        self.table.fail(cause, None if self.rows is None else int(self.rows[k]))
+        table.fail(cause, None if self.rows is None else int(self.rows[k]))
 
 
 def customer_roles(variant: str) -> list[str]:
@@ -48,7 +55,10 @@ def read_values(table: Table, variant: str) -> dict[str, tuple[int, np.ndarray]]
     """By role: the column and its numbers, for what customers carry in this game."""
     columns = {role: table.find(role) for role in customer_roles(variant)}
     return {
-        role: (column, table.numbers(column, low=-LARGEST_AMOUNT * (role in ("bonus", "target"))))
+        role: (
+            column,
+            table.numbers(column, low=-LARGEST_AMOUNT * (role in ("bonus", "target")), advice="; fill it in"),
+        )
         for role, column in columns.items()
         if column is not None
     }
@@ -62,107 +72,103 @@ def read_markets(table: Table, variant: str) -> Labels | None:
     return table.labels(table.use(column, "market"))
 
 
-def _names(table: Table, role: str, known: Collection[str], markets: Labels | None) -> Labels:
-    """Of the columns that could hold the labels, one that matches the other tables, is unique, and is text."""
-    known, other = set(known), "site" if role == "customer" else "customer"
-
-    def merit(k: int) -> tuple[float, bool, bool]:
-        labels = table.texts(k)
-        unique = not table.first_repeat(labels.by_market(markets))
-        return len(known.intersection(labels.names)), unique, not table.looks_numeric(k)
-
-    column = table.chosen(role)
-    if column is None:
-        options = table.candidates([*roles.names_for(role), *roles.LABELS, *roles.names_for(other)])
-        if not options and not roles.is_known(table.header[0]):
-            options = [0] * (not table.header[0] or not table.looks_numeric(0) or merit(0)[0] > 0)
-        if not options:
-            names = [str(k + (table.name != table.purpose)) for k in range(table.size)]  # a frame counts from 0
-            if known and (table.name != table.purpose or not known.issuperset(names)):
-                table.lacks(role)  # positions must not be taken for another table's labels
-            table.say(f"no column of names, so each {role} is called by its position")
-            return Labels(np.arange(table.size), names)
-        column = max(options, key=merit)
-    return table.labels(table.use(column, role))
-
-
-def _locate(table: Table, places: Places, groups: np.ndarray, what: str, edges: bool) -> None:
-    if edges and (column := table.find("node")) is not None:
-        nodes = table.labels(column)
-        places.nodes = [nodes.names[k] for k in table.by_group(column, nodes.codes, groups, len(places.names), what)]
-    limit = (-LARGEST_AMOUNT, LARGEST_AMOUNT)
-    systems: list[dict[str, tuple[float, float]]] = [
-        {"longitude": (-180, 360), "latitude": (-90, 90)},
-        {"x": limit, "y": limit},
-    ]
-    for system in systems[:: -1 if table.chosen("x") is not None else 1]:
-        if any(table.peek(role) is not None for role in system):
-            columns = [table.need(role) for role in system]
-            parts = [table.numbers(column, low=low, high=high) for column, (low, high) in zip(columns, system.values())]
-            places.coordinates = np.stack(
-                [table.by_group(*pair, groups, len(places.names), what) for pair in zip(columns, parts)], 1
-            )
-            places.geographic = "latitude" in system
-            return
-
-
-def _refuse_repeats(table: Table, labels: Labels, markets: Labels | None, what: str) -> None:
-    if repeat := table.first_repeat(labels.by_market(markets)):
-        name = shown(labels.names[labels.codes[repeat[0]]])
-        table.fail(
-            f"{what} {name} is repeated: it is in row {table.grid.rows[repeat[1]]} too; if the names are in "
-            f"another column, use --column {what}=NAME",
-            repeat[0],
-        )
-
-
-def read_customers(table: Table, variant: str, known: Collection[str], edges: bool) -> Places:
+def _read_rows(table: Table, variant: str, keys: Keys, role: str, as_sites: bool) -> tuple[Places, Labels]:
+    """A place for each row that is kept, and the rows' labels."""
     markets = read_markets(table, variant)
-    labels, rows = _names(table, "customer", known, markets), np.arange(table.size)
-    _refuse_repeats(table, labels, markets, "customer")
-    places = Places([labels.names[k] for k in labels.codes], table, rows, markets)
-    _locate(table, places, rows, "customer", edges)
+    node = table.peek("node") if keys.nodes else None
+    column = naming.label_column(table, role, keys.labels if node is None else (), markets)
+    if column is not None:
+        table.use(column, role)
+    points = locating.read_points(table, not keys.labels)
+    firm = table.purpose.removesuffix("_existing") if table.purpose.endswith("_existing") else ""
+    owners = read_owners(table, firm, column) if as_sites else None
+    kept = locating.complete_rows(table, points, None if as_sites else table.peek("income"))
+    if owners is not None:
+        if not (kept := kept & (owners != LEFT_OUT)).any():
+            table.fail("it has no row of either firm's brand, and no candidate; leave the table out")
+    table.keep(kept)
+    markets = markets and Labels.of(np.array(markets.names, object)[markets.codes[kept]])
+    labels = naming.read_names(table, role, column, keys.labels if node is None else ())
+    places = Places([], table, np.arange(table.size), markets)
+    if owners is not None:
+        places.values["owner"] = owners[kept]
+    if points is not None:
+        places.coordinates, places.geographic, places.columns = points.pairs[kept], points.geographic, points.columns
+    if node is not None:
+        nodes = table.labels(table.use(node, "node"))
+        places.nodes = [nodes.names[k] for k in nodes.codes]
+    return places, _distinct(table, places, labels, role, bool(keys.labels))
+
+
+def _distinct(table: Table, places: Places, labels: Labels, role: str, keyed: bool) -> Labels:
+    """Rows of one name are different places if they lie apart. If they do not, one may be a copy, or another year."""
+    keys = labels.by_market(places.markets)
+    spots = places.nodes if keyed else places.coordinates
+    if spots is None:
+        advice = f"; if the names are in another column, use {table.option(role)}NAME, or else rename one"
+        naming.refuse_repeats(table, keys, labels, role, advice)
+        return labels
+    if table.first_repeat(keys):
+        rows = pd.DataFrame(spots).assign(key=keys)
+        if (owners := places.values.get("owner")) is not None:  # a copy of an existing store changes nothing
+            rows["store"] = np.where(owners != "", np.arange(table.size), -1)
+        advice = f", at the same place; delete one, or count every row with {table.option(role)}"
+        naming.refuse_repeats(table, rows.groupby(list(rows.columns)).ngroup().to_numpy(), labels, role, advice)
+    return naming.told_apart(table, labels, places.markets)
+
+
+def read_customers(table: Table, variant: str, keys: Keys) -> Places:
+    places, labels = _read_rows(table, variant, keys, "customer", as_sites=False)
+    places.names = [labels.names[k] for k in labels.codes]
     places.values = {role: values for role, (_, values) in read_values(table, variant).items()}
     return places
 
 
-def read_sites(table: Table, variant: str, known: Collection[str], edges: bool, role: str = "site") -> Places:
+def read_sites(table: Table, variant: str, keys: Keys, role: str = "site") -> Places:
     """With a period column, a site has one row a period, and its follower cost is a table: periods by sites."""
-    markets = read_markets(table, variant)
-    labels = _names(table, role, known, markets)
-    _refuse_repeats(table, labels, markets, role)
-    count = len(labels.names)
-    places = Places(labels.names, table, np.unique(labels.codes, return_index=True)[1], markets)
-    _locate(table, places, labels.codes, "site", edges)
+    places, labels = _read_rows(table, variant, keys, role, as_sites=True)
+    places.names, places.rows = labels.names, np.unique(labels.codes, return_index=True)[1]
+
+    def by_site(column: int | None, values: np.ndarray) -> np.ndarray:
+        return table.by_group(column, values, labels.codes, len(labels.names), "site")
+
+    if places.coordinates is not None:
+        columns = places.columns or (None, None)
+        places.coordinates = np.stack([by_site(*pair) for pair in zip(columns, places.coordinates.T)], 1)
+    if places.nodes is not None:
+        places.nodes = list(by_site(None, np.array(places.nodes, object)))
+    places.values = {key: by_site(None, values) for key, values in places.values.items()}
+    if table.purpose.endswith("_existing") and not rules_of(variant).keys & {"capacity_cost"}:
+        return places  # a store that stands costs nothing
+    for key, column, costs in _costs(table, variant):
+        if places.markets and key in rules_of(variant).market_keys:
+            places.values[key] = np.full((len(places.markets.names), len(labels.names)), np.nan)
+            places.values[key][places.markets.codes, labels.codes] = costs
+        else:
+            places.values[key] = by_site(column, costs)
+    return places
+
+
+def _costs(table: Table, variant: str) -> Iterator[tuple[str, int, np.ndarray]]:
+    """Each kind of cost that the table has, with its column. Where sites cost nothing, only an empty cell counts."""
     rules = rules_of(variant)
-    for key in [
-        key for key in ("leader_cost", "follower_cost", "capacity_cost") if key in rules.keys | rules.market_keys
-    ]:
+    shared = None
+    for key in ("leader_cost", "follower_cost", "capacity_cost"):
+        priced = key in rules.keys | rules.market_keys
+        if not priced and key.replace("cost", "barred") not in rules.keys:
+            continue
         column = table.peek(key)
         if column is None and key != "capacity_cost" and not table.ignores(key):
-            column = next(
-                (k for k, use in table.used.items() if use == "leader_cost" and roles.matches(table.header[k], "cost")),
-                table.peek("cost"),
-            )
-        if column is None:
+            if shared is None and (priced or len(table.matching("cost")) < 2 or table.chosen("cost") is not None):
+                shared = table.peek("cost")
+            column = shared
+        if column is None or not (priced or 0 < table.blanks(column).sum() < table.size):
             continue
-        costs = table.numbers(table.use(column, key), optional=key != "capacity_cost")
-        if missing := int(np.isinf(costs).sum()):
-            table.say(f"{key} is empty in {missing} row{'s' * (missing > 1)}: that firm cannot open there")
-        if markets and key in rules.market_keys:
-            places.values[key] = np.full((len(markets.names), count), np.nan)
-            places.values[key][markets.codes, labels.codes] = costs
+        table.use(column, key)
+        if priced:
+            costs = table.numbers(column, optional=key != "capacity_cost", advice="; fill it in")
         else:
-            places.values[key] = table.by_group(column, costs, labels.codes, count, "site")
-    if (column := table.find("owner")) is not None:
-        words = table.texts(column)
-        for k, word in enumerate(words.names):
-            if word.lower() not in _OWNERS:
-                table.fail(
-                    f"{shown(word)} is no owner; write leader, rival or nothing, or use --column owner=",
-                    int((words.codes == k).argmax()),
-                    column,
-                )
-        owners = np.array([_OWNERS[word.lower()] for word in words.names])[words.codes]
-        places.values["owner"] = table.by_group(column, owners, labels.codes, count, "site")
-    return places
+            costs = np.where(table.blanks(column), np.inf, 0.0)
+        if missing := int(np.isinf(costs).sum()):
+            table.say(f"{key} is empty in {plural(missing, 'row')}: that firm cannot open there")
+        yield key, column, costs

@@ -9,7 +9,7 @@ ROLES = {
     "customer": "customerid customername customers client clientid clientname consumer demandpoint tract zone",
     "site": "siteid sitename sites store storeid storename facility facilityid facilityname candidate shop",
     "market": "scenario period year",
-    "distance": "dist length km miles time traveltime minutes duration distancekm distancem weight",
+    "distance": "dist length km miles time traveltime minutes duration distancekm distancem neardist weight",
     "income": "demand population pop weight revenue sales spend spending inhabitants",
     "follower_income": "rivalincome followerdemand",
     "volume": "load",
@@ -25,12 +25,28 @@ ROLES = {
     "capacity_cost": "unitcost",
     "owner": "existing ownedby operator",
     "node": "nodeid vertex",
-    "from": "source origin start tail u i node1 fromnode fromid originid originname",
-    "to": "target destination end head v j node2 tonode toid destinationid destinationname",
+    "from": "source origin start tail u i node1 fromnode initnode fromid originid originname",
+    "to": "target destination end head v j node2 tonode termnode toid destinationid destinationname",
+}
+# Families of names, as exports and censuses write them.
+_PATTERNS = {
+    "income": r"(pop|population|demand)\d{2,4}|(total|tot)(pop|population)\d{0,4}|(pop|population)(total|est)",
+    "latitude": r"intptlat\d*|centroidlat(itude)?|lat(itude)?(dd|deg|wgs84)",
+    "longitude": r"intptlong?\d*|centroidlon(g|gitude)?|lon(g|gitude)?(dd|deg|wgs84)",
+    "x": r"pointx",
+    "y": r"pointy",
+    "distance": r"total(traveltime|walktime|time|minutes|kilometers|meters|miles|length|distance|cost)"
+    r"|traveltimep\d+|drivetime|duration(h|min|s)|dist(km|m)",
 }
 # Names that label a table's rows, whatever the rows are.
 LABELS = ["name", "label", "id", "city", "town", "place", "location", "district", "village", "code", "node"]
 LABELS += ["zip", "zipcode", "postcode", "postalcode", "geoid", "fips"]
+# The origin and the destination in the exports of ArcGIS, QGIS and r5.
+EXPORTED_PAIRS = [("originid", "destinationid"), ("originoid", "destinationoid"), ("inputid", "targetid")]
+EXPORTED_PAIRS += [("fromid", "toid"), ("infid", "nearfid")]
+_ROW_COUNTER = r"objectid\d*|o?fid\d*|oid|gid|ogcfid|index|unnamed\d+"
+_IDENTIFIER = r"geoid\w*|gisjoin|\w*fips|zcta\w*|tractce\d*|(origin|destination|from|to|input|target|source|osm|u)id"
+_BY_PRODUCT = r"\w*rank|shape(st)?(leng|length|len|area)|(entry|network|exit)cost|a(land|water)(\d*|sqmi)|\w+fp\d*"
 
 
 def plain(name: str) -> str:
@@ -45,18 +61,38 @@ def names_for(role: str) -> list[str]:
 
 def matches(name: str, role: str) -> bool:
     key = plain(name)
-    return key in names_for(role) or (
-        role == "income" and re.fullmatch(r"(pop|population|demand)\d{2,4}", key) is not None
-    )
+    return key in names_for(role) or re.fullmatch(_PATTERNS.get(role, "(?!)"), key) is not None
+
+
+def is_row_counter(name: str) -> bool:
+    return re.fullmatch(_ROW_COUNTER, plain(name)) is not None
+
+
+def is_identifier(name: str) -> bool:
+    """Such as geoid10, store_id or OriginID, but not Madrid."""
+    marked = re.search(r"(?i:(^|[\W_])(id|code))$|[a-z](ID|Id|Code)$", name) is not None
+    return marked or is_row_counter(name) or re.fullmatch(_IDENTIFIER, plain(name)) is not None
+
+
+def is_title(name: str) -> bool:
+    """Such as NAME10, dba_name or address."""
+    return re.fullmatch(r"name\w*|\w*name|\w*address\d?|street|title", plain(name)) is not None
+
+
+def counts_people(name: str) -> bool:
+    return re.search(r"^pop|pop\d*$|population|households$|inhabitants|residents", plain(name)) is not None
 
 
 _KNOWN = {name for role in ROLES for name in names_for(role)} | set(LABELS)
+_ANY_PATTERN = re.compile("|".join(_PATTERNS.values()))
 
 
 def could_be_demand(name: str) -> bool:
     """Whether a numeric column that was not used might be the demand under another name."""
     key, doubtful = plain(name), ("customer", "volume", "income", "follower_income")
-    return bool(key) and not key.endswith("id") and (not is_known(name) or any(matches(name, r) for r in doubtful))
+    if not key or key.endswith("id") or is_identifier(name) or re.fullmatch(_BY_PRODUCT, key):
+        return False
+    return not is_known(name) or any(matches(name, role) for role in doubtful)
 
 
 def is_total(name: str) -> bool:
@@ -64,4 +100,4 @@ def is_total(name: str) -> bool:
 
 
 def is_known(name: str) -> bool:
-    return len(name) < 60 and plain(name) in _KNOWN
+    return len(name) < 60 and (plain(name) in _KNOWN or _ANY_PATTERN.fullmatch(plain(name)) is not None)

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import unicodedata
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from gbilevel._errors import InputError, hint, shown, within
-from gbilevel._formats.tables import numbers, roles
-from gbilevel._formats.tables.cells import from_file, from_frame, text_of
+from gbilevel._formats.tables import gis, numbers, roles
+from gbilevel._formats.tables.cells import text_of
+from gbilevel._formats.tables.sources import read_grid, split_part
 from gbilevel._location.data.values import LARGEST_AMOUNT
 
-_UNAVAILABLE = {"", "-", "–", "n/a", "na", "none", "null", "nan", "inf", "no"}
+_UNAVAILABLE = {"", "-", "–", "n/a", "#n/a", "na", "none", "null", "<null>", "nan", "inf", "infinity", "no"}
+_SITE_TABLES = ("sites", "leader_existing", "follower_existing")
 _COORDINATES = ("x", "y", "latitude", "longitude")
 _NUMERIC = (*_COORDINATES, *(role for role in roles.ROLES if role.endswith(("distance", "income", "volume", "cost"))))
 
@@ -29,13 +33,38 @@ class Reading:
     decimal: str | None
     encoding: str | None
     report: Callable[[str], None]
-    found: set[str] = field(default_factory=set)
+    crs: str | None = None
+    skip_incomplete: bool = False
+    unreachable: bool = False  # whether a missing distance means out of reach
+    max_distance: float | None = None
+    directed: bool | None = None
+    brands: Mapping[str, str] = field(default_factory=dict)  # by brand: "leader" or "follower"
+    stores_given: bool = False  # whether an option names existing stores
+    found: set[str] = field(default_factory=set)  # the keys of `columns` that a table has
+    seen_brands: set[str] = field(default_factory=set)
+    said: set[str] = field(default_factory=set)
     tables: list[Table] = field(default_factory=list)
+
+    def warn(self, text: str) -> None:
+        logging.getLogger("gbilevel").warning("Warning: %s", text)
+
+
+def stem_of(source: Any, default: str) -> str:
+    """What `--column` and repeated names call a table: its sheet or layer, or its file's name less the ending."""
+    if not isinstance(source, str | os.PathLike):
+        return default
+    name, part = split_part(source)
+    return part or Path(name.removesuffix(".gz")).stem
 
 
 class Labels(NamedTuple):
     codes: np.ndarray  # by row: a position in `names`
     names: list[str]  # in order of first appearance
+
+    @classmethod
+    def of(cls, names: np.ndarray) -> Labels:
+        codes, distinct = pd.factorize(names)
+        return cls(codes, list(distinct))
 
     def by_market(self, markets: Labels | None) -> np.ndarray:
         """By row: a key that is equal where both the name and the market are."""
@@ -43,17 +72,21 @@ class Labels(NamedTuple):
 
 
 class Table:
-    def __init__(self, source: Any, purpose: str, reading: Reading) -> None:
-        self.purpose, self.reading = purpose, reading
-        if isinstance(source, str | os.PathLike):
-            self.name = str(source)
-            with within(self.name):
-                self.grid = from_file(source, purpose, self._is_known, reading.encoding)
-        elif isinstance(source, pd.DataFrame):
-            self.name, self.grid = purpose, from_frame(source)
-        else:
-            raise InputError(f"{purpose}: expected a data frame or the path of a CSV or xlsx file")
+    def __init__(self, source: Any, purpose: str, reading: Reading, number: int = 0) -> None:
+        """`purpose` is the argument of `build` that gave it, and `number` its place among several data frames."""
+        self.purpose, self.reading, self.is_frame = purpose, reading, isinstance(source, pd.DataFrame)
+        if not isinstance(source, str | os.PathLike | pd.DataFrame):
+            raise InputError(f"{purpose}: expected a data frame or the path of a table, not {shown(source)}")
+        self.name = f"{purpose}{number or ''}" if self.is_frame else str(source)
+        self.stem = stem_of(source, self.name)
+        self._scopes = [f"{self.stem}.", f"{purpose}.", *["sites."] * (purpose in _SITE_TABLES), ""]
+        with within(self.name):
+            if self.is_frame:
+                self.grid = gis.from_geo_frame(source, reading.crs)
+            else:
+                self.grid = read_grid(source, purpose, self._is_known, reading.encoding, reading.crs)
         self.header, self.size = self.grid.header, len(self.grid.rows)
+        self.positions = np.arange(self.size)  # of the rows that are kept
         self.used: dict[int, str] = {}
         reading.tables.append(self)
         if not self.size:
@@ -65,7 +98,20 @@ class Table:
         return roles.is_known(name) or name.strip() in filter(None, self.reading.columns.values())
 
     def say(self, text: str) -> None:
-        self.reading.report(f"{self.name}: {text}")
+        if (line := f"{self.name}: {text}") not in self.reading.said:  # one table may be read for two purposes
+            self.reading.said.add(line)
+            self.reading.report(line)
+
+    def keep(self, rows: np.ndarray) -> None:
+        """Leave out the rows that are not flagged."""
+        self.grid, self.size, self.positions = self.grid.with_rows(rows), int(rows.sum()), self.positions[rows]
+
+    def option(self, role: str) -> str:
+        """The start of a `--column` for this table, which names the table where others could be meant."""
+        alike = {table.name for table in self.reading.tables if table.purpose == self.purpose}
+        if self.purpose in _SITE_TABLES:
+            alike = {table.name for table in self.reading.tables if table.purpose in _SITE_TABLES}
+        return f"--column {self.stem}.{role}=" if len(alike) > 1 else f"--column {role}="
 
     def fail(self, cause: str, row: int | None = None, column: int | None = None) -> NoReturn:
         place = "" if row is None else f", row {self.grid.rows[row]}"
@@ -74,8 +120,10 @@ class Table:
 
     def chosen(self, role: str) -> int | None:
         """The column that the user named for `role`, if this table has it."""
-        for key in (f"{self.purpose}.{role}", role):
-            if name := self.reading.columns.get(key):
+        for key in (scope + role for scope in self._scopes):
+            if (name := self.reading.columns.get(key)) == "":
+                return None
+            if name:
                 for form in (str.strip, str.casefold):
                     if hits := [k for k, title in enumerate(self.header) if form(title) == form(name.strip())]:
                         if len(hits) > 1:
@@ -86,8 +134,11 @@ class Table:
 
     def candidates(self, names: Collection[str]) -> list[int]:
         """The free columns with one of `names`, in that order. Those the user named for a role are not free."""
+        keyed = [(*key.rpartition("."), name) for key, name in self.reading.columns.items()]
         named = {
-            name.strip().casefold() for key, name in self.reading.columns.items() if key not in ("site", "customer")
+            name.strip().casefold()
+            for table, dot, role, name in keyed
+            if table + dot in self._scopes and role not in ("site", "customer", "owner")
         }
         keys = [
             "" if k in self.used or title.casefold() in named else roles.plain(title)
@@ -96,19 +147,27 @@ class Table:
         return [k for name in names for k, key in enumerate(keys) if key == name]
 
     def ignores(self, role: str) -> bool:
-        return "" in (self.reading.columns.get(role), self.reading.columns.get(f"{self.purpose}.{role}"))
+        return any(self.reading.columns.get(scope + role) == "" for scope in self._scopes)
+
+    def matching(self, role: str) -> list[int]:
+        return self.candidates({roles.plain(title): 0 for title in self.header if roles.matches(title, role)})
 
     def peek(self, role: str) -> int | None:
         if (column := self.chosen(role)) is not None or self.ignores(role):
             return column
-        hits = self.candidates([roles.plain(role)]) or self.candidates(
-            {roles.plain(t): 0 for t in self.header if roles.matches(t, role)}
-        )
+        hits = self.candidates([roles.plain(role)])
+        if hits and role == "income":  # in a census table, that is what a household earns
+            people = self.candidates({roles.plain(title): 0 for title in self.header if roles.counts_people(title)})
+            hits = list(dict.fromkeys(hits + [k for k in self.matching(role) + people if self.has_numbers(k)]))
+        hits = hits or self.matching(role)
         if role == "distance" and len(hits) > 1:  # a weight is a length only where nothing else is
             hits = [k for k in hits if roles.plain(self.header[k]) != "weight"]
+        if len(hits) > 1 and role in _COORDINATES and self.grid.points is not None:
+            return None
         if len(hits) > 1:
             one, other = (shown(self.header[k]) for k in hits[:2])
-            self.fail(f"both {one} and {other} could be the {role}; choose with --column {role}=NAME")
+            what = "demand" if role == "income" else role
+            self.fail(f"both {one} and {other} could be the {what}; choose with {self.option(role)}NAME")
         return hits[0] if hits else None
 
     def use(self, column: int, role: str) -> int:
@@ -126,7 +185,9 @@ class Table:
         return column
 
     def lacks(self, role: str) -> NoReturn:
-        self.fail(f"no column is recognised as the {role}; name it with --column {role}=NAME ({hint('', self.header)})")
+        self.fail(
+            f"no column is recognised as the {role}; name it with {self.option(role)}NAME ({hint('', self.header)})"
+        )
 
     def unused(self) -> list[int]:
         return [k for k, title in enumerate(self.header) if title and k not in self.used]
@@ -140,8 +201,17 @@ class Table:
     def labels(self, column: int) -> Labels:
         labels = self.texts(column)
         if "" in labels.names:
-            self.fail("the cell is empty", int((labels.codes == labels.names.index("")).argmax()), column)
+            self.fail(
+                "the cell is empty; fill it in, or delete the row",
+                int((labels.codes == labels.names.index("")).argmax()),
+                column,
+            )
         return labels
+
+    def blanks(self, column: int) -> np.ndarray:
+        """By row: the cell is empty, or a word such as "n/a"."""
+        cells = self.texts(column)
+        return np.array([name.lower() in _UNAVAILABLE for name in cells.names], bool)[cells.codes]
 
     def looks_numeric(self, column: int) -> bool:
         cells = [cell for cell in self.grid.columns[column][:50] if text_of(cell)]
@@ -151,9 +221,9 @@ class Table:
         return any(np.isfinite(numbers.parse(cell, mark)) for cell in self.grid.columns[column] for mark in ".,")
 
     def numbers(
-        self, column: int, *, low: float = 0.0, high: float = LARGEST_AMOUNT, optional: bool = False
+        self, column: int, *, low: float = 0.0, high: float = LARGEST_AMOUNT, optional: bool = False, advice: str = ""
     ) -> np.ndarray:
-        """With `optional`, an empty cell or a word such as "none" gives infinity."""
+        """With `optional`, an empty cell or a word such as "none" gives infinity. Without, `advice` is for those."""
         cells, mark = self.grid.columns[column], self._decimal(column)
         try:
             if mark != "." or cells.dtype.kind not in "iufO" or any(isinstance(cell, bool) for cell in cells[:50]):
@@ -166,12 +236,11 @@ class Table:
             if optional and text.lower() in _UNAVAILABLE:
                 values[row] = np.inf
             elif not np.isfinite(values[row]):
-                self.fail(f"{shown(text)} is not a number" if text else "the cell is empty", row, column)
+                cause = f"{shown(text)} is not a number" if text else "the cell is empty"
+                self.fail(cause + (advice if text.lower() in _UNAVAILABLE else "; correct the cell"), row, column)
             else:
-                negative = low == 0 and values[row] < 0
-                self.fail(
-                    f"{text} is " + ("negative" if negative else f"outside the range {low:g} to {high:g}"), row, column
-                )
+                fault = "negative" if low == 0 and values[row] < 0 else f"outside the range {low:g} to {high:g}"
+                self.fail(f"{text} is {fault}; correct the cell, or empty it if it is not known", row, column)
         return values
 
     def _decimal(self, column: int) -> str:
@@ -206,12 +275,15 @@ class Table:
         row = int(repeated.argmax())
         return (row, int((keys == keys[row]).argmax())) if repeated[row] else None
 
-    def by_group(self, column: int, values: np.ndarray, groups: np.ndarray, count: int, what: str) -> np.ndarray:
+    def by_group(self, column: int | None, values: np.ndarray, groups: np.ndarray, count: int, what: str) -> np.ndarray:
         """The one value of each group of rows; rows of a group must agree."""
         first = np.zeros(count, np.int64)
         first[groups[::-1]] = np.arange(self.size)[::-1]
         for row in np.flatnonzero(values != values[first[groups]])[:1]:
             self.fail(
-                f"this differs from row {self.grid.rows[first[groups[row]]]}, which is for the same {what}", row, column
+                f"this differs from row {self.grid.rows[first[groups[row]]]}, which is for the same {what}; "
+                "make the two agree",
+                row,
+                column,
             )
         return values[first]

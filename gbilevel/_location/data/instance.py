@@ -324,6 +324,16 @@ def _measured(market: Market, number: int, sites: np.ndarray | None, geographic:
     return dataclasses.replace(market, distances=values.frozen(geometry.between(homes, sites, geographic)))
 
 
+def derives_distances(instance: Instance, market: Market) -> bool:
+    """Whether the coordinates give exactly the market's distances."""
+    homes, sites = market.coordinates, instance.coordinates
+    if market.distances is None or homes is None or sites is None:
+        return False
+    if instance.geographic and max(abs(part[:, 1]).max(initial=0) for part in (homes, sites)) > 90:
+        return False
+    return np.array_equal(geometry.between(homes, sites, instance.geographic), market.distances)
+
+
 def in_reach(instance: Instance, market: Market) -> np.ndarray | None:
     """Customers by sites; None if every site is in everyone's reach."""
     if market.distances is None:

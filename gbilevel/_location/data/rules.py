@@ -49,6 +49,7 @@ class Wording(NamedTuple):
     objective: str
     verb: str = "earns"
     shows_costs: bool = True
+    assumptions: Callable[[Instance], list[str]] = lambda instance: []  # for the report, besides what the traits say
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -40,7 +40,13 @@ def factory(master: Master) -> None:
 RULES = Rules(
     name="capacity",
     holds=frozenset({Trait.ALL_OR_NOTHING, Trait.FREE_ENTRY, Trait.SEPARATE_MARKETS, Trait.STATED_PLANS}),
-    wording=Wording("Leader's worst-case profit"),
+    wording=Wording(
+        "Leader's worst-case profit",
+        assumptions=lambda _: [
+            "The rival replies once it knows the scenario. The leader is judged by its worst one.",
+            "The leader buys each site's capacity before that, and serves no more than fits.",
+        ],
+    ),
     stance="optimistic",
     choice="free",
     one_market=False,

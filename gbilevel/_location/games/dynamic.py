@@ -44,7 +44,10 @@ def factory(master: Master) -> None:
 RULES = Rules(
     name="dynamic",
     holds=frozenset({Trait.ALL_OR_NOTHING, Trait.FREE_ENTRY, Trait.LASTING_SITES, Trait.STATED_PLANS}),
-    wording=Wording("Leader's regret (costs plus the largest shortfall; lower is better)"),
+    wording=Wording(
+        "Leader's regret (costs plus the largest shortfall; lower is better)",
+        assumptions=lambda _: ["The rival may open in any period, and stays open. The leader opens only at the start."],
+    ),
     choice="free",
     minimises=True,
     one_market=False,

@@ -39,7 +39,10 @@ def factory(master: Master) -> None:
 RULES = Rules(
     name="scenarios",
     holds=frozenset({Trait.ALL_OR_NOTHING, Trait.FREE_ENTRY, Trait.SEPARATE_MARKETS, Trait.STATED_PLANS}),
-    wording=Wording("Leader's worst-case profit"),
+    wording=Wording(
+        "Leader's worst-case profit",
+        assumptions=lambda _: ["The rival replies once it knows the scenario. The leader is judged by its worst one."],
+    ),
     choice="free",
     one_market=False,
     keys=frozenset({"leader_cost", "follower_cost", "leader_choice"}),

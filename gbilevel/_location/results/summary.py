@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from gbilevel._location.data.rules import Wording
@@ -36,15 +37,15 @@ def plan_lines(result: LocationResult, wording: Wording) -> list[str]:
     return [line for line in (*lines, ties(result), comparison(result)) if line]
 
 
-def change(result: LocationResult) -> str:
+def change(result: LocationResult, written: Callable[[float], str] = amount) -> str:
     """Such as "200 more than today's 1,900"."""
     assert result.objective is not None and result.today is not None
-    return f"{_difference(result.objective, result.today)} today's {amount(result.today)}"
+    return f"{_difference(result.objective, result.today, written)} today's {written(result.today)}"
 
 
-def _difference(value: float, other: float) -> str:
+def _difference(value: float, other: float, written: Callable[[float], str] = amount) -> str:
     lead = float(f"{value - other:.12g}")
-    return f"{amount(abs(lead))} {'more' if lead > 0 else 'less'} than" if lead else "the same as"
+    return f"{written(abs(lead))} {'more' if lead > 0 else 'less'} than" if lead else "the same as"
 
 
 def ties(result: LocationResult) -> str:

@@ -45,7 +45,7 @@ class Replies:
         return 0.25 if side.gridded else TIE * side.cost_range[0] + 1e-12 * abs(cost)
 
     def room(self, side: Side, cost: float) -> float:
-        """The same for a row that keeps replies optimal. Continuous variables would spend all of a tie on the leader."""
+        """The same for a row that keeps replies optimal. Continuous variables would spend a whole tie on the leader."""
         return 1e-12 * abs(cost) if side.reals else self.tie(side, cost)
 
     def _solve(self, model: gp.Model, side: Side, point: np.ndarray) -> SideReply:

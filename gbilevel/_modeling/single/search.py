@@ -120,7 +120,7 @@ class _Search:
             self.parts += children
 
     def _unbounded(self, part: _Part) -> None:
-        model, pairs = self.program.model, self.pairs
+        model, pairs = self.program.model, self.pairs[(part.upper[self.pairs] > 0).all(axis=1)]
         with without_objective(model):
             if self.run.solve(model) != GRB.OPTIMAL:
                 return

@@ -1,0 +1,115 @@
+"""Where a table's rows lie, and the rows that do not say."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gbilevel._errors import shown, within
+from gbilevel._formats.tables import gis
+from gbilevel._formats.tables.table import Table
+from gbilevel._location.data.values import LARGEST_AMOUNT
+from gbilevel._result import plural
+
+_DEGREES, _PLANE = ("longitude", "latitude"), ("x", "y")
+
+
+class Points(NamedTuple):
+    pairs: np.ndarray  # by row; NaN where a row has none
+    geographic: bool
+    columns: tuple[int, ...] = ()  # unless they are a layer's shapes
+
+
+def read_points(table: Table, needed: bool) -> Points | None:
+    """`needed` says that the distances follow from them."""
+    named = [system for system in (_PLANE, _DEGREES) if any(table.chosen(role) is not None for role in system)]
+    if table.grid.points is not None and not named:
+        return Points(table.grid.points, table.grid.geographic)
+    for system in named + [_DEGREES, _PLANE]:
+        if any(table.peek(role) is not None for role in system):
+            columns = tuple(table.need(role) for role in system)
+            pairs = np.stack([table.numbers(column, low=-LARGEST_AMOUNT, optional=True) for column in columns], 1)
+            return _in_system(table, Points(np.where(np.isinf(pairs), np.nan, pairs), system == _DEGREES, columns))
+    for column in table.unused():
+        if any(isinstance(cell, str) and gis.SHAPE.match(cell) for cell in table.grid.columns[column][:50]):
+            if table.reading.crs is None and not needed:
+                return None
+            return _written_out(table, column)
+    return None
+
+
+def _written_out(table: Table, column: int) -> Points:
+    if table.reading.crs is None:
+        table.fail(
+            f"column {shown(table.header[column])} holds shapes, but not their coordinate system; name it with --crs, "
+            "which is --crs EPSG:4326 for longitude and latitude"
+        )
+    texts = table.texts(table.use(column, "the place"))
+    with within(table.name):
+        return _in_system(table, Points(gis.points_of(texts.names)[texts.codes], False, (column, column)))
+
+
+def _in_system(table: Table, points: Points) -> Points:
+    if not points.geographic and (crs := table.reading.crs) is not None:
+        with within(table.name):
+            points = Points(gis.to_degrees(points.pairs, crs), True, points.columns)
+        table.say(f"its coordinates are in {crs}")
+    if not points.geographic:
+        return points
+    longitude, latitude = points.pairs.T
+    for values, column, low, high in (
+        (latitude, points.columns[1], -90, 90),
+        (longitude, points.columns[0], -180, 360),
+    ):
+        for row in np.flatnonzero((values < low) | (values > high))[:1]:
+            advice = "if these are not degrees, name them with --column x=NAME --column y=NAME, and --crs if any"
+            if not (abs(longitude) > 90).any() and not (abs(latitude) > 360).any():
+                advice = f"if latitude and longitude are swapped, use {unswapped(table, points.columns)}"
+            table.fail(f"{values[row]:.10g} is outside the range {low} to {high}; {advice}", row, column)
+    return points
+
+
+def unswapped(table: Table, columns: tuple[int, ...]) -> str:
+    """The options that exchange the two."""
+    if len(set(columns)) < 2:
+        return "a GIS to exchange them"
+    scope = f"--column {table.stem}." if len(table.reading.tables) > 1 else "--column "
+    return f"{scope}latitude={quoted(table.header[columns[0]])} {scope}longitude={quoted(table.header[columns[1]])}"
+
+
+def quoted(title: str) -> str:
+    """As a shell needs it."""
+    return title if title.replace("_", "").isalnum() else f'"{title}"'
+
+
+def complete_rows(table: Table, points: Points | None, demand: int | None) -> np.ndarray:
+    """The rows that have coordinates and a demand, if the table has those at all. The others need permission."""
+    lacking = {}
+    if points is not None:
+        lacking["coordinates"] = np.isnan(points.pairs).any(axis=1) | _failed_lookups(points)
+    if demand is not None:
+        lacking["a demand"] = table.blanks(demand)
+    kept = np.ones(table.size, bool)
+    for what, rows in lacking.items():
+        if count := int((rows & kept).sum()):
+            if not table.reading.skip_incomplete:
+                advice = "fill in what is missing, or leave such rows out with --skip-incomplete"
+                cause = (
+                    f"{plural(count, 'row')} of {table.size:,} lack{'s' * (count == 1)} {what}, this being the first"
+                )
+                table.fail(f"{cause}; {advice}", int(rows.argmax()), demand if what == "a demand" else None)
+            table.say(f"{plural(count, 'row')} without {what} left out")
+            kept &= ~rows
+    if not kept.any():
+        table.fail(f"no row has {' and '.join(lacking)}; name other columns with --column")
+    return kept
+
+
+def _failed_lookups(points: Points) -> np.ndarray:
+    """Geocoders write 0, 0 for an address that they did not find. That is open sea, unless other rows lie near."""
+    zero = (points.pairs == 0).all(axis=1) & points.geographic
+    others = points.pairs[~zero & ~np.isnan(points.pairs).any(axis=1)]
+    if not zero.any() or len(others) < 2:
+        return np.zeros(len(zero), bool)
+    return zero & (abs(others).max(axis=1).min() > max(10, np.ptp(others, axis=0).max() / 3))

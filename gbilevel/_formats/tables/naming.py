@@ -1,0 +1,99 @@
+"""What customers and sites are called: which column holds the labels, and how repeated ones are told apart."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from gbilevel._errors import shown
+from gbilevel._formats.tables import roles
+from gbilevel._formats.tables.table import Labels, Table
+from gbilevel._result import plural
+
+_LONGEST_NAME = 100
+
+
+def possible_columns(table: Table, role: str) -> tuple[list[int], list[int]]:
+    """Those with a name that we know, and others that look like labels; each in order of preference."""
+    other = "site" if role == "customer" else "customer"
+    usual = table.candidates([*roles.names_for(role), *roles.LABELS, *roles.names_for(other)])
+    free = [k for k in table.candidates({roles.plain(title): 0 for title in table.header}) if k not in usual]
+    titles = [k for k in free if roles.is_title(table.header[k]) and not table.looks_numeric(k)]
+    codes = [k for k in free if roles.is_identifier(table.header[k])]
+    return usual, list(dict.fromkeys(titles + sorted(codes, key=lambda k: roles.is_row_counter(table.header[k]))))
+
+
+def label_column(table: Table, role: str, known: Collection[str], markets: Labels | None) -> int | None:
+    """The one that matches the other tables' labels, is unique, and is text, as far as any is."""
+    if (column := table.chosen(role)) is not None or table.ignores(role):
+        return column
+    known = set(known)
+
+    def merit(k: int) -> tuple[int, bool]:
+        labels = table.texts(k)
+        unique = "" not in labels.names and not table.first_repeat(labels.by_market(markets))
+        return len(known.intersection(labels.names)), unique
+
+    def is_text(k: int) -> bool:
+        names = table.texts(k).names
+        return max(map(len, names)) <= _LONGEST_NAME and all(any(map(str.isalpha, name)) for name in names[:50])
+
+    usual, likely = possible_columns(table, role)
+    if not usual and table.header and not roles.is_known(table.header[0]):
+        usual = [0] * (not table.header[0] or is_text(0) or merit(0)[0] > 0)
+    best = max(usual, key=lambda k: (*merit(k), not table.looks_numeric(k)), default=None)
+    if best is not None and not known:  # "Ash (2)" says more than a row's number does
+        likely = [k for k in likely if not roles.is_row_counter(table.header[k])]
+    if best is not None and not merit(best)[1]:
+        likely += [k for k in table.unused() if not roles.is_known(table.header[k]) and is_text(k)]
+    return max(likely if best is None else [best, *likely], key=merit, default=None)
+
+
+def read_names(table: Table, role: str, column: int | None, known: Collection[str]) -> Labels:
+    """`known` holds the labels of a table of distances or edges, if these must match them."""
+    if column is None:
+        names = [str(k + (not table.is_frame)) for k in table.positions]  # a frame counts from 0
+        if known and not table.ignores(role) and (not table.is_frame or not set(known).issuperset(names)):
+            table.lacks(role)  # positions must not be taken for another table's labels
+        table.say(f"no column of names, so each {role} is called by its position")
+        return Labels(np.arange(table.size), names)
+    labels = table.texts(table.use(column, role))
+    if known or "" not in labels.names:
+        return table.labels(column)
+    names = np.array(labels.names, object)[labels.codes]
+    empty = names == ""
+    names[empty] = [f"row {row}" for row in table.grid.rows[empty]]
+    table.say(f"{plural(int(empty.sum()), 'empty name')}, for which the row stands in")
+    return Labels.of(names)
+
+
+def refuse_repeats(table: Table, keys: np.ndarray, labels: Labels, role: str, advice: str) -> None:
+    if repeat := table.first_repeat(keys):
+        name = shown(labels.names[labels.codes[repeat[0]]])
+        table.fail(f"{role} {name} is repeated: it is in row {table.grid.rows[repeat[1]]} too{advice}", repeat[0])
+
+
+def told_apart(table: Table, labels: Labels, markets: Labels | None) -> Labels:
+    """The second Ash of a market becomes Ash (2)."""
+    keys = pd.Series(labels.by_market(markets))
+    turns = keys.groupby(keys).cumcount().to_numpy()
+    if not turns.any():
+        return labels
+    names, taken = np.array(labels.names, object)[labels.codes], set(labels.names)
+    given: dict[tuple[str, int], str] = {}
+    for row in np.flatnonzero(turns):
+        if (key := (names[row], int(turns[row]))) not in given:
+            given[key] = unused_name(names[row], taken, key[1] + 1)
+        names[row] = given[key]
+    table.say(f"{plural(len(given), 'repeated name')} told apart, as in {shown(next(iter(given.values())))}")
+    return Labels.of(names)
+
+
+def unused_name(name: str, taken: set[str], number: int = 2) -> str:
+    """It is then taken too."""
+    while (new := f"{name} ({number})") in taken:
+        number += 1
+    taken.add(new)
+    return new

@@ -1,0 +1,122 @@
+"""Which rows of a site table are whose stores."""
+
+from __future__ import annotations
+
+import difflib
+from collections import Counter
+
+import numpy as np
+
+from gbilevel._errors import InputError, hint, shown
+from gbilevel._formats.tables import roles
+from gbilevel._formats.tables.locating import quoted
+from gbilevel._formats.tables.table import Reading, Table
+from gbilevel._result import listed
+
+LEFT_OUT = "neither"
+_OWNERS = {
+    **dict.fromkeys(("leader", "us", "own", "ours", "our", "we", "me", "mine", "self", "required"), "leader"),
+    **dict.fromkeys(("follower", "rival", "competitor", "competition", "them", "theirs"), "follower"),
+    **dict.fromkeys(("", "-", "none", "no", "n/a", "candidate", "new", "free", "chosen"), ""),
+    **dict.fromkeys(("proposed", "potential", "lot", "vacant", "available"), ""),
+}
+# Words that give a column away, whatever it is called.
+_TELLING = {"leader", "follower", "rival", "competitor", "competition", "required", "existing", "ours", "theirs"}
+_ARCGIS_CODES = {"0": "candidate", "1": "required", "2": "competitor", "3": "chosen"}
+_BRAND_TITLES = ("brand", "brandname", "chain", "chainname", "banner", "retailer")
+
+
+def read_owners(table: Table, firm: str, name_column: int | None) -> np.ndarray | None:
+    """By row: "leader", "follower", "" for a candidate, or LEFT_OUT. `firm` owns the rows that do not say."""
+    column = _brand_column(table, name_column) if table.reading.brands else None
+    branded = column is not None
+    column = column if branded else _owner_column(table, firm)
+    if column is None:
+        return np.full(table.size, firm, object) if firm else None
+    cells, words = table.texts(column), _words(table, column)
+    owners = [_of_brand(table.reading, word) if branded else _OWNERS.get(word) for word in words]
+    for k, owner in enumerate(owners):
+        row = int((cells.codes == k).argmax())
+        if owner is None and not firm:
+            table.fail(
+                f"{shown(cells.names[k])} is no owner; write leader, rival or nothing, or say which is your brand with "
+                f"--leader-brand NAME (the rest are the rival's), or ignore the column with {table.option('owner')}",
+                row,
+                column,
+            )
+        if firm and owner and owner != firm and not branded:
+            table.fail(f"{shown(cells.names[k])} is not the {firm}; give a table of both firms as --sites", row, column)
+    found = np.array([owner or firm for owner in owners], object)
+    if branded or not firm:
+        table.use(column, "owner")
+        counts = Counter(cells.codes.tolist())
+        for owner, whose in (("leader", "the leader's"), ("follower", "the rival's"), (LEFT_OUT, "left out")):
+            if parts := [f"{cells.names[k]} ({counts[k]:,})" for k in np.flatnonzero(found == owner)]:
+                table.say(f"{whose}: {listed(tuple(parts), 8)}")
+    return found[cells.codes]
+
+
+def check_brands(reading: Reading) -> None:
+    for brand, firm in reading.brands.items():
+        if brand not in reading.seen_brands:
+            columns = [(t, k) for t in reading.tables if t.purpose != "distances" for k in _brand_titled(t)]
+            names = {name.casefold(): name for table, k in columns for name in table.texts(k).names if name}
+            close = difflib.get_close_matches(brand, names, n=1)
+            advice = (
+                hint(names[close[0]] if close else "", names.values())
+                if names
+                else "name the column with --column owner=NAME"
+            )
+            raise InputError(f"--{firm}-brand: no store has the brand {shown(brand)}; {advice}")
+
+
+def _words(table: Table, column: int) -> list[str]:
+    words = [name.casefold() for name in table.texts(column).names]
+    coded = roles.plain(table.header[column]) == "facilitytype" and set(words) <= set(_ARCGIS_CODES)
+    return [_ARCGIS_CODES[word] for word in words] if coded else words
+
+
+def _of_brand(reading: Reading, word: str) -> str:
+    if word in reading.brands:
+        reading.seen_brands.add(word)
+        return reading.brands[word]
+    if word in ("0", "false"):  # of a column that flags one firm's stores
+        return ""
+    return _OWNERS.get(word, LEFT_OUT if "follower" in reading.brands.values() else "follower")
+
+
+def _brand_titled(table: Table) -> list[int]:
+    titled = [k for k, title in enumerate(table.header) if roles.plain(title) in _BRAND_TITLES]
+    return [k for k, role in table.used.items() if role == "owner"] + titled + table.matching("owner")
+
+
+def _brand_column(table: Table, name_column: int | None) -> int | None:
+    """The one that holds a brand that was asked for; failing that, one whose name says so."""
+    if (column := table.chosen("owner")) is not None or table.ignores("owner"):
+        return column
+    titled = _brand_titled(table)
+    holding = [k for k in dict.fromkeys(titled + table.unused()) if table.reading.brands.keys() & set(_words(table, k))]
+    holding = [k for k in holding if k in titled] or [k for k in holding if k != name_column]
+    if len({tuple(np.isin(_words(table, k), list(table.reading.brands))[table.texts(k).codes]) for k in holding}) > 1:
+        one, other = (shown(table.header[k]) for k in holding[:2])
+        table.fail(f"both {one} and {other} could hold the brand; choose with {table.option('owner')}NAME")
+    return next(iter(holding + [k for k in titled if roles.plain(table.header[k]) in _BRAND_TITLES]), None)
+
+
+def _owner_column(table: Table, firm: str) -> int | None:
+    if (column := table.peek("owner")) is not None or table.ignores("owner"):
+        return column
+    for k in table.unused():
+        words, title = set(_words(table, k)), table.header[k]
+        telling = words & _TELLING or {word for word in words if len(word) < 30 and "competitor" in word.split()}
+        if telling and words <= set(_OWNERS) and (telling != {"required"} or "candidate" in words):
+            return k
+        flag = roles.plain(title).removeprefix("is") in ("competitor", "rival", "ours", "own", "existing")
+        branded = roles.plain(title) in _BRAND_TITLES and table.purpose == "sites" and not table.reading.stores_given
+        if not firm and (telling or ((flag or branded) and words != {""})):
+            table.fail(
+                f"column {shown(title)} seems to mark existing stores ({listed(tuple(table.texts(k).names), 4)}); "
+                f"use {table.option('owner')}{quoted(title)} with --leader-brand VALUE or --follower-brand VALUE, "
+                f"or {table.option('owner')} if every row is a candidate"
+            )
+    return None

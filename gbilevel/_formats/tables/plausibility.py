@@ -1,0 +1,123 @@
+"""Coordinates that are probably not what they were read as, and what the game came to hold."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gbilevel._errors import shown
+from gbilevel._formats.tables.locating import quoted, unswapped
+from gbilevel._formats.tables.places import Places
+from gbilevel._location.data import geometry
+from gbilevel._location.data.instance import Instance, in_reach
+from gbilevel._result import amount, plural
+
+_SAMPLE = 1500  # places of each table that are compared
+_FAR = 3  # times the span of the customers, or of the sites
+
+
+def check_coordinates(customers: list[Places], sites: list[Places]) -> None:
+    """For tables whose coordinates give the distances."""
+    first = customers[0]
+    assert first.coordinates is not None
+    for part in {id(part.table.grid): part for part in customers + sites if part.table}.values():
+        if part.coordinates is None or part.table is None:
+            continue
+        if part.geographic != first.geographic:
+            flat, degrees = (first, part) if part.geographic else (part, first)
+            assert flat.table and degrees.table
+            advice = "name their coordinate system, such as --crs EPSG:32633"
+            flat.table.fail(
+                f"it has x and y, but {degrees.table.name} has latitude and longitude; {advice}, or "
+                f"{_as_degrees(flat)} if they are degrees"
+            )
+        _check_alone(part, part.coordinates)
+        if part is not first and first.table and part.table.grid is not first.table.grid:
+            _check_together(first, first.coordinates, part, part.coordinates, among_customers=part in customers)
+
+
+def _as_degrees(part: Places) -> str:
+    if not part.columns or part.table is None:
+        return "--crs EPSG:4326"
+    x, y = (quoted(part.table.header[k]) for k in part.columns)
+    if part.coordinates is not None and abs(part.coordinates[:, 1]).max() > 90:
+        x, y = y, x
+    return f"--column latitude={y} --column longitude={x}"
+
+
+def _check_alone(part: Places, points: np.ndarray) -> None:
+    assert part.table
+    if part.geographic:
+        if (points[:, 1] < -65).all() or (points[:, 1] > 82).all():
+            part.table.reading.warn(
+                f"{part.table.name}: its places lie near a pole; if latitude and longitude are swapped, use "
+                + unswapped(part.table, part.columns)
+            )
+        return
+    sizes, span = np.sort(abs(points).max(axis=0)), np.ptp(points, axis=0).max()
+    # A drawing starts near its origin. A region lies far from latitude and longitude zero, or is the world.
+    away = abs(points).min(axis=0).max() > max(1, span / 3) or (points[:, 0].min() < -90 and sizes[1] > 100)
+    if sizes[0] <= 90 and sizes[1] <= 180 and away and (points.round(1) != points).any():
+        part.table.reading.warn(
+            f"{part.table.name}: x and y look like degrees, in which straight lines are distorted; if they are, use "
+            + _as_degrees(part)
+        )
+
+
+def _check_together(first: Places, homes: np.ndarray, part: Places, points: np.ndarray, among_customers: bool) -> None:
+    assert first.table and part.table
+
+    def apart(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        return geometry.between(one, other[:: -(-len(other) // _SAMPLE)], first.geographic)
+
+    def span(cloud: np.ndarray) -> float:
+        return float(apart(np.median(cloud, axis=0)[None], cloud).max() * 2)
+
+    gaps, unit = apart(points, homes).min(axis=1), " km" * first.geographic
+    spans = span(homes), span(points)
+    if gaps.min() <= _FAR * max(spans) or not max(spans):
+        far = gaps > max(10 * spans[0], 100 * first.geographic)
+        if spans[0] and far.any() and not among_customers and len(homes) > 2:
+            k = int(gaps.argmax())
+            part.table.reading.warn(
+                f"{part.table.name}: {plural(int(far.sum()), 'site')} far from every customer, such as "
+                f"{shown(part.names[k])} at {gaps[k]:,.0f}{unit}; check the coordinates"
+            )
+        return
+    cause = f"its places lie at least {gaps.min():,.0f}{unit} from those of {first.table.name}"
+    turned = points[:, ::-1]
+    fits = not first.geographic or abs(turned[:, 1]).max() <= 90
+    if fits and apart(turned, homes).min() <= max(spans) / 2 and gaps.min() > 100:
+        if first.geographic:
+            part.table.fail(
+                f"{cause}, but among them with latitude and longitude swapped; "
+                f"use {unswapped(part.table, part.columns)}, "
+                f"or if the fault is in the other table, {unswapped(first.table, first.columns)}"
+            )
+        cause += ", but among them with x and y swapped"
+    advice = "their coordinate systems may differ: give both the same, or name that of x and y with --crs"
+    if first.geographic:
+        advice = "check that they are of one region, and that latitude and longitude are not swapped or without sign"
+    part.table.reading.warn(f"{part.table.name}: {cause}, so the two tables lie far apart; {advice}")
+
+
+def holdings(instance: Instance, unit: str) -> list[str]:
+    """The figures by which a user can tell that the tables were read as meant."""
+    lines = []
+    for market in instance.markets:
+        demand = market.income if market.income.ndim == 1 else market.income.max(axis=1)
+        line = f"{plural(len(market.customers), 'customer')}, with a total demand of {amount(demand.sum())}"
+        if (reachable := in_reach(instance, market)) is not None:
+            line += f"; {int((~reachable.any(axis=1)).sum()):,} of them have no site in reach"
+        lines.append(line + f" in {shown(market.name)}" * (len(instance.markets) > 1))
+    ours, theirs = len(instance.leader_existing), len(instance.follower_existing)
+    lines.append(plural(len(instance.sites) - ours - theirs, "candidate site"))
+    lines.append(f"{plural(ours, 'existing store')} of the leader's, and {theirs:,} of the rival's")
+    tables = [market.distances for market in instance.markets if market.distances is not None]
+    nearest, which = np.concatenate([table.min(axis=1) for table in tables] or [[]]), "site"
+    if (nearest := nearest[np.isfinite(nearest)]).size and not nearest.any():  # each is a site itself
+        nearest = np.concatenate([table.min(axis=1, initial=np.inf, where=table > 0) for table in tables])
+        which = "other site"
+    if (nearest := nearest[np.isfinite(nearest)]).size:
+        typical, most = (amount(float(f"{value:.3g}")) for value in (np.median(nearest), nearest.max()))
+        lines.append(f"a typical distance to the nearest {which} of {typical}{unit} (the median; at most {most}{unit})")
+    return ["The game holds", *(f"  {line}" for line in lines)]
