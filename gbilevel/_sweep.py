@@ -14,13 +14,14 @@ from gbilevel._errors import InputError, one_of, shown, within
 from gbilevel._location.data import values
 from gbilevel._location.data.instance import Instance
 from gbilevel._location.data.rules import rules_of
+from gbilevel._location.data.split import halving
 from gbilevel._location.game import Caps, Game
 from gbilevel._location.results.result import LocationResult
 from gbilevel._location.results.sweep import Sweep
 from gbilevel._result import FrozenDict, Status
 
 _COSTS = ("leader_cost", "follower_cost", "capacity_cost")
-_OF_THE_GAME = ("leader_count", "follower_count", "max_distance", "ties", "leader_choice", *_COSTS)
+_OF_THE_GAME = ("leader_count", "follower_count", "max_distance", "ties", "leader_choice", "split", *_COSTS)
 _OF_THE_SOLVE = ("max_new_sites", "budget", "stance")
 _MOST_CASES = 10_000
 
@@ -45,7 +46,8 @@ def sweep(
     Args:
         problem: A game.
         vary: Values for `leader_count`, `follower_count`, `max_distance`, `ties`, `leader_choice`, `max_new_sites`,
-            `budget` or `stance`; or for `leader_cost`, `follower_cost` or `capacity_cost`, at every available site.
+            `budget` or `stance`; for `leader_cost`, `follower_cost` or `capacity_cost`, at every available site; or
+            in the Huff game for `split` or `half_distance`.
         stance: As in `solve`.
         method: As in `solve`.
         time_limit: Seconds for each solve.
@@ -90,7 +92,7 @@ def _cases(vary: Mapping[str, Iterable[Any]], options: Mapping[str, Any]) -> lis
         raise InputError('vary: expected values by key, such as {"follower_count": [1, 2, 3]}')
     lists: dict[str, list[Any]] = {}
     for key, given in vary.items():
-        one_of(key, (*_OF_THE_GAME, *_OF_THE_SOLVE), "vary")
+        one_of(key, (*_OF_THE_GAME, "half_distance", *_OF_THE_SOLVE), "vary")
         if options.get(key) is not None:
             raise InputError(f"vary: {key} is also given one value; leave that out")
         if not values.is_list(given) or not 0 < len(given) <= _MOST_CASES:  # type: ignore[arg-type]
@@ -117,5 +119,7 @@ def _changed(
             ]
         else:
             changes[key] = priced(getattr(instance, key), key) if key in _COSTS else case[key]
+    if "half_distance" in case:
+        changes["decay"] = halving(case["half_distance"], "half_distance")
     changed = dataclasses.replace(instance, **changes) if changes else instance
     return changed, {**options, **{key: case[key] for key in case.keys() & _OF_THE_SOLVE}}

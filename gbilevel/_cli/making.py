@@ -39,7 +39,9 @@ def _store(instance: gbilevel.Instance, output: Path) -> None:
 def build(
     variant: Annotated[
         str,
-        typer.Argument(metavar="VARIANT", help="static, scenarios, capacity, dynamic or centroid.", show_default=False),
+        typer.Argument(
+            metavar="VARIANT", help="static, scenarios, capacity, dynamic, centroid or huff.", show_default=False
+        ),
     ],
     output: Annotated[Path, o.option("-o", "--output", help="The instance to write (.json).", metavar="FILE")],
     customers: Annotated[
@@ -51,7 +53,7 @@ def build(
     distances: Annotated[Path | None, _table("Distances: a row for each pair, or a column for each site.")] = None,
     edges: Annotated[Path | None, _table("A network (from, to, length), for shortest paths.")] = None,
     benchmark: Annotated[
-        Path | None, o.option("--from", help="A UflLib, pmed, TSPLIB or CompFLP file.", metavar="FILE")
+        Path | None, o.option("--from", help="A UflLib, pmed, TSPLIB, CompFLP or Huff benchmark file.", metavar="FILE")
     ] = None,
     column: Annotated[
         list[str] | None, o.option(help="Name a column, such as income=Spend. May be repeated.", metavar="ROLE=NAME")
@@ -93,6 +95,23 @@ def build(
     skip_incomplete: Annotated[
         bool, o.option("--skip-incomplete", help="Leave out rows without coordinates or demand.")
     ] = False,
+    split: Annotated[
+        str | None, o.option(help="Huff: 'all' of a firm's stores pull, or only the 'best-of-each'.", metavar="NAME")
+    ] = None,
+    shared_sites: Annotated[
+        bool, o.option("--shared-sites", help="Huff: the rival may open where the leader just has.")
+    ] = False,
+    half_distance: Annotated[
+        float | None, o.option(help="Huff: the distance over which a store's pull halves.", metavar="D")
+    ] = None,
+    decay: Annotated[str | None, o.option(help="Huff, in place of that: exponential or power.", metavar="KIND")] = None,
+    decay_rate: Annotated[
+        float | None, o.option(help="Huff: the rate in exp(-rate * d), or in 1 / (offset + d)^rate.", metavar="RATE")
+    ] = None,
+    decay_offset: Annotated[float | None, o.option(help="Huff: the offset of a power decay.", metavar="D")] = None,
+    attraction: Annotated[
+        float | None, o.option(help="Huff: the size of the sites that have none in the tables.", metavar="SIZE")
+    ] = None,
     leader_choice: Annotated[str | None, o.option(help="strict or free.", metavar="NAME")] = None,
     ties: Annotated[
         str | None, o.option(help="Who wins at equal distances: first-site or, in centroid, leader.", metavar="NAME")
@@ -125,6 +144,8 @@ def build(
         leader_existing=leader_existing or (), follower_existing=follower_existing or (),
         leader_brand=leader_brand or (), follower_brand=follower_brand or (), max_distance=max_distance,
         missing=missing, skip_incomplete=skip_incomplete, undirected=undirected, crs=crs,
+        split=split, shared_sites=shared_sites or None, half_distance=half_distance, decay=decay,
+        decay_rate=decay_rate, decay_offset=decay_offset, attraction=attraction,
         leader_choice=leader_choice, ties=ties, name=name, directed=directed, decimal=decimal, encoding=encoding,
         report=lambda text: print(printable(text)),
     )  # fmt: skip
@@ -136,7 +157,7 @@ def generate(
         str,
         typer.Argument(
             metavar="FAMILY",
-            help="static, ring, network, scenarios, capacity, dynamic or centroid.",
+            help="static, ring, network, scenarios, capacity, dynamic, centroid or huff.",
             show_default=False,
         ),
     ],
@@ -149,7 +170,7 @@ def generate(
     seed: Annotated[int, o.option(help="The same seed gives the same instance.", metavar="N")] = 0,
     leader_count: o.LeaderCount = None,
     follower_count: o.FollowerCount = None,
-    weighted: Annotated[bool, o.option("--weighted", help="Centroid: demands of 1 to 200, not all 1.")] = False,
+    weighted: Annotated[bool, o.option("--weighted", help="Centroid, Huff: demands of 1 to 200, not all 1.")] = False,
     site_dependent: Annotated[bool, o.option("--site-dependent", help="Incomes fall with distance.")] = False,
 ) -> None:
     """Make a random instance after the papers' recipes."""

@@ -44,8 +44,8 @@ Plot = Annotated[Path | None, option(help="Draw the map: .png, .svg or .pdf.", m
 Report = Annotated[Path | None, option(help="Write the answer as one page that works offline.", metavar="FILE.html")]
 Seed = Annotated[int, option(help="Seed of the heuristic and of Gurobi.", metavar="N")]
 Scheduler = Annotated[str | None, option(help="Work on the Dask cluster with this scheduler.", metavar="ADDRESS")]
-LeaderCount = Annotated[int | None, option(help="Centroid: how many sites the leader opens.", metavar="N")]
-FollowerCount = Annotated[int | None, option(help="Centroid: how many sites the rival opens.", metavar="N")]
+LeaderCount = Annotated[int | None, option(help="Centroid, Huff: how many sites the leader opens.", metavar="N")]
+FollowerCount = Annotated[int | None, option(help="Centroid, Huff: how many sites the rival opens.", metavar="N")]
 
 PICTURES = (".png", ".svg", ".pdf")
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from gurobipy import GRB
@@ -18,7 +18,7 @@ class Pool(NamedTuple):
     complete: bool
 
 
-def list_optima(run: Run, program: Program, *, most: int, gap: float) -> Pool:
+def list_optima(run: Run, program: Program, *, most: int, gap: float, callback: Any = None) -> Pool:
     """Solutions within `gap` of the optimum, and whether they are all there are.
 
     A truncated pool still reports OPTIMAL, so one spare slot is requested: only if that stays
@@ -26,7 +26,7 @@ def list_optima(run: Run, program: Program, *, most: int, gap: float) -> Pool:
     """
     model = program.model
     with with_params(model, {"PoolSearchMode": 2, "PoolSolutions": most + 1, "PoolGapAbs": gap}):
-        status = run.solve(model)
+        status = run.solve(model, callback)
         solutions = []
         if status == GRB.OPTIMAL and not model.IsMIP:
             solutions.append(program.solution())

@@ -137,9 +137,9 @@ class Run:
                 model.optimize(callback, wheres=wheres)
         return model.Status
 
-    def solve(self, model: gp.Model) -> int:
+    def solve(self, model: gp.Model, callback: Any = None) -> int:
         """Solve a subproblem to its end: OPTIMAL, INFEASIBLE or UNBOUNDED."""
-        if self.optimize(model) in (GRB.INF_OR_UNBD, GRB.UNBOUNDED):
+        if self.optimize(model, callback) in (GRB.INF_OR_UNBD, GRB.UNBOUNDED):
             # Gurobi says either on thin grounds. Unbounded means a solution, and a ray of the relaxation.
             if not self.is_feasible(model):
                 return GRB.INFEASIBLE
@@ -147,7 +147,7 @@ class Run:
                 return GRB.UNBOUNDED
             model.reset()
             with with_params(model, {"DualReductions": 0, "Presolve": 0}):
-                self.optimize(model)
+                self.optimize(model, callback)
         return self.settled(model)
 
     def settled(self, model: gp.Model) -> int:

@@ -33,6 +33,7 @@ _LISTS = (
     "follower_existing",
     "leader_barred",
     "follower_barred",
+    "attraction",
 )
 
 
@@ -102,7 +103,7 @@ def read_instance(path: FilePath) -> Instance:
 def _line(value: Any) -> str:
     if isinstance(value, np.ndarray):
         finite = np.isfinite(value)
-        if (value == np.rint(value)).all():
+        if (value == np.rint(value)).all() and abs(value[finite]).max(initial=0) < 2**53:
             value = np.where(finite, value, 0).astype(np.int64)
         value = (value if finite.all() else np.where(finite, value, np.array(None))).tolist()
     return json.dumps(value, ensure_ascii=False, separators=(",", ":"))

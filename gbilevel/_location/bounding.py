@@ -39,7 +39,9 @@ def _published(game: Game, run: Run, name: str) -> Generator[Estimate, None, Non
 
 
 def _checked_name(rules: Rules, name: str | None) -> str:
-    if name is not None and (kernels := compiling.kernels_for(rules)):
+    kernels = compiling.kernels_for(rules)
+    if kernels and (name is not None or not rules.procedures):
+        name = LAGRANGIAN if name is None else name
         one_of(name, (*rules.procedures, LAGRANGIAN), f"procedure for the {rules.name} game")
         if name == LAGRANGIAN:
             compiling.load(kernels)  # once a process, and so left out of the time

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -53,7 +52,7 @@ def _reply(game: Game, result: LocationResult) -> np.ndarray:
 
 
 def _reply_fault(game: Game, plan: np.ndarray, reply: np.ndarray, best: np.ndarray) -> str | None:
-    if (reply & plan).any() or (game.rivals & ~reply).any():
+    if (reply & ~game.left_to_follower(plan)).any() or (game.rivals & ~reply).any():
         return "the reply uses a site of the leader's, or lacks an existing store"
     for limit in game.follower_limits:
         if not all(limit.allows(rival) for rival in reply):
@@ -88,10 +87,12 @@ def _account_faults(game: Game, plan: np.ndarray, reply: np.ndarray, result: Loc
         if getattr(result, key) != true.get(key, {}):
             found.append(f"{key}: this does not follow from the sites")
     given, right = (
-        Counter((a.market, a.customer, a.firm, a.site) for a in part)
+        sorted((a.market, a.customer, a.firm or "", a.site or "", a.share) for a in part)
         for part in (result.assignments, true["assignments"])
     )
-    return found + ["assignments: these do not follow from the sites"] * (given != right)
+    if len(given) != len(right) or any(a[:4] != b[:4] or differs(a[4], b[4], 1e-9) for a, b in zip(given, right)):
+        found.append("assignments: these do not follow from the sites")
+    return found
 
 
 def _change_faults(

@@ -12,7 +12,7 @@ from gbilevel._engine.clock import Stopped
 from gbilevel._engine.run import Run, Settings
 from gbilevel._errors import InputError, LicenceError
 from gbilevel._location.followers.listing import reply_value, tied_replies, ties_by_block
-from gbilevel._location.followers.pool import PoolFollower
+from gbilevel._location.followers.pool import pool_follower
 from gbilevel._location.game import OPEN, Game
 from gbilevel._location.methods import compiling
 from gbilevel._location.outcome import Outcome
@@ -36,19 +36,18 @@ def plan_of(game: Game) -> np.ndarray:
 
 
 def true_outcome(game: Game, run: Run, plan: np.ndarray) -> tuple[Outcome, bool]:
-    """By Gurobi if the licence allows, which the flag tells, and else by the compiled follower."""
-    kernels = compiling.kernels_for(game.rules)
-    run.patience = min(_LICENCE_PATIENCE, run.clock.remaining / 2 + 0.1) if kernels else math.inf
+    """By Gurobi if it is quick and the licence allows, which the flag tells, and else by the compiled follower."""
+    kernels, follower = compiling.kernels_for(game.rules), pool_follower(game, run)
+    if kernels is None:
+        return follower.answer(plan), True
+    run.patience = min(_LICENCE_PATIENCE, run.clock.remaining / 2 + 0.1)
     try:
-        return PoolFollower(game, run).answer(plan), True
+        if follower.quick:
+            return follower.answer(plan), True
     except LicenceError as error:
-        if kernels is None:
-            raise
         run.tracker.note(f"The compiled follower answered, which does not count tied replies, as {error}")
     compiling.wait(kernels, run)
-    from gbilevel._location.followers.compiled.solver import CompiledFollower
-
-    return CompiledFollower(game, run).answer(plan), False
+    return kernels.follower(game, run).answer(plan), False
 
 
 def evaluate_plan(question: Question, settings: Settings) -> LocationResult:

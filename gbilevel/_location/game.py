@@ -62,6 +62,7 @@ class Game:
         self.stance = rules.stance if stance is None else one_of(stance, STANCES, "stance")
         self.pessimistic = self.stance == "pessimistic"
         self.shared_demand, self.free_entry = Trait.SHARED_DEMAND in rules.holds, Trait.FREE_ENTRY in rules.holds
+        self.split, self.shared_sites = terms.split, terms.shared_sites
         self.counted, self.has_capacities = terms.counts is not None, terms.capacity_cost is not None
         self.sites, self.markets = len(instance.sites), len(instance.markets)
         self.start = np.cumsum([0, *(len(market.customers) for market in instance.markets)])
@@ -136,6 +137,10 @@ class Game:
     def affordable(self, plan: np.ndarray) -> np.ndarray:
         """By site: adding it to `plan` keeps to the caps."""
         return (self.cost(plan) + self.leader_cost <= self.budget) & (plan.sum() < self.most_sites)
+
+    def left_to_follower(self, plan: np.ndarray) -> np.ndarray:
+        """By site: the plan does not keep the follower from it."""
+        return ~self.owned if self.shared_sites else ~plan
 
     def allows(self, plan: np.ndarray) -> bool:
         return all(limit.allows(plan) for limit in self.leader_limits)
@@ -222,7 +227,9 @@ class Game:
             for first in range(0, len(market.customers), 1024):  # in slices, to keep the peak memory low
                 check()
                 part = slice(first, first + 1024)
-                if market.distances is None:
+                if self.split is not None:
+                    order = np.argsort(-self.split.utilities[part], axis=1)
+                elif market.distances is None:
                     order = required(market.preferences)[part]
                 else:
                     order = np.argsort(market.distances[part], axis=1, kind="stable")
@@ -249,7 +256,8 @@ class Game:
         income = self._stack([market.income for market in markets], within_reach=True)
         cost, bonus = np.array(terms.leader_cost, float), terms.bonus
         cost[self.owned], cost[self.rivals] = 0.0, np.inf
-        money = _Money(income, cost, bonus, gridded=not self.has_capacities)
+        loose = self.has_capacities or self.split is not None  # values are then no sums of the data
+        money = _Money(income, cost, bonus, gridded=not loose)
         self.income, self.leader_cost, self.full_bonus = (money.scaled(income), money.scaled(cost), money.scaled(bonus))
         total = float(self.income.max(axis=1, initial=0).sum())
         # Shifting and capping the bonuses changes no minimum, and keeps huge targets out of the models.
@@ -260,7 +268,7 @@ class Game:
             self.volume_unit = 2.0 ** math.floor(math.log2(volume.max(initial=0) or 1))
             self.volume = volume / self.volume_unit
             self.capacity_cost = terms.capacity_cost * self.volume_unit / money.unit
-        tolerance = (1e-7 if self.has_capacities else 1e-9) * (total or 1.0)
+        tolerance = (1e-7 if loose else 1e-9) * (total or 1.0)
         self.master_tolerance = 1e-7 * (total or 1.0)  # of a proof that rests on Gurobi's arithmetic
         self.scale = Scale(sign * money.unit, sign * bonus.min(), tolerance, money.step)
 
@@ -271,11 +279,11 @@ class Game:
         cost[:, self.rivals] = np.inf
         cost[np.ix_(np.array([block.start for block in self.blocks]), self.rivals)] = 0.0
         cost[cost > 2 * income.max(axis=1, initial=0).sum()] = np.inf  # never worth paying
-        money = _Money(income, cost)
+        money = _Money(income, cost, gridded=self.split is None)
         self.follower_income, self.follower_cost = money.scaled(income), money.scaled(cost)
         self.follower_unit, self.follower_step = money.unit, money.step
         self.follower_total = float(self.follower_income.max(axis=1, initial=0).sum())
-        self.tie = money.step / 2 or 1e-10 * self.follower_total
+        self.tie = money.step / 2 or (1e-10 if self.split is None else 1e-8) * self.follower_total
         # What an optimal reply may leave on the table at a site. A pessimistic follower leaves no
         # break-even move either: some worst reply has made them all, as no new site helps the leader.
         self.entry_slack = (-money.step if self.pessimistic else 0.0) if money.step else self.tie
@@ -309,6 +317,8 @@ def _check_promises(rules: Rules, terms: Terms) -> None:
     for trait, untrue in (
         (Trait.FREE_ENTRY, bool(terms.follower_limits) or terms.counts is not None),
         (Trait.FIXED_COUNTS, terms.counts is None or bool(terms.follower_limits) or charges),
+        (Trait.ALL_OR_NOTHING, terms.split is not None or terms.shared_sites),
+        (Trait.PROPORTIONAL, terms.split is None),
         (Trait.SEPARATE_MARKETS, Trait.LASTING_SITES in rules.holds),
     ):
         if untrue and trait in rules.holds:

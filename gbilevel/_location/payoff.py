@@ -58,6 +58,8 @@ def best_income(game: Game, income: np.ndarray, sites: np.ndarray, lowest: np.nd
 
 def market_values(game: Game, plan: np.ndarray, reply: np.ndarray, block: range) -> list[float]:
     """Bonus plus income in each market. With capacities, a bound: see `Game.net`."""
+    if game.split is not None:
+        return [game.split.take(game.demand, plan, reply[0])]
     return [
         game.bonus[s] + best_income(game, game.net, plan, lowest_usable(game, plan, rival, s), s).sum()
         for s, rival in zip(block, reply)
@@ -82,6 +84,8 @@ def offers(game: Game, plan: np.ndarray, market: int, check: Callable[[], None] 
 
 
 def follower_profit(game: Game, plan: np.ndarray, reply: np.ndarray, block: range) -> float:
+    if game.split is not None:
+        return game.split.take(game.follower_income[:, 0], reply[0], plan)
     income = sum(
         best_income(game, game.follower_income, rival, best_rank(game, plan, game.rows(s)) - 1, s).sum()
         for s, rival in zip(block, reply)

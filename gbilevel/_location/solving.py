@@ -14,8 +14,7 @@ from gbilevel._errors import SolverError, one_of
 from gbilevel._location.data.instance import Instance
 from gbilevel._location.data.rules import rules_of
 from gbilevel._location.followers.alternatives import has_other_reply
-from gbilevel._location.followers.base import Follower
-from gbilevel._location.followers.pool import PoolFollower
+from gbilevel._location.followers.pool import pool_follower
 from gbilevel._location.game import NO_CAPS, Caps, Game, crude_bound, plain_scale
 from gbilevel._location.methods import compiling
 from gbilevel._location.methods.base import Method, Request
@@ -66,9 +65,7 @@ def look_for_ties(game: Game, run: Run, *, compiled: bool) -> dict[str, bool]:
     known = game.free_entry or Trait.FIXED_COUNTS in game.rules.holds
     if (outcome := run.tracker.best) is None or not known or run.clock.interrupted:
         return {}
-    solver: type[Follower] = PoolFollower
-    if compiled:
-        from gbilevel._location.followers.compiled.solver import CompiledFollower as solver
+    solver = compiling.kernels_of(game).follower if compiled else pool_follower
     with suppress(Stopped, SolverError), run.clock.grace(0.1), run.clock.phase(1 + run.clock.elapsed / 10):
         return {"other_replies": has_other_reply(game, run, outcome, solver)}
     return {}
@@ -115,7 +112,7 @@ def solve_formulation(formulation: Formulation, settings: Settings) -> LocationR
     run.tracker.tighten(game.first_bound)
     ties: dict[str, bool] = {}
     run.execute(
-        lambda: MasterSolve(run, formulation, PoolFollower(game, run)).resume(),
+        lambda: MasterSolve(run, formulation, pool_follower(game, run)).resume(),
         lambda: ties.update(look_for_ties(game, run, compiled=False)),
     )
     return make_result(game, run, "branch-and-cut", **ties)

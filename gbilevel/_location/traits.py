@@ -12,6 +12,7 @@ class Trait(Enum):
     """The value completes the sentence "It assumes that ..."."""
 
     ALL_OR_NOTHING = "each customer goes wholly to the firm that has its favourite open site"
+    PROPORTIONAL = "each customer splits its demand between the firms in proportion to their stores' utility"
     FREE_ENTRY = "the follower can always open one more site at its cost"
     FIXED_COUNTS = "each firm opens a fixed number of sites, at no cost"
     SHARED_DEMAND = "a customer brings either firm the same demand, from any site in its reach"

@@ -65,6 +65,8 @@ def _distances(market: Market) -> np.ndarray:
         known = np.isfinite(market.distances)
         distances = market.distances - min(0, market.distances.min(initial=0))
         return np.where(known, distances, 1.5 * distances.max(initial=0, where=known) or 1)
+    if market.utilities is not None:
+        return np.log(market.utilities.max(axis=1, keepdims=True)) - np.log(market.utilities)
     return np.sqrt(
         required(market.preferences).argsort(axis=1) + 0.5
     )  # on a plane, the k-th site lies about sqrt(k) away

@@ -150,8 +150,8 @@ def test_separate_files_keep_their_labels_and_the_report_counts_them(build):
     instance = build(customers=HOMES.assign(name="Oak"), **tables)
     assert instance.sites == ("1", "2", "3", "1 (leader_existing)", "1 (follower_existing)")
     assert instance.markets[0].customers[:3] == ("Oak", "Oak (2)", "Oak (3)")
-    assert [line.strip() for line in build.lines[-4:-1]] == [
-        "5 customers, with a total demand of 2,450", "3 candidate sites",
+    assert [line.strip() for line in build.lines[-5:-1]] == [
+        "5 customers, with a total demand of 2,450", "places around 48.1° N, 11.6° E", "3 candidate sites",
         "1 existing store of the leader's, and 1 of the rival's",
     ]  # fmt: skip
     nearest = np.median(instance.markets[0].distances.min(axis=1))
@@ -163,6 +163,12 @@ def test_the_best_column_of_labels(build):
     shops = SHOPS.drop(columns="name").assign(city="Leigh", OBJECTID=range(5), road=[f"{k} Mill Rd" for k in range(5)])
     instance = build(customers=csv(tracts), sites=csv(shops))
     assert (instance.markets[0].customers[0], instance.sites[1]) == ("06000", "1 Mill Rd")
+
+
+def test_a_code_is_never_offered_as_the_demand(build):
+    towns = HOMES.drop(columns="population").assign(FIPSNO=range(5), AREAKEY=range(5), rooms=3, beds=2)
+    with pytest.raises(gbilevel.InputError, match=r"income=NAME \(numbers are in rooms, beds\)"):
+        build(customers=towns)
 
 
 def test_an_empty_cost_closes_a_site_in_every_game(build):

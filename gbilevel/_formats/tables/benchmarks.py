@@ -1,4 +1,4 @@
-"""Benchmark files: UflLib, OR-Library pmed, TSPLIB, and the Sobolev Institute's CompFLP form."""
+"""Benchmark files: UflLib, OR-Library pmed, TSPLIB, the Sobolev Institute's CompFLP form, and Huff games."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from gbilevel._formats.tables.places import Places
 from gbilevel._location.data import geometry
 from gbilevel._location.data.values import check_size
 
-Parsed = tuple[Places, Places, np.ndarray]  # customers, sites, distances
+Parsed = tuple[Places, Places, np.ndarray | None]  # customers, sites, distances unless the coordinates give them
 
 
 def read_benchmark(path: FilePath, report: Callable[[str], None]) -> Parsed:
@@ -25,6 +25,10 @@ def read_benchmark(path: FilePath, report: Callable[[str], None]) -> Parsed:
         first = lines[0][1]
         if first[0].upper().startswith("FILE"):
             kind, parsed = "UflLib", _ufllib(_Numbers(lines[1:]))
+        elif re.match(r"\d+,\s*\d+(,|$)", " ".join(first)):
+            kind, parsed = "customers and sites in the plane", _two_lists(lines)
+        elif len(lines) > 1 and re.fullmatch(r"\d+ points:.*", " ".join(lines[1][1])):
+            kind, parsed = "weighted points in the plane", _weighted_points(lines)
         elif first[0][0].isalpha():
             kind, parsed = "TSPLIB", _tsplib(lines)
         elif len(first) == 3:
@@ -73,7 +77,7 @@ class _Numbers:
             raise InputError(f"line {self.lines[self.at]}: there are more numbers than the sizes call for")
 
 
-def _numbered(distances: np.ndarray) -> Parsed:
+def _numbered(distances: np.ndarray) -> tuple[Places, Places, np.ndarray]:
     customers, sites = (Places([str(k + 1) for k in range(count)]) for count in distances.shape)
     return customers, sites, distances
 
@@ -115,6 +119,41 @@ def _compflp(numbers: _Numbers) -> Parsed:
     sites.values = {"leader_cost": numbers.take(m), "follower_cost": numbers.take(m)}
     numbers.finish()
     return customers, sites, ranks
+
+
+def _located(points: np.ndarray) -> Places:
+    places = Places([str(k + 1) for k in range(len(points))], coordinates=points[:, :2])
+    if points.shape[1] > 2:
+        places.values["income"] = points[:, 2]
+    return places
+
+
+def _two_lists(lines: list[tuple[int, list[str]]]) -> Parsed:
+    """The numbers of customers and sites; x, y and perhaps a demand for each customer; x and y for each site."""
+    rows = [(n, " ".join(words).partition("#")[0].replace(",", " ").split()) for n, words in lines]
+    numbers = _Numbers(rows)
+    customers, sites = numbers.counts(2)
+    check_size(sites, customers)
+    width = 3 if len(rows) > 1 and len(rows[1][1]) > 2 else 2
+    for k, (n, words) in enumerate(rows[1:]):
+        if len(words) != (wanted := width if k < customers else 2):
+            raise InputError(f"line {n}: expected {wanted} numbers, but found {len(words)}")
+    homes = numbers.take(customers, width, signed=True)
+    numbers.refuse((homes < 0) & (np.arange(width) == 2), "is negative")
+    places = numbers.take(sites, 2, signed=True)
+    numbers.finish()
+    return _located(homes), _located(places), None
+
+
+def _weighted_points(lines: list[tuple[int, list[str]]]) -> Parsed:
+    """After some lines of text: a number, x, y and a demand for each point, which is a customer and a site."""
+    numbers = _Numbers([(lines[1][0], lines[1][1][:1]), *(line for line in lines[2:] if not line[1][0][0].isalpha())])
+    (count,) = numbers.counts(1)
+    check_size(count, count)
+    table = numbers.take(count, 4, signed=True)
+    numbers.refuse((table < 0) & (np.arange(4) == 3), "is negative")
+    numbers.finish()
+    return _located(table[:, 1:]), _located(table[:, 1:3]), None
 
 
 def _geo(points: np.ndarray) -> np.ndarray:

@@ -18,6 +18,7 @@ from gbilevel._formats.tables.joining import read_tables
 from gbilevel._formats.tables.markets import PerMarket, default_income, make_markets, option_or_column, settle_costs
 from gbilevel._formats.tables.places import Places
 from gbilevel._formats.tables.plausibility import holdings
+from gbilevel._formats.tables.pull import attraction_of, decay_of
 from gbilevel._formats.tables.roles import ROLES
 from gbilevel._formats.tables.sources import split_part
 from gbilevel._formats.tables.table import Reading, stem_of
@@ -54,6 +55,13 @@ def build(
     max_distance: float | None = None,
     missing: str | None = None,
     skip_incomplete: bool = False,
+    split: str | None = None,
+    shared_sites: bool | None = None,
+    half_distance: float | None = None,
+    decay: str | Mapping[str, str | float] | None = None,
+    decay_rate: float | None = None,
+    decay_offset: float | None = None,
+    attraction: float | None = None,
     leader_choice: str | None = None,
     ties: str | None = None,
     name: str | None = None,
@@ -69,18 +77,18 @@ def build(
     A number given here holds for all sites, customers or markets, in place of any column.
 
     Args:
-        variant: The game: "static", "scenarios", "capacity", "dynamic" or "centroid".
+        variant: The game: "static", "scenarios", "capacity", "dynamic", "centroid" or "huff".
         customers: Their names, demand, and x and y or latitude and longitude. Several tables are joined.
         sites: The candidates, perhaps with costs and owners, in one table or several. By default the customers' places.
         distances: A row for each pair, or a column for each site.
         edges: A network of from, to and length, for shortest paths.
-        benchmark: A UflLib, pmed, TSPLIB or CompFLP file, in place of the tables.
+        benchmark: A UflLib, pmed, TSPLIB, CompFLP or Huff benchmark file, in place of the tables.
         columns: The column for a role, where its name is not recognised: {"income": "Spend"}.
         leader_cost: What any site costs the leader.
         follower_cost: What any site costs the follower. In the dynamic game also a dict by period.
         capacity_cost: Capacity: what a unit costs at any site.
-        leader_count: Centroid: how many new sites the leader opens.
-        follower_count: Centroid: how many the follower opens.
+        leader_count: Centroid and Huff: how many new sites the leader opens.
+        follower_count: Centroid and Huff: how many the follower opens.
         income: One demand for all customers.
         bonus: Scenarios: one bonus, or a dict by scenario.
         target: Dynamic: one target income, or a dict by period.
@@ -91,6 +99,13 @@ def build(
         max_distance: Customers go no further than this.
         missing: "unreachable" takes absent, empty, NaN and infinite distances as out of reach.
         skip_incomplete: Leave out the rows that lack coordinates or a demand.
+        split: Huff: "all" or "best-of-each", as in `Instance`.
+        shared_sites: Huff: whether the follower may open where the leader just has.
+        half_distance: Huff: the distance over which a store's pull halves. It stands for an exponential decay.
+        decay: Huff: "exponential" or "power", with the next two; or a dict as in `Instance`.
+        decay_rate: Huff: the rate in exp(-rate * distance), or in 1 / (offset + distance) ** rate.
+        decay_offset: Huff: the offset there.
+        attraction: Huff: the size of the sites for which the tables have none.
         leader_choice: "strict" or "free", as in `Instance`.
         ties: Who wins at equal distances, as in `Instance`.
         name: The instance's name; by default that of the first file.
@@ -115,9 +130,17 @@ def build(
     options: dict[str, Any] = {"income": income, "bonus": bonus, "target": target, "leader_cost": leader_cost}
     options |= {"follower_cost": follower_cost, "capacity_cost": capacity_cost}
     counts = {"leader_count": leader_count, "follower_count": follower_count}
-    for key, value in (options | counts).items():
-        if value is not None and key not in {"income", *rules.keys, *rules.market_keys}:
+    falling = {"decay": decay, "decay_rate": decay_rate, "decay_offset": decay_offset, "half_distance": half_distance}
+    splitting: dict[str, Any] = {"split": split, "shared_sites": shared_sites, "attraction": attraction}
+    for key, value in (options | counts | falling | splitting).items():
+        if value is not None and ("decay" if key in falling else key) not in {
+            "income",
+            *rules.keys,
+            *rules.market_keys,
+        }:
             raise InputError(f"--{key.replace('_', '-')}: the {variant} game has no such option")
+    if "decay" in rules.keys:
+        splitting["decay"] = decay_of(decay, decay_rate, decay_offset, half_distance, benchmark is not None)
     replaced = {key: "" for key, value in options.items() if value is not None and not isinstance(value, Mapping)}
     decimal = decimal and one_of(decimal, (".", ","), "decimal")
     reading = Reading(
@@ -138,13 +161,16 @@ def build(
     _check_columns(reading, absent_only=False)
 
     for table in reading.tables:
-        if unused := table.unused():
+        used = {k for other in reading.tables if other.name == table.name for k in other.used}
+        if unused := [k for k in table.unused() if k not in used]:
             table.say("not used: " + listed(tuple(shown(table.header[k]) for k in unused), 12))
 
     top = _existing(places, {firm: labels for firm, (labels, _) in stores.items()}) | settle_costs(places, variant)
     for key, value in (options | counts).items():
         if key in rules.keys:
             top[key] = option_or_column(value, places.values.get(key), key)
+    if "decay" in rules.keys:
+        top |= splitting | {"attraction": attraction_of(places, attraction, reading.report)}
     if income is not None or "income" not in people.values:
         people.values["income"] = np.full(len(people.names), default_income(reading) if income is None else income)
     mapped = (

@@ -69,11 +69,12 @@ class Network:
         matrix[starts[:, None] == goals] = 0
         if apart := int(np.isinf(matrix).sum()):
             reading = self.table.reading
-            if not reading.unreachable and reading.max_distance is None:
+            if not reading.unreachable and reading.max_distance is None and self.table.grid.closed_zones is None:
                 j, i = np.unravel_index(np.isinf(matrix).argmax(), matrix.shape)
+                cause = "its one-way edges leave no path" if self.directed else "the network is in pieces"
                 self.table.fail(
-                    f"site {shown(sites.names[i])} is unreachable from customer {shown(customers.names[j])}, as the "
-                    f"network is in pieces; --missing unreachable takes all {apart:,} such pairs as out of reach",
+                    f"site {shown(sites.names[i])} is unreachable from customer {shown(customers.names[j])}, as "
+                    f"{cause}; --missing unreachable takes all {apart:,} such pairs as out of reach",
                     int((self.codes == goals[i]).argmax()) // 2,
                 )
             self.table.say(f"no path joins {plural(apart, 'pair')} of a customer and a site, which are out of reach")

@@ -37,12 +37,13 @@ def default_income(reading: Reading) -> float:
                 for k in table.unused()
                 if roles.could_be_demand(table.header[k]) and table.looks_numeric(k)
             ]
-            if titles := sorted(titles, key=lambda title: not roles.counts_people(title)):
-                others = f" (other numbers are in {listed(tuple(titles[1:]), 12)})" * (len(titles) > 1)
-                table.fail(
-                    f"no column is recognised as the demand; use --column income={quoted(titles[0])}{others}, "
-                    "or --income 1"
-                )
+            if titles:
+                likely = [title for title in titles if roles.counts_people(title)] or titles
+                name = quoted(likely[0]) if len(likely) == 1 else "NAME"
+                others = f" (numbers are in {listed(tuple(dict.fromkeys(likely + titles)), 20)})" * (len(titles) > 1)
+                gaps = len(likely) == 1 and table.blanks(table.header.index(likely[0])).any()
+                name += " --skip-incomplete" if gaps else ""
+                table.fail(f"no column is recognised as the demand; use --column income={name}{others}, or --income 1")
     reading.report("no demand is given, so every customer counts 1")
     return 1.0
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection
 
 import numpy as np
@@ -13,15 +14,17 @@ from gbilevel._formats.tables.table import Labels, Table
 from gbilevel._result import plural
 
 _LONGEST_NAME = 100
+_COORDINATES = re.compile(r"\s*(POINT ?)?\(-?\d+\.\d+[, ]+-?\d+\.\d+\)")  # portals call such a column "location"
 
 
 def possible_columns(table: Table, role: str) -> tuple[list[int], list[int]]:
     """Those with a name that we know, and others that look like labels; each in order of preference."""
     other = "site" if role == "customer" else "customer"
     usual = table.candidates([*roles.names_for(role), *roles.LABELS, *roles.names_for(other)])
+    usual = [k for k in usual if not _COORDINATES.match(str(table.grid.columns[k][0]))]
     free = [k for k in table.candidates({roles.plain(title): 0 for title in table.header}) if k not in usual]
     titles = [k for k in free if roles.is_title(table.header[k]) and not table.looks_numeric(k)]
-    codes = [k for k in free if roles.is_identifier(table.header[k])]
+    codes = [k for k in free if roles.is_code(table.header[k])]
     return usual, list(dict.fromkeys(titles + sorted(codes, key=lambda k: roles.is_row_counter(table.header[k]))))
 
 
@@ -44,6 +47,8 @@ def label_column(table: Table, role: str, known: Collection[str], markets: Label
     if not usual and table.header and not roles.is_known(table.header[0]):
         usual = [0] * (not table.header[0] or is_text(0) or merit(0)[0] > 0)
     best = max(usual, key=lambda k: (*merit(k), not table.looks_numeric(k)), default=None)
+    if best is None and not known:  # a code that repeats is no label
+        likely = [k for k in likely if merit(k)[1] or roles.is_title(table.header[k])]
     if best is not None and not known:  # "Ash (2)" says more than a row's number does
         likely = [k for k in likely if not roles.is_row_counter(table.header[k])]
     if best is not None and not merit(best)[1]:
@@ -57,7 +62,10 @@ def read_names(table: Table, role: str, column: int | None, known: Collection[st
         names = [str(k + (not table.is_frame)) for k in table.positions]  # a frame counts from 0
         if known and not table.ignores(role) and (not table.is_frame or not set(known).issuperset(names)):
             table.lacks(role)  # positions must not be taken for another table's labels
-        table.say(f"no column of names, so each {role} is called by its position")
+        why = (
+            "" if table.ignores(role) else f", as no column of names is recognised; {table.option(role)}NAME names one"
+        )
+        table.say(f"each {role} is called by its position{why}")
         return Labels(np.arange(table.size), names)
     labels = table.texts(table.use(column, role))
     if known or "" not in labels.names:

@@ -11,7 +11,7 @@ from gbilevel._errors import InputError, hint, shown
 from gbilevel._formats.tables import roles
 from gbilevel._formats.tables.locating import quoted
 from gbilevel._formats.tables.table import Reading, Table
-from gbilevel._result import listed
+from gbilevel._result import listed, plural
 
 LEFT_OUT = "neither"
 _OWNERS = {
@@ -53,6 +53,8 @@ def read_owners(table: Table, firm: str, name_column: int | None) -> np.ndarray 
         for owner, whose in (("leader", "the leader's"), ("follower", "the rival's"), (LEFT_OUT, "left out")):
             if parts := [f"{cells.names[k]} ({counts[k]:,})" for k in np.flatnonzero(found == owner)]:
                 table.say(f"{whose}: {listed(tuple(parts), 8)}")
+        if branded and not firm and "" in cells.names:
+            table.say(f"candidates, as they have no brand: {plural(counts[cells.names.index('')], 'row')}")
     return found[cells.codes]
 
 
@@ -96,7 +98,8 @@ def _brand_column(table: Table, name_column: int | None) -> int | None:
         return column
     titled = _brand_titled(table)
     holding = [k for k in dict.fromkeys(titled + table.unused()) if table.reading.brands.keys() & set(_words(table, k))]
-    holding = [k for k in holding if k in titled] or [k for k in holding if k != name_column]
+    branded = [k for k in holding if roles.plain(table.header[k]) in _BRAND_TITLES]
+    holding = branded or [k for k in holding if k in titled] or [k for k in holding if k != name_column]
     if len({tuple(np.isin(_words(table, k), list(table.reading.brands))[table.texts(k).codes]) for k in holding}) > 1:
         one, other = (shown(table.header[k]) for k in holding[:2])
         table.fail(f"both {one} and {other} could hold the brand; choose with {table.option('owner')}NAME")

@@ -48,7 +48,7 @@ class Places:
 
 
 def customer_roles(variant: str) -> list[str]:
-    return ["income", *sorted(rules_of(variant).market_keys - {"follower_cost"})]
+    return ["income", *sorted(rules_of(variant).market_keys & {"bonus", "follower_income", "target", "volume"})]
 
 
 def read_values(table: Table, variant: str) -> dict[str, tuple[int, np.ndarray]]:
@@ -138,6 +138,11 @@ def read_sites(table: Table, variant: str, keys: Keys, role: str = "site") -> Pl
     if places.nodes is not None:
         places.nodes = list(by_site(None, np.array(places.nodes, object)))
     places.values = {key: by_site(None, values) for key, values in places.values.items()}
+    if "attraction" in rules_of(variant).keys and (column := table.find("attraction")) is not None:
+        sizes = table.numbers(column, optional=True)
+        for row in np.flatnonzero(sizes == 0)[:1]:
+            table.fail("a store's size must be above zero; correct the cell, or empty it", row, column)
+        places.values["attraction"] = by_site(column, sizes)
     if table.purpose.endswith("_existing") and not rules_of(variant).keys & {"capacity_cost"}:
         return places  # a store that stands costs nothing
     for key, column, costs in _costs(table, variant):

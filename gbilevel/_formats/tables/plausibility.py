@@ -9,6 +9,7 @@ from gbilevel._formats.tables.locating import quoted, unswapped
 from gbilevel._formats.tables.places import Places
 from gbilevel._location.data import geometry
 from gbilevel._location.data.instance import Instance, in_reach
+from gbilevel._location.data.split import decay_in_words
 from gbilevel._result import amount, plural
 
 _SAMPLE = 1500  # places of each table that are compared
@@ -106,9 +107,12 @@ def holdings(instance: Instance, unit: str) -> list[str]:
     for market in instance.markets:
         demand = market.income if market.income.ndim == 1 else market.income.max(axis=1)
         line = f"{plural(len(market.customers), 'customer')}, with a total demand of {amount(demand.sum())}"
-        if (reachable := in_reach(instance, market)) is not None:
+        if (reachable := in_reach(instance, market)) is not None and not reachable.any(axis=1).all():
             line += f"; {int((~reachable.any(axis=1)).sum()):,} of them have no site in reach"
         lines.append(line + f" in {shown(market.name)}" * (len(instance.markets) > 1))
+    if instance.geographic and instance.coordinates is not None:  # one table alone cannot show that the two are swapped
+        east, north = np.median(instance.coordinates, axis=0)
+        lines.append(f"places around {abs(north):.1f}° {'NS'[int(north < 0)]}, {abs(east):.1f}° {'EW'[int(east < 0)]}")
     ours, theirs = len(instance.leader_existing), len(instance.follower_existing)
     lines.append(plural(len(instance.sites) - ours - theirs, "candidate site"))
     lines.append(f"{plural(ours, 'existing store')} of the leader's, and {theirs:,} of the rival's")
@@ -120,4 +124,6 @@ def holdings(instance: Instance, unit: str) -> list[str]:
     if (nearest := nearest[np.isfinite(nearest)]).size:
         typical, most = (amount(float(f"{value:.3g}")) for value in (np.median(nearest), nearest.max()))
         lines.append(f"a typical distance to the nearest {which} of {typical}{unit} (the median; at most {most}{unit})")
+    if instance.decay is not None:
+        lines.insert(-1, f"a decay by which {decay_in_words(instance, unit)}")
     return ["The game holds", *(f"  {line}" for line in lines)]

@@ -23,6 +23,7 @@ ROLES = {
     "leader_cost": "owncost ourcost",
     "follower_cost": "rivalcost competitorcost",
     "capacity_cost": "unitcost",
+    "attraction": "attractiveness size storesize floorarea salesarea floorspace sqft squarefeet sqm m2 gla",
     "owner": "existing ownedby operator",
     "node": "nodeid vertex",
     "from": "source origin start tail u i node1 fromnode initnode fromid originid originname",
@@ -74,6 +75,11 @@ def is_identifier(name: str) -> bool:
     return marked or is_row_counter(name) or re.fullmatch(_IDENTIFIER, plain(name)) is not None
 
 
+def is_code(name: str) -> bool:
+    """An identifier, or what is likely one where places are listed."""
+    return is_identifier(name) or re.search(r"^cod|(key|code|number|fipsno|zip)$", plain(name)) is not None
+
+
 def is_title(name: str) -> bool:
     """Such as NAME10, dba_name or address."""
     return re.fullmatch(r"name\w*|\w*name|\w*address\d?|street|title", plain(name)) is not None
@@ -90,7 +96,9 @@ _ANY_PATTERN = re.compile("|".join(_PATTERNS.values()))
 def could_be_demand(name: str) -> bool:
     """Whether a numeric column that was not used might be the demand under another name."""
     key, doubtful = plain(name), ("customer", "volume", "income", "follower_income")
-    if not key or key.endswith("id") or is_identifier(name) or re.fullmatch(_BY_PRODUCT, key):
+    if counts_people(name):
+        return True
+    if not key or key.endswith("id") or is_code(name) or re.fullmatch(_BY_PRODUCT, key):
         return False
     return not is_known(name) or any(matches(name, role) for role in doubtful)
 

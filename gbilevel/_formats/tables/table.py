@@ -22,7 +22,10 @@ from gbilevel._location.data.values import LARGEST_AMOUNT
 _UNAVAILABLE = {"", "-", "–", "n/a", "#n/a", "na", "none", "null", "<null>", "nan", "inf", "infinity", "no"}
 _SITE_TABLES = ("sites", "leader_existing", "follower_existing")
 _COORDINATES = ("x", "y", "latitude", "longitude")
-_NUMERIC = (*_COORDINATES, *(role for role in roles.ROLES if role.endswith(("distance", "income", "volume", "cost"))))
+_NUMERIC = (
+    *_COORDINATES,
+    *(role for role in roles.ROLES if role.endswith(("distance", "income", "volume", "cost", "attraction"))),
+)
 
 
 @dataclass

@@ -49,7 +49,7 @@ def _links(lines: Lines, facts: dict[str, str]) -> Grid:
     zones = max(int(facts.get("FIRST THRU NODE", 1)) - 1, 0)
     remarks = ["read as a TNTP network, whose links are one-way"]
     remarks += [f"no path passes through the zones 1 to {zones}"] * bool(zones)
-    remarks += ["--column distance=free_flow_time would take times for lengths"] * (len(grid.header) > 4)
+    remarks += ["it has both length and free_flow_time; --column distance=NAME chooses"] * (len(grid.header) > 4)
     return grid._replace(closed_zones=zones, remarks=tuple(remarks))
 
 

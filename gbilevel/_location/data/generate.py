@@ -67,6 +67,12 @@ def _centroid(sketch: _Sketch) -> None:
     sketch.markets[0]["income"] = np.ones(sketch.customers)
 
 
+def _huff(sketch: _Sketch) -> None:
+    sketch.top = dict.fromkeys(("leader_count", "follower_count"), min(3, sketch.sites // 2))
+    sketch.top |= {"decay": {"kind": "exponential", "rate": 5.0}, "attraction": sketch.draw(2, 4)}
+    sketch.markets[0]["income"] = np.ones(sketch.customers)
+
+
 class Recipe(NamedTuple):
     variant: str
     sites: int  # these three are defaults
@@ -93,14 +99,14 @@ def generate(
     """A random instance: the same one for the same arguments.
 
     Args:
-        family: "static", "ring", "network", "scenarios", "capacity", "dynamic" or "centroid".
+        family: "static", "ring", "network", "scenarios", "capacity", "dynamic", "centroid" or "huff".
         sites: The number of sites. This and the next two have a default for each family.
         customers: The number of customers in a market. Rings and networks have one at each site.
         markets: The number of scenarios or periods.
         seed: The seed of the random numbers.
-        leader_count: Centroid: how many sites the leader opens; by default 5.
-        follower_count: Centroid: the same for the follower.
-        weighted: Centroid: demands of 1 to 200, not all 1.
+        leader_count: Centroid and Huff: how many sites the leader opens; by default 5 and 3.
+        follower_count: Centroid and Huff: the same for the follower.
+        weighted: Centroid and Huff: demands of 1 to 200, not all 1.
         site_dependent: In the other families, incomes fall with distance.
     """
     recipe = RECIPES[one_of(family, RECIPES, "family")]
@@ -172,6 +178,7 @@ def _paths(lengths: np.ndarray) -> np.ndarray:
 
 
 _SEVERAL = ("customers", "markets", "site_dependent")
+_COUNTED = ("customers", "leader_count", "follower_count", "weighted")
 RECIPES = {
     "static": Recipe("static", 25, None, 1, ("customers", "site_dependent")),
     "ring": Recipe("static", 25, None, 1, ("site_dependent",), places=_rings, paths=_ring_paths),
@@ -179,7 +186,6 @@ RECIPES = {
     "scenarios": Recipe("scenarios", 25, 50, 3, _SEVERAL, _scenarios),
     "capacity": Recipe("capacity", 20, 30, 3, _SEVERAL, _capacity),
     "dynamic": Recipe("dynamic", 20, 30, 3, _SEVERAL, _dynamic),
-    "centroid": Recipe(
-        "centroid", 100, None, 1, ("customers", "leader_count", "follower_count", "weighted"), _centroid
-    ),
+    "centroid": Recipe("centroid", 100, None, 1, _COUNTED, _centroid),
+    "huff": Recipe("huff", 50, 200, 1, _COUNTED, _huff),
 }

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 import numpy as np
 
 from gbilevel._errors import InputError, hint, one_of, shown
-from gbilevel._location.data import geometry, values
+from gbilevel._location.data import geometry, split, values
 from gbilevel._location.data.rules import Rules, rules_of
 from gbilevel._location.traits import Trait
 from gbilevel._result import FrozenDict
@@ -18,9 +18,9 @@ from gbilevel._result import FrozenDict
 # The keys that only some games have.
 _KEYS = (
     "capacity_cost", "follower_barred", "follower_cost", "follower_count", "leader_barred", "leader_choice",
-    "leader_cost", "leader_count",
+    "leader_cost", "leader_count", "attraction", "decay", "shared_sites", "split",
 )  # fmt: skip
-_MARKET_KEYS = ("bonus", "follower_cost", "follower_income", "target", "volume")
+_MARKET_KEYS = ("bonus", "follower_cost", "follower_income", "target", "utilities", "volume")
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,6 +52,7 @@ class Market:
         preferences: For each customer, all sites from best to worst. Give this or `distances`, or neither.
         distances: For each customer, a number for each site: smaller is better, and None or infinity is out of
             reach. By default they follow from the coordinates, as straight lines or as great circles in km.
+        utilities: Huff: for each customer, a positive number for each site, in place of distances.
         income: What the leader earns: one number, one for each customer, or one for each customer and site.
         follower_income: The same for the follower; by default `income`.
         bonus: Scenarios: added to the leader's income before the worst scenario is taken.
@@ -65,6 +66,7 @@ class Market:
     customers: tuple[str, ...] = None  # type: ignore[assignment]
     preferences: np.ndarray | None = None
     distances: np.ndarray | None = None
+    utilities: np.ndarray | None = None
     income: np.ndarray = None  # type: ignore[assignment]
     follower_income: np.ndarray | None = None
     bonus: float | None = None
@@ -79,7 +81,7 @@ class Market:
             self, *, name: str | int | None = ..., customers: Names | None = ..., preferences: Table | None = ...,
             distances: Table | None = ..., income: Table | None = ..., follower_income: Table | None = ...,
             bonus: float | None = ..., volume: Table | None = ..., target: float | None = ...,
-            follower_cost: Table | None = ..., coordinates: Table | None = ...,
+            follower_cost: Table | None = ..., coordinates: Table | None = ..., utilities: Table | None = ...,
         ) -> None: ...  # fmt: skip
 
     def __repr__(self) -> str:
@@ -94,21 +96,25 @@ class Instance:
     site where that firm cannot open.
 
     Args:
-        variant: "static", "scenarios", "capacity", "dynamic" or "centroid".
+        variant: "static", "scenarios", "capacity", "dynamic", "centroid" or "huff".
         name: Text for summaries and plots.
         sites: Their labels; by default those of the distance table, or s1, s2 and so on.
         leader_cost: What each site costs the leader.
         follower_cost: What each site costs the follower. In the dynamic game each market has its own.
         capacity_cost: Capacity: what a unit costs at each site.
-        leader_count: Centroid: how many new sites the leader opens.
-        follower_count: Centroid: how many the follower opens.
+        leader_count: Centroid and Huff: how many new sites the leader opens.
+        follower_count: Centroid and Huff: how many the follower opens.
         leader_choice: "strict": a customer is served from its favourite site of the leader's; or "free".
         ties: Who wins at equal distances: "first-site" or, in the centroid game, "leader".
         leader_existing: Sites where the leader has a store, which stays open, costs nothing and is not counted.
         follower_existing: The same for the follower.
-        leader_barred: Centroid: sites where the leader cannot open.
+        leader_barred: Centroid and Huff: sites where the leader cannot open.
         follower_barred: The same for the follower.
         max_distance: Customers go no further than this.
+        split: Huff: whether "all" of a firm's stores add to its pull (the default), or only the "best-of-each".
+        shared_sites: Huff: whether the follower may open where the leader just has; by default not.
+        decay: Huff, with distances: {"kind": "exponential", "rate": 0.1} or {"kind": "power", "rate": 2, "offset": 1}.
+        attraction: Huff, with distances: a factor for each site, such as its floor area; by default 1.
         coordinates: Two numbers for each site.
         geographic: Whether coordinates are longitude and latitude.
         extras: The keys of a game that you added yourself.
@@ -131,6 +137,10 @@ class Instance:
     leader_barred: Sequence[str] | None = None
     follower_barred: Sequence[str] | None = None
     max_distance: float | None = None
+    split: str | None = None
+    shared_sites: bool | None = None
+    decay: Mapping[str, str | float] | None = None
+    attraction: np.ndarray | None = None
     coordinates: np.ndarray | None = None
     geographic: bool = False
     extras: Mapping[str, object] | None = None
@@ -144,7 +154,8 @@ class Instance:
             follower_count: int | None = ..., leader_choice: str | None = ..., ties: str | None = ...,
             leader_existing: Sequence[str] = ..., follower_existing: Sequence[str] = ...,
             leader_barred: Sequence[str] | None = ..., follower_barred: Sequence[str] | None = ...,
-            max_distance: float | None = ...,
+            max_distance: float | None = ..., split: str | None = ..., shared_sites: bool | None = ...,
+            decay: Mapping[str, str | float] | None = ..., attraction: Table | None = ...,
             coordinates: Table | None = ..., geographic: bool = ..., extras: Mapping[str, object] | None = ...,
             markets: Sequence[Market] | Market,
         ) -> None: ...  # fmt: skip
@@ -213,6 +224,8 @@ def _checked(given: Instance) -> dict[str, Any]:
         _measured(_market(market, k, rules, sites, customers[k]), k, clean.get("coordinates"), given.geographic)
         for k, market in enumerate(markets)
     )
+    if Trait.PROPORTIONAL in rules.holds:
+        clean |= split.checked_keys(given, sites, clean["markets"][0])
     if given.max_distance is not None:
         clean["max_distance"] = values.number(given.max_distance, "max_distance")
         for k in [k for k, market in enumerate(clean["markets"]) if market.distances is None][:1]:
@@ -234,6 +247,8 @@ def _stores(given: Instance, rules: Rules, sites: values.Labels) -> dict[str, An
             needed += clean[key]
     if both := set(clean["leader_existing"]) & set(clean["follower_existing"]):
         raise InputError(f"follower_existing: the leader already has a store at {shown(min(both))}")
+    if given.shared_sites is True:
+        needed -= min(clean["leader_count"], clean["follower_count"])
     if needed > len(sites):
         raise InputError(
             f"leader_count, follower_count: the two firms need {needed} sites, but there are {len(sites)}; "
@@ -243,17 +258,17 @@ def _stores(given: Instance, rules: Rules, sites: values.Labels) -> dict[str, An
         if (barred := getattr(given, key)) is not None:
             clean[key] = tuple(sites[k] for k in values.positions(barred, sites, key)) or None
     if "leader_count" in clean and "follower_count" in clean:
-        _check_room(clean, sites)
+        _check_room(clean, sites, given.shared_sites is True)
     return clean
 
 
-def _check_room(clean: dict[str, Any], sites: values.Labels) -> None:
+def _check_room(clean: dict[str, Any], sites: values.Labels, shared: bool) -> None:
     """The follower must be able to open all its sites, whichever the leader takes."""
     free = set(sites) - {*clean["leader_existing"], *clean["follower_existing"]}
     ours, theirs = (free - set(clean.get(f"{firm}_barred") or ()) for firm in ("leader", "follower"))
     for firm, left in (
         ("leader", len(ours)),
-        ("follower", len(theirs) - min(clean["leader_count"], len(ours & theirs))),
+        ("follower", len(theirs) - (0 if shared else min(clean["leader_count"], len(ours & theirs)))),
     ):
         if left < (count := clean[f"{firm}_count"]):
             raise InputError(
@@ -263,7 +278,7 @@ def _check_room(clean: dict[str, Any], sites: values.Labels) -> None:
 
 
 def _sites(market: Market) -> Sequence[str]:
-    distances: Any = market.distances  # as the user gave it
+    distances: Any = market.distances if market.utilities is None else market.utilities  # as the user gave it
     if values.is_frame(distances):
         return list(distances.columns)
     if values.is_list(distances) and len(distances) and values.is_list(distances[0]):
@@ -272,9 +287,11 @@ def _sites(market: Market) -> Sequence[str]:
 
 
 def _customers(market: Market, place: str) -> values.Labels:
-    key = next((key for key in ("preferences", "distances", "coordinates") if getattr(market, key) is not None), None)
-    if key is None or (key == "preferences" and market.distances is not None):
-        raise InputError(f"{place[:-1]}: give exactly one of preferences and distances, or else coordinates")
+    keys = [key for key in ("preferences", "distances", "utilities") if getattr(market, key) is not None]
+    if len(keys) > 1 or (not keys and market.coordinates is None):
+        either = " and ".join(keys or ("preferences", "distances"))
+        raise InputError(f"{place[:-1]}: give exactly one of {either}, or else coordinates")
+    key = keys[0] if keys else "coordinates"
     table = getattr(market, key)
     if market.customers is not None:
         return values.labels(market.customers, place + "customers")
@@ -299,6 +316,8 @@ def _market(market: Market, number: int, rules: Rules, sites: values.Labels, cus
         if (clean["income"] != clean["income"][:, :1]).any():
             raise InputError(f"{place}income: in the {rules.name} game each customer has one demand, not one a site")
         clean["income"] = clean["income"][:, 0]
+    if market.utilities is not None:
+        clean["utilities"] = values.utilities(market.utilities, customers, sites, place + "utilities")
     if market.preferences is not None:
         clean["preferences"] = values.rankings(market.preferences, customers, sites, place + "preferences")
     for key in ("bonus", "target"):
@@ -313,7 +332,7 @@ def _market(market: Market, number: int, rules: Rules, sites: values.Labels, cus
 
 def _measured(market: Market, number: int, sites: np.ndarray | None, geographic: bool) -> Market:
     """With distances from the coordinates, if it has no ranking of its own."""
-    if market.preferences is not None or market.distances is not None:
+    if any(table is not None for table in (market.preferences, market.distances, market.utilities)):
         return market
     if sites is None:
         raise InputError(f"markets[{number}]: give preferences or distances, or coordinates for the sites too")

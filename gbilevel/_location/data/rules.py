@@ -12,11 +12,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from gbilevel._errors import InputError, one_of
+from gbilevel._location.data.split import Split
 from gbilevel._location.traits import Trait, require
 
 if TYPE_CHECKING:
     from gbilevel._location.cuts.family import Family
     from gbilevel._location.data.instance import Instance
+    from gbilevel._location.followers.pool import PoolFollower
     from gbilevel._location.masters.master import Master
     from gbilevel._location.methods.published.procedure import Procedure
 
@@ -43,6 +45,8 @@ class Terms(NamedTuple):
     capacity_cost: np.ndarray | None = None  # by site, if the leader buys capacity
     counts: tuple[int, int] | None = None  # the new sites of the leader and the follower, if those are fixed
     follower_limits: tuple[Limit, ...] = ()  # in every market; closing a site that loses money must not break one
+    split: Split | None = None  # how customers divide their demand, if they do
+    shared_sites: bool = False  # the follower may open where the leader just has
 
 
 class Wording(NamedTuple):
@@ -74,6 +78,7 @@ class Rules:
     terms: Callable[[Instance], Terms]
 
     factory: Callable[[Master], None]
+    follower: type[PoolFollower] | None = None  # Gurobi's model of the reply, unless customers are all-or-nothing
     cuts: tuple[Family, ...] = ()  # in the order in which they are separated
     default_cuts: tuple[Family, ...] = ()
     procedures: Mapping[str, type[Procedure]] = field(default_factory=dict)  # the first is its own paper's

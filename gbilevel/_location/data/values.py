@@ -165,6 +165,26 @@ def per_customer(value: Any, customers: Labels, sites: Labels, place: str, *, fu
     return frozen(table)
 
 
+def utilities(value: Any, customers: Labels, sites: Labels, place: str) -> np.ndarray:
+    """Positive numbers of any size, one for each customer and site."""
+    value = aligned(value, customers, place, "customer", sites)
+    _counted(value, len(customers), place, "customer")
+    table = np.empty((len(customers), len(sites)))
+    for j, entry in enumerate(value):
+        _counted(entry, len(sites), f"{place}[{j}] (customer {shown(customers[j])})", "site")
+        plain = isinstance(entry, np.ndarray) and entry.dtype.kind in "iuf" and entry.ndim == 1
+        table[j] = entry if plain else [_positive(cell) for cell in entry]
+        for i in np.flatnonzero(~((table[j] > 0) & (table[j] < np.inf)))[:1]:
+            where = f"{place}[{j}][{i}] (customer {shown(customers[j])}, site {shown(sites[i])})"
+            raise InputError(f"{where}: expected a number above zero, not {shown(list(entry)[i])}")
+    return frozen(table)
+
+
+def _positive(cell: Any) -> float:
+    numeric = isinstance(cell, int | float | np.integer | np.floating) and not isinstance(cell, bool)
+    return float(cell) if numeric and 0 < cell < 1e308 else np.nan
+
+
 def rankings(value: Any, customers: Labels, sites: Labels, place: str) -> np.ndarray:
     """Site positions, best first. A numpy array of integers already holds positions."""
     by_position = isinstance(value, np.ndarray) and value.dtype.kind in "iu"

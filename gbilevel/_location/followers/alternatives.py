@@ -7,6 +7,7 @@ as further sites only lessen each other's gain, a single further opening that br
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable
 
 import numpy as np
 
@@ -17,10 +18,15 @@ from gbilevel._location.outcome import Outcome
 from gbilevel._location.payoff import follower_profit, offers, opening
 
 
-def has_other_reply(game: Game, run: Run, outcome: Outcome, solver: type[Follower]) -> bool:
+def has_other_reply(game: Game, run: Run, outcome: Outcome, solver: Callable[[Game, Run], Follower]) -> bool:
     plan = outcome.plan
-    if game.counted and (np.isfinite(game.follower_cost[0]) & ~plan & ~outcome.reply[0]).sum() == 0:
+    if (
+        game.counted
+        and not (np.isfinite(game.follower_cost[0]) & game.left_to_follower(plan) & ~outcome.reply[0]).any()
+    ):
         return False
+    if (answer := solver(game, run).has_other_reply(outcome)) is not None:
+        return answer
     if game.free_entry and any(_can_add(game, run, outcome, block) for block in game.blocks):
         return True
     for block in game.blocks:

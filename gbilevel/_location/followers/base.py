@@ -38,6 +38,10 @@ class Follower(ABC):
     def best_profit(self, plan: np.ndarray, block: range) -> float:
         return self._solve(plan, block).profit
 
+    def has_other_reply(self, outcome: Outcome) -> bool | None:
+        """Whether a second reply ties, if this solver has a quick way to tell."""
+        return None
+
     def ties(self, plan: np.ndarray, block: range) -> Ties:
         key = block.start, np.packbits(plan).tobytes()
         if key not in self._ties:

@@ -8,7 +8,7 @@ import numpy as np
 
 from gbilevel._engine.run import Run
 from gbilevel._location.followers.base import Ties
-from gbilevel._location.followers.pool import PoolFollower
+from gbilevel._location.followers.pool import pool_follower
 from gbilevel._location.followers.sizing import serve
 from gbilevel._location.game import Game
 from gbilevel._location.payoff import market_values
@@ -21,7 +21,7 @@ def reply_value(game: Game, plan: np.ndarray, reply: np.ndarray) -> float:
 
 
 def ties_by_block(game: Game, run: Run, plan: np.ndarray, most: int) -> list[Ties]:
-    return [PoolFollower(game, run).listing(plan, block, most) for block in game.blocks]
+    return [pool_follower(game, run).listing(plan, block, most) for block in game.blocks]
 
 
 def tied_replies(game: Game, run: Run, plan: np.ndarray, most: int) -> tuple[list[np.ndarray], bool]:

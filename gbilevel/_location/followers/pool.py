@@ -7,10 +7,12 @@ from gurobipy import GRB
 
 from gbilevel._engine.pool import list_optima
 from gbilevel._engine.rows import Program, Row, other_than
+from gbilevel._engine.run import Run
 from gbilevel._errors import SolverError
 from gbilevel._location.followers.base import Follower, Ties
 from gbilevel._location.followers.model import add_follower, add_leader
 from gbilevel._location.followers.sizing import serve
+from gbilevel._location.game import Game
 from gbilevel._location.outcome import Sizing
 from gbilevel._location.payoff import follower_profit
 
@@ -18,7 +20,16 @@ from gbilevel._location.payoff import follower_profit
 _POOL = 8
 
 
+def pool_follower(game: Game, run: Run) -> PoolFollower:
+    return (game.rules.follower or PoolFollower)(game, run)
+
+
 class PoolFollower(Follower):
+    @property
+    def quick(self) -> bool:
+        """Whether it is worth asking where a compiled follower could answer too."""
+        return True
+
     def listing(self, plan: np.ndarray, block: range, most: int | None) -> Ties:
         """Up to `most` optimal replies and a spare, `enough` if that is all of them; or, for None, just one."""
         game = self.game
@@ -32,8 +43,11 @@ class PoolFollower(Follower):
                 _, solutions, complete = list_optima(self.run, program, most=most, gap=self._slack)
         if not solutions:
             raise SolverError("Gurobi found no reply for the follower")
-        # Gurobi's objective is only good to its tolerances, so ties are settled on the data.
-        replies = [openings.reply(values) for values in solutions]
+        return self._settled(plan, block, [openings.reply(values) for values in solutions], complete)
+
+    def _settled(self, plan: np.ndarray, block: range, replies: list[np.ndarray], complete: bool) -> Ties:
+        """Gurobi's objective is only good to its tolerances, so ties are settled on the data."""
+        game = self.game
         profits = [follower_profit(game, plan, reply, block) for reply in replies]
         best = max(profits)
         return Ties([reply for reply, profit in zip(replies, profits) if profit >= best - game.tie], best, complete)

@@ -15,9 +15,6 @@ POOL_BYTES = 100_000_000  # of stored replies, for each thread
 FIRST_SLICE_WORK = 100_000  # a kernel returns this soon at first, so that the other threads get tasks
 LONGEST_SLICE_WORK = 20_000_000  # and never later than this, so that records and limits reach it
 FIRST_SLICE_SECONDS = 0.1  # of searching between other work; easy games end within it
-# In decimal digits of the number of plans worth a look: from here no proof is in sight.
-HOPELESS_WITH_COSTS = 11.0
-HOPELESS_COUNTED = 26.0
 
 # The search with costs
 TABLES = 9  # every node scans them all, and more seldom prune what these do not

@@ -1,4 +1,4 @@
-"""Vector operations for the kernels: sixteen lanes of 32 bits, or thirty-two of 16 ("shorts").
+"""Vector operations for the kernels: sixteen lanes of 32 bits, thirty-two of 16 ("shorts"), or eight "doubles".
 
 The loops here are too short for the compiler to vectorise well by itself. LLVM turns these into
 the widest instructions that the machine has, hardware popcount included, and splits them elsewhere.
@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-LANES, SHORTS = 16, 32
+LANES, SHORTS, DOUBLES = 16, 32, 8
 _FUSED = ("contract",)
 
 
@@ -42,14 +42,14 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
     vector = args[-1].type
-    suffix = "f32" if isinstance(vector.element, ir.FloatType) else f"i{vector.element.width}"
+    suffix = vector.element.intrinsic_name
     kind = ir.FunctionType(result, [arg.type for arg in args])
     function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{vector.count}{suffix}")
-    return builder.call(function, args, fastmath=("reassoc", "nnan") if suffix == "f32" else ())
+    return builder.call(function, args, fastmath=("reassoc", "nnan") if suffix[0] == "f" else ())
 
 
 def _compare(builder: Any, operator: str, a: Any, b: Any) -> Any:
-    floating = isinstance(a.type.element, ir.FloatType)
+    floating = not isinstance(a.type.element, ir.IntType)
     return (builder.fcmp_ordered if floating else builder.icmp_signed)(operator, a, b)
 
 
@@ -90,7 +90,7 @@ def _lanewise(operation: Callable[[Any, Any, Any, bool], Any]) -> Any:
     @intrinsic
     def lanewise(typing: Any, a: Any, b: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return operation(builder, args[0], args[1], a.element == types.float32)
+            return operation(builder, args[0], args[1], isinstance(a.element, types.Float))
 
         return a(a, a), build
 
@@ -98,9 +98,11 @@ def _lanewise(operation: Callable[[Any, Any, Any, bool], Any]) -> Any:
 
 
 shorts, ints, floats = _splat(types.int16), _splat(types.int32), _splat(types.float32)
+doubles = _splat(types.float64)
 plus = _lanewise(lambda builder, a, b, real: builder.fadd(a, b, flags=_FUSED) if real else builder.add(a, b))
 minus = _lanewise(lambda builder, a, b, real: (builder.fsub if real else builder.sub)(a, b))
 times = _lanewise(lambda builder, a, b, real: builder.fmul(a, b, flags=_FUSED) if real else builder.mul(a, b))
+over = _lanewise(lambda builder, a, b, real: builder.fdiv(a, b))
 larger = _lanewise(lambda builder, a, b, real: builder.select(_compare(builder, ">", a, b), a, b))
 smaller = _lanewise(lambda builder, a, b, real: builder.select(_compare(builder, "<", a, b), a, b))
 excess = _lanewise(lambda builder, a, b, real: _call(builder, "usub.sat", a.type, a, b))  # a - b, or 0
@@ -117,6 +119,11 @@ def high_half(typing: Any, a: Any, b: Any) -> Any:
         return builder.trunc(builder.lshr(product, wide([16] * SHORTS)), args[0].type)
 
     return a(a, a), build
+
+
+@intrinsic
+def root(typing: Any, vector: Any) -> Any:
+    return vector(vector), lambda context, builder, signature, args: _call(builder, "sqrt", args[0].type, args[0])
 
 
 @intrinsic
@@ -151,7 +158,7 @@ def lanes_above(typing: Any, a: Any, b: Any) -> Any:
 def total(typing: Any, vector: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         element = args[0].type.element
-        if vector.element == types.float32:
+        if isinstance(vector.element, types.Float):
             return _call(builder, "vector.reduce.fadd", element, element(-0.0), args[0])
         if vector.element == types.int16:  # the lanes are unsigned, and their sum needs more bits
             pairs = builder.bitcast(args[0], ir.VectorType(element := ir.IntType(32), LANES))

@@ -11,7 +11,7 @@ import numpy as np
 from gbilevel._engine.clock import Stopped
 from gbilevel._engine.run import Run
 from gbilevel._errors import LicenceError, SolverError
-from gbilevel._location.followers.pool import PoolFollower
+from gbilevel._location.followers.pool import pool_follower
 from gbilevel._location.game import Game
 from gbilevel._location.methods import branch_and_cut, compiling
 from gbilevel._location.methods.base import Method, Request
@@ -63,7 +63,7 @@ def _while_compiling(game: Game, run: Run, request: Request, kernels: Kernels) -
                 branch_and_cut.METHOD.solve(game, run, request)
         except LicenceError:  # for the master, at least: the follower's model is far smaller
             compiling.start(kernels)
-            follower = PoolFollower(game, run)
+            follower = pool_follower(game, run)
             with run.clock.phase(math.inf, until=lambda: not compiling.compiling(kernels)):
                 for plan in (
                     [first_plan(game, run.clock.check)] if game.counted else growing(game, 1.3, run.clock.check)
@@ -107,13 +107,13 @@ def _suits_master(game: Game) -> bool:
 def _confirm(game: Game, run: Run) -> None:
     """Have Gurobi answer the reported plan too: two solvers that share no search must agree."""
     ours = run.tracker.best
-    if ours is None or "search" not in run.tracker.methods:
+    if ours is None or "search" not in run.tracker.methods or not (follower := pool_follower(game, run)).quick:
         return
     unconfirmed = "The reply comes from the compiled follower alone"
     try:
         with run.clock.grace(0.3):
             run.clock.check()
-            theirs = PoolFollower(game, run).answer(ours.plan)
+            theirs = follower.answer(ours.plan)
     except Stopped:
         cause = (
             "Gurobi's licence server had not answered"

@@ -9,6 +9,7 @@ from __future__ import annotations
 import hashlib
 import importlib
 import logging
+import math
 import os
 import subprocess
 import sys
@@ -32,6 +33,8 @@ from gbilevel._location.traits import Trait, missing
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from gbilevel._location.followers.base import Follower
+    from gbilevel._location.methods.heuristic.judge import Improver
     from gbilevel._location.methods.lagrangian.base import Relaxation
     from gbilevel._location.methods.search.pile import Explorer
 
@@ -41,26 +44,48 @@ class KernelError(SolverError):
 
 
 class Kernels(NamedTuple):
-    """One folder of `search/` and one file of `lagrangian/`, with the follower and the heuristic that serve them."""
+    """One folder of `search/` and one file of `lagrangian/`, with the follower and the heuristic that serve them.
+
+    Parts are named, and imported on first use, as numba takes a while to load.
+    """
 
     name: str
     assumes: frozenset[Trait]
     sample: dict[str, Any]  # the keys of a tiny instance that makes every kernel run
+    hopeless: float  # decimal digits of the number of plans, from which no proof is in sight
+    follower_class: str = "followers.compiled.solver.CompiledFollower"
+    heuristic_class: str = "methods.heuristic.driver.Heuristic"
 
     def explorers(self, game: Game, run: Run) -> Callable[[], Explorer]:
-        return importlib.import_module(f"{__package__}.search.{self.name}.explorer").explorers(game, run)
+        return _part(f"methods.search.{self.name}.explorer.explorers")(game, run)
 
     def relaxation(self, game: Game, run: Run) -> Relaxation:
-        return importlib.import_module(f"{__package__}.lagrangian.{self.name}").Bounder(game, run)
+        return _part(f"methods.lagrangian.{self.name}.Bounder")(game, run)
+
+    def follower(self, game: Game, run: Run) -> Follower:
+        return _part(self.follower_class)(game, run)
+
+    def heuristic(self, game: Game, run: Run) -> Improver:
+        return _part(self.heuristic_class)(game, run)
 
 
-_BASICS = frozenset({Trait.ALL_OR_NOTHING, Trait.STATED_PLANS})
+def _part(path: str) -> Any:
+    module, _, name = path.rpartition(".")
+    return getattr(importlib.import_module(f"gbilevel._location.{module}"), name)
+
+
+_RANKED = frozenset({Trait.ALL_OR_NOTHING, Trait.STATED_PLANS})
+_COUNTED = frozenset({Trait.FIXED_COUNTS, Trait.SHARED_DEMAND, Trait.STATED_PLANS})
 KERNELS = (
-    Kernels("costs", _BASICS | {Trait.FREE_ENTRY}, {"variant": "static", "leader_cost": 0, "follower_cost": 1}),
+    Kernels("costs", _RANKED | {Trait.FREE_ENTRY}, {"variant": "static", "leader_cost": 0, "follower_cost": 1}, 11.0),
+    Kernels("centroid", _RANKED | _COUNTED, {"variant": "centroid", "leader_count": 1, "follower_count": 1}, 26.0),
     Kernels(
-        "centroid",
-        _BASICS | {Trait.FIXED_COUNTS, Trait.SHARED_DEMAND},
-        {"variant": "centroid", "leader_count": 1, "follower_count": 1},
+        "huff",
+        _COUNTED | {Trait.PROPORTIONAL},
+        {"variant": "huff", "leader_count": 2, "follower_count": 2, "decay": {"kind": "exponential", "rate": 1}},
+        math.inf,  # its search has the best bound, and finds the best plans too
+        "methods.search.huff.follower.HuffFollower",
+        "methods.heuristic.huff.Neighbourhoods",
     ),
 )
 ASSUMPTIONS = tuple(kernels.assumes for kernels in KERNELS)
@@ -113,15 +138,11 @@ def _exercise(kernels: Kernels) -> None:
 
 def _run_sample(kernels: Kernels) -> None:
     check_possible()
-    from gbilevel._location.methods.heuristic.driver import Heuristic
     from gbilevel._location.methods.search.pile import Task
 
-    tiny = Game(Instance(markets=[Market(distances=np.eye(2), income=1)], **kernels.sample))
+    tiny = Game(Instance(markets=[Market(distances=np.eye(5), income=1)], **kernels.sample))
     run = Run(Settings(threads=1), tiny.scale)
-    heuristic = Heuristic(tiny, run)
-    heuristic.rounds.improve(1, 1, 1)
-    if not tiny.counted:
-        heuristic.population.improve(1, 1)
+    kernels.heuristic(tiny, run).warm_up()
     next(kernels.relaxation(tiny, Run(Settings(threads=1), tiny.scale)).stages())
     kernels.explorers(tiny, run)().explore(Task(tiny.fixed, np.inf, True), 0.5, 1)
 

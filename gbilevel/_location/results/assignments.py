@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gbilevel._location.data.split import Split
 from gbilevel._location.game import Game
 from gbilevel._location.payoff import best_rank, lowest_usable
 from gbilevel._location.results.result import Assignment
 from gbilevel._result import tidy
 
-Shares = tuple[np.ndarray, ...]  # of the capacity game: customers, sites, amounts
+Shares = tuple[np.ndarray, ...]  # customers, sites, amounts
 
 
 class Sales(NamedTuple):
@@ -26,17 +27,26 @@ class Sales(NamedTuple):
 def sales(game: Game, plan: np.ndarray, rival: np.ndarray, s: int, shares: Shares | None = None) -> tuple[Sales, Sales]:
     """The leader's and the follower's."""
     rows = game.rows(s)
-    ours = _served(game, game.income, plan, lowest_usable(game, plan, rival, s), s)
+    if game.split is not None:
+        ours, theirs = _divided(game.split, plan, rival), _divided(game.split, rival, plan)
+    else:
+        ours = _served(game, game.income, plan, lowest_usable(game, plan, rival, s), s)
+        theirs = _served(game, game.follower_income, rival, best_rank(game, plan, rows) - 1, s)
     if shares is not None:
         kept = (shares[2] > 1e-9) & (game.market_of[shares[0]] == s)
         ours = shares[0][kept] - rows.start, shares[1][kept], np.minimum(shares[2][kept], 1.0).round(12)
-    theirs = _served(game, game.follower_income, rival, best_rank(game, plan, rows) - 1, s)
 
     def priced(served: Shares, income: np.ndarray, unit: float) -> Sales:
         customers, sites, parts = served
         return Sales(customers, sites, parts, parts * game.wide(income)[rows][customers, sites] * unit)
 
     return priced(ours, game.income, abs(game.scale.unit)), priced(theirs, game.follower_income, game.follower_unit)
+
+
+def _divided(split: Split, firm: np.ndarray, other: np.ndarray) -> Shares:
+    shares = split.shares(firm, other)
+    customers, stores = np.nonzero(shares)
+    return customers, np.flatnonzero(firm)[stores], shares[customers, stores]
 
 
 def _served(game: Game, income: np.ndarray, firm: np.ndarray, lowest: np.ndarray, s: int) -> Shares:

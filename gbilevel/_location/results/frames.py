@@ -58,21 +58,21 @@ def _firms(result: LocationResult) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns.split())
 
 
-def site_incomes(result: LocationResult) -> dict[tuple[str, str | None], float]:
-    """By market and site."""
-    earned: dict[tuple[str, str | None], float] = defaultdict(float)
+def _site_incomes(result: LocationResult) -> dict[tuple[str | None, ...], float]:
+    """By market, firm and site."""
+    earned: dict[tuple[str | None, ...], float] = defaultdict(float)
     for served in result.assignments:
-        earned[served.market, served.site] += served.income
+        earned[served.market, served.firm, served.site] += served.income
     return defaultdict(float, {key: tidy(income) for key, income in earned.items()})
 
 
 def _sites(result: LocationResult) -> pd.DataFrame:
-    earned, gains = site_incomes(result), {(gain.market, gain.site): gain for gain in result.gains}
+    earned, gains = _site_incomes(result), {(gain.market, "leader", gain.site): gain for gain in result.gains}
     existing = {*result.follower_existing, *set(result.leader) - set(result.new_sites or ())}
 
     def row(market: str | None, firm: str, site: str) -> list[Any]:
-        income, new = None if market is None else earned[market, site], site not in existing
-        parts = [getattr(gains.get((market or "", site)), name, None) for name in _GAINS]
+        income, new = None if market is None else earned[market, firm, site], site not in existing
+        parts = [getattr(gains.get((market or "", firm, site)), name, None) for name in _GAINS]
         known = result.new_sites is not None
         return [market, firm, site, income, result.capacities.get(site), new if known else None, *parts]
 

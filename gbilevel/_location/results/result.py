@@ -28,7 +28,7 @@ class MarketAccount:
 
 @dataclass(frozen=True, slots=True)
 class Assignment:
-    """Who serves a customer. In the capacity game a customer may have several, with shares."""
+    """Who serves a customer. In the capacity and Huff games a customer may have several, with shares."""
 
     market: str
     customer: str

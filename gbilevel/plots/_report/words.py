@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from gbilevel._location.data.instance import Instance, derives_distances, in_reach
 from gbilevel._location.data.rules import rules_of
+from gbilevel._location.data.split import decay_in_words
 from gbilevel._location.results import summary
 from gbilevel._location.results.result import LocationResult
 from gbilevel._location.traits import Trait
@@ -66,7 +67,11 @@ def assumptions(instance: Instance, result: LocationResult) -> list[str]:
         if nearest == "nearest":
             winner = "the leader" if (instance.ties or rules.ties[0]) == "leader" else "the site that is listed first"
             lines.append(f"At equal distances {winner} wins.")
-    if derived := all(derives_distances(instance, market) for market in instance.markets):
+    derived = all(derives_distances(instance, market) for market in instance.markets)
+    if Trait.PROPORTIONAL in rules.holds:
+        decay = decay_in_words(instance, " km" * (derived and instance.geographic))
+        lines.append(f"{decay[0].upper()}{decay[1:]}.")
+    if derived:
         lines.append("Distances are as the crow flies, not along roads.")
     if instance.max_distance is not None:
         unit = " km" if derived and instance.geographic else ", in the unit of the distances"

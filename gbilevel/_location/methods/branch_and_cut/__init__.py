@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from gbilevel._engine.run import Run
 from gbilevel._errors import LicenceError
-from gbilevel._location.followers.pool import PoolFollower
+from gbilevel._location.followers.pool import pool_follower
 from gbilevel._location.game import Game
 from gbilevel._location.methods.base import Method, Request
 from gbilevel._location.methods.branch_and_cut.formulation import Formulation
@@ -16,7 +16,7 @@ from gbilevel._location.traits import Trait
 
 
 def _solve(game: Game, run: Run, request: Request) -> None:
-    follower = PoolFollower(game, run)
+    follower = pool_follower(game, run)
     # A user's cut, or a row of the factory's, could forbid the first plan.
     if Trait.STATED_PLANS in game.rules.holds and not run.settings.hooked:
         with suppress(LicenceError):  # the master's size is the one to report
@@ -25,4 +25,4 @@ def _solve(game: Game, run: Run, request: Request) -> None:
         MasterSolve(run, formulation, follower).resume()
 
 
-METHOD = Method("branch-and-cut", (frozenset({Trait.ALL_OR_NOTHING}),), _solve)
+METHOD = Method("branch-and-cut", (frozenset({Trait.ALL_OR_NOTHING}), frozenset({Trait.PROPORTIONAL})), _solve)

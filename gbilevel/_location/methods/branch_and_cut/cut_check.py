@@ -14,7 +14,7 @@ from gbilevel._engine.run import Run, Settings
 from gbilevel._errors import InputError
 from gbilevel._location.cuts.family import Family
 from gbilevel._location.followers.listing import reply_value, tied_replies
-from gbilevel._location.followers.pool import PoolFollower
+from gbilevel._location.followers.pool import pool_follower
 from gbilevel._location.followers.sizing import serve
 from gbilevel._location.game import FREE, OPEN, Game
 from gbilevel._location.methods.branch_and_cut.candidate import Candidate
@@ -57,7 +57,7 @@ def check_separator(
 def _check(
     game: Game, run: Run, separator: Callable[[Candidate], Any], families: tuple[Family, ...]
 ) -> Counterexample | None:
-    follower, random = PoolFollower(game, run), np.random.default_rng(run.settings.seed)
+    follower, random = pool_follower(game, run), np.random.default_rng(run.settings.seed)
     with Formulation(game, families, "greedy", run.env) as formulation:
         variables = formulation._master.variables
         cuts: dict[Any, tuple[Row, np.ndarray]] = {}
@@ -93,12 +93,14 @@ def _plans(game: Game) -> Iterator[np.ndarray]:
 
 def _other_replies(game: Game, plan: np.ndarray, random: np.random.Generator) -> Iterator[np.ndarray]:
     """Follower sites as a master might propose them: none, and a few at random."""
-    allowed = np.isfinite(game.follower_cost) & ~plan
+    allowed = np.isfinite(game.follower_cost) & game.left_to_follower(plan)
     for density in np.linspace(0, 0.5, _RANDOM_POINTS + 1):
         reply = allowed & (random.random(allowed.shape) < density)
         if game.counted:
             reply[0] = False
-            reply[0, random.choice(np.flatnonzero(~plan & ~game.rivals), game.follower_count, replace=False)] = True
+            reply[0, random.choice(np.flatnonzero(allowed[0] & ~game.rivals), game.follower_count, replace=False)] = (
+                True
+            )
         yield np.concatenate([np.logical_or.accumulate(reply[block]) for block in game.blocks]) | game.rivals
 
 

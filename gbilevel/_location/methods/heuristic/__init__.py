@@ -1,4 +1,4 @@
-"""The heuristic: seeded annealing, whose plans have exact values but no proof."""
+"""The heuristic: a seeded local search, whose plans have exact values but no proof."""
 
 from __future__ import annotations
 
@@ -9,14 +9,13 @@ from gbilevel._location.methods.base import Method, Request
 
 
 def _solve(game: Game, run: Run, request: Request) -> None:
-    compiling.wait(compiling.kernels_of(game), run)
-    from gbilevel._location.methods.heuristic.driver import Heuristic
-
-    heuristic = Heuristic(game, run)
+    compiling.wait(kernels := compiling.kernels_of(game), run)
+    heuristic = kernels.heuristic(game, run)
     heuristic.construct()
     heuristic.improve(patience=6, moves=40)
     if run.tracker.best is None:  # the follower's problem is very hard, and there is time left for it
-        heuristic.follower.submit(heuristic.follower.answer(heuristic.judge.best))
+        follower = heuristic.judge.follower
+        follower.submit(follower.answer(heuristic.judge.best))
 
 
 METHOD = Method("heuristic", compiling.ASSUMPTIONS, _solve, compiled=True)

@@ -18,7 +18,7 @@ from gbilevel._location.starts import growing
 
 
 class Heuristic:
-    """It begins with a first plan on record, unless the follower's problem is very hard."""
+    """The `Improver` for all-or-nothing customers."""
 
     def __init__(self, game: Game, run: Run) -> None:
         self.game, self.run, self.follower = game, run, CompiledFollower(game, run)
@@ -38,6 +38,11 @@ class Heuristic:
     @cached_property
     def population(self) -> Population:
         return Population(self.judge, self.follower, self._start)
+
+    def warm_up(self) -> None:
+        self.rounds.improve(1, 1, 1)
+        if not self.game.counted:
+            self.population.improve(1, 1)
 
     def construct(self) -> None:
         """Where the number of sites is free, try evenly spread plans of growing size."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from typing import Protocol
 
 import numpy as np
 
@@ -10,6 +11,21 @@ from gbilevel._engine.clock import Stopped
 from gbilevel._location.followers.base import Follower
 
 _LEAST_PATIENCE = 2.0  # seconds for the exact follower
+
+
+class Improver(Protocol):
+    """A family's heuristic. It begins with a first plan on record, unless the follower's problem is very hard."""
+
+    judge: Judge
+
+    def construct(self) -> None:
+        """Try whatever first plans are cheap."""
+
+    def improve(self, patience: int, moves: int, most: int = 1_000_000) -> None:
+        """Until `patience` attempts bring nothing, or for `most` steps. `moves` is the effort of a first attempt."""
+
+    def warm_up(self) -> None:
+        """Call each of its kernels once."""
 
 
 class Judge:

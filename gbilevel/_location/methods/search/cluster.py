@@ -18,7 +18,6 @@ from gbilevel._engine.clock import Stopped
 from gbilevel._engine.cluster import connect
 from gbilevel._engine.run import Run, Settings
 from gbilevel._errors import SolverError
-from gbilevel._location.followers.compiled.solver import CompiledFollower
 from gbilevel._location.game import Game
 from gbilevel._location.methods import compiling
 from gbilevel._location.methods.search.pile import Search, Task
@@ -34,7 +33,7 @@ def _explore(game: Game, token: str, tasks: list[Task], record: float, seconds: 
     if getattr(_worker, "token", None) != token:
         run, kernels = Run(Settings(threads=1), game.scale), compiling.kernels_of(game)
         compiling.wait(kernels, run)
-        _worker.search = Search(game, run, CompiledFollower(game, run), kernels.explorers(game, run))
+        _worker.search = Search(game, run, kernels.follower(game, run), kernels.explorers(game, run))
         _worker.token = token
     search: Search = _worker.search
     run, tracker = search.run, search.run.tracker

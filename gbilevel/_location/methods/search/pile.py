@@ -10,12 +10,12 @@ import math
 import threading
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from gbilevel._engine.run import Run
-from gbilevel._location.followers.compiled.solver import CompiledFollower
+from gbilevel._location.followers.base import Follower
 from gbilevel._location.game import Game
 from gbilevel._location.kernels import tuning
 
@@ -24,6 +24,7 @@ class Task(NamedTuple):
     fixed: np.ndarray
     bound: float
     fresh: bool = False  # the plan that opens just its fixed sites is still to be looked at
+    start: Any = None  # what an explorer keeps of the parent, to bound it sooner
 
 
 class Explorer(Protocol):
@@ -34,7 +35,7 @@ class Explorer(Protocol):
 class Search:
     """Restarted with `above`, it looks only for plans worth more than that, and so proves a bound."""
 
-    def __init__(self, game: Game, run: Run, follower: CompiledFollower, explorer: Callable[[], Explorer]) -> None:
+    def __init__(self, game: Game, run: Run, follower: Follower, explorer: Callable[[], Explorer]) -> None:
         self.game, self.run, self.follower = game, run, follower
         self._make_explorer = explorer
         self._explorers: list[Explorer] = []

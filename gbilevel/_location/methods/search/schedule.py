@@ -10,7 +10,6 @@ from gbilevel._engine.run import Run
 from gbilevel._location.game import FREE, OPEN, Game
 from gbilevel._location.kernels import tuning
 from gbilevel._location.methods import compiling
-from gbilevel._location.methods.heuristic.driver import Heuristic
 from gbilevel._location.methods.lagrangian.base import Relaxation
 from gbilevel._location.methods.search.pile import Search
 
@@ -19,10 +18,10 @@ class Schedule:
     def __init__(self, game: Game, run: Run, scheduler: str | None) -> None:
         self.game, self.run, self.scheduler = game, run, scheduler
         run.tracker.ran("search")
-        self.heuristic = Heuristic(game, run)
-        self.follower = self.heuristic.follower
-        self.seconds = self.shortest = tuning.FIRST_SLICE_SECONDS * max(1, game.pairs / 1e6)
         self.kernels = compiling.kernels_of(game)
+        self.heuristic = self.kernels.heuristic(game, run)
+        self.follower = self.heuristic.judge.follower
+        self.seconds = self.shortest = tuning.FIRST_SLICE_SECONDS * max(1, game.pairs / 1e6)
         self.relaxation: Relaxation | None = None
         if game.pairs >= tuning.LARGE_PAIRS:  # here even the first plans take seconds
             relaxation = self._relaxation()
@@ -62,9 +61,9 @@ class Schedule:
     @property
     def hopeless(self) -> bool:
         if not self.game.counted:
-            return self.digits > tuning.HOPELESS_WITH_COSTS
+            return self.digits > self.kernels.hopeless
         # Each node costs more in a large game, and finer demand leaves fewer plans that a stored reply refutes.
-        return self.digits > tuning.HOPELESS_COUNTED - 4 * max(0.0, math.log10(max(self.game.pairs, 1)) - 5)
+        return self.digits > self.kernels.hopeless - 4 * max(0.0, math.log10(max(self.game.pairs, 1)) - 5)
 
     def search(self) -> bool:
         """One slice, and some annealing. Returns whether there is more to do."""

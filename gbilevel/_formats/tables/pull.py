@@ -1,0 +1,50 @@
+"""The Huff game's keys, from `build`'s options and the sites' sizes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from gbilevel._errors import InputError, shown
+from gbilevel._formats.tables.places import Places
+from gbilevel._location.data import values
+from gbilevel._location.data.split import halving
+
+_BENCHMARK_RATE = 0.1  # that of the published results on the Huff benchmark files
+
+
+def decay_of(
+    decay: str | Mapping[str, Any] | None, rate: float | None, offset: float | None, half: float | None, benchmark: bool
+) -> Any:
+    if isinstance(decay, Mapping) or half is not None:
+        if rate is not None or offset is not None or (half is not None and decay not in (None, "exponential")):
+            raise InputError(
+                "give the decay in one way: by --half-distance, or by --decay, --decay-rate and --decay-offset"
+            )
+        return decay if half is None else halving(half, "--half-distance")
+    if rate is None and not (benchmark and decay in (None, "exponential")):
+        raise InputError(
+            "say how a store's pull falls with distance: --half-distance D, the distance over which it halves (in km "
+            "with latitude and longitude), or --decay power --decay-rate 2 --decay-offset D"
+        )
+    return {"kind": decay or "exponential", "rate": _BENCHMARK_RATE if rate is None else rate} | (
+        {} if offset is None else {"offset": offset}
+    )
+
+
+def attraction_of(places: Places, default: float | None, report: Callable[[str], None]) -> np.ndarray | None:
+    """`default` is for the sites that have no size."""
+    if (sizes := places.values.get("attraction")) is None:
+        report("no store has a size, so all are equally attractive; --column attraction=NAME names a column of sizes")
+        return None
+    unknown = ~np.isfinite(sizes)
+    if default is None and unknown.any():
+        k = int(unknown.argmax())
+        places.fail(
+            k,
+            f"{shown(places.names[k])} has no size, as others do; "
+            f"give one for all {unknown.sum():,} such sites with --attraction SIZE",
+        )
+    return np.where(unknown, values.number(default or 0, "--attraction"), sizes)
