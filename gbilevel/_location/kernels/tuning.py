@@ -33,6 +33,16 @@ LOST_AT_A_SHARED_SITE = 0.4  # of the leader's fraction there; a substitute wins
 MIXING_STEPS = 6  # a child starts from its parent's weights, so few are needed
 UNITS_A_CUSTOMER = 30  # uneven demand is rounded up to about so many: little is lost, and few binary digits are needed
 
+# The Huff search. An effort is: steps in a round, their first length, after how many in vain that halves, the most
+# rounds, and the share of the gap that a round must close for another to follow.
+HUFF_ROOT = (50, 1.6, 8, 30, 0.05)
+HUFF_NODE = (13, 1.7, 5, 1, 0.0)  # a child starts from its parent's levels, and branching beats a second round
+BRANCH_AT_FRACTION = 0.8  # of a site: the child that opens it is then much like its parent, and the other is not
+HUFF_REPLIES = 128  # stored; every node ranks them all
+NEW_REPLIES = 4  # of those, that a node hands to its children besides the ones that count
+LEAST_WEIGHT = 0.003  # in the mixture, for a reply to count
+NODES_A_REPLY = 3  # a reply made for one node's fractions costs about as much as the node
+
 # The Lagrangian bounds. A stage is a number of steps, their first length, and after how many that has halved.
 ROOT_STAGES = ((100, 2.0, 60.0), (400, 1.0, 100.0), (1500, 0.7, 100.0))  # the first gives a bound at once
 NODE_STAGE = (150, 1.0, 30.0)  # a child starts from its parent's multipliers

@@ -16,13 +16,8 @@ from gbilevel._location.methods.search.huff.field import MOST_ROWS
 from gbilevel._location.methods.search.huff.follower import Replier
 from gbilevel._location.methods.search.huff.gains import takes
 from gbilevel._location.methods.search.huff.replies import make_rival, place_replies, sift
-from gbilevel._location.methods.search.huff.tree import CALL_WORK, P, Start, Tree
+from gbilevel._location.methods.search.huff.tree import CALL_WORK, Start, Tree
 from gbilevel._location.methods.search.pile import Explorer, Task
-
-STORED = P("ST", 128)
-NEW = P("NW", 3)
-LIGHT = P("LW", 0.01)
-ASK = P("ASK", 1)
 
 
 def explorers(game: Game, run: Run) -> Callable[[], Explorer]:
@@ -40,7 +35,7 @@ class HuffExplorer(Tree):
         super().__init__(game, run, game.leader_count)
         self.replier, self.total = Replier(game, run), float(self.field.demand.sum())
         self.rival = make_rival(self.replier.existing, self.replier.allowed, game.shared_sites, game.follower_count)
-        slots = int(np.clip(tuning.POOL_BYTES // self.field.demand.nbytes, 8, STORED))
+        slots = int(np.clip(tuning.POOL_BYTES // self.field.demand.nbytes, 8, tuning.HUFF_REPLIES))
         self.replies, self.pulls = (
             np.zeros((slots, game.follower_count), int),
             np.zeros((slots, len(self.field.demand))),
@@ -137,7 +132,7 @@ class HuffExplorer(Tree):
     def _worst(self, state: np.ndarray, reach: np.ndarray, ask: bool) -> np.ndarray:
         """The slots of a few replies that do best against this pull; with `ask`, one is made for it."""
         values = self._takes(reach)
-        slots = np.argsort(values)[:NEW]
+        slots = np.argsort(values)[: tuning.NEW_REPLIES]
         if ask or not len(slots):
             self.replier.good_reply(
                 state == OPEN, reach, self.replies[slots[0]] if len(slots) else self.replier.best, 2
@@ -149,7 +144,9 @@ class HuffExplorer(Tree):
         """With the replies that count in the last mixture, and those that do best against its fractions."""
         assert start.replies is not None
         weights = self.found.weights[: len(start.replies)]
-        order = np.argsort(-weights)[: min(np.count_nonzero(weights > LIGHT) or 1, MOST_ROWS - NEW - 1)]
+        order = np.argsort(-weights)[
+            : min(np.count_nonzero(weights > tuning.LEAST_WEIGHT) or 1, MOST_ROWS - tuning.NEW_REPLIES - 1)
+        ]
         worst = self.replies[self._worst(state, self.found.reach, ask)]
         kept = {reply.tobytes(): reply for reply in (*start.replies[order], *worst)}
         return start._replace(replies=np.array(list(kept.values())))
@@ -158,6 +155,6 @@ class HuffExplorer(Tree):
         if not np.count_nonzero(state == OPEN) <= self.size <= np.count_nonzero(state):
             return start, False
         self.settle(self.rounded(state))
-        renewed = self.renewed(state, start, root or self.nodes % ASK == 0)
+        renewed = self.renewed(state, start, root or self.nodes % tuning.NODES_A_REPLY == 0)
         known, kept = ({reply.tobytes() for reply in required(part.replies)} for part in (start, renewed))
         return renewed, not known >= kept

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
@@ -11,12 +10,12 @@ import numpy as np
 
 from gbilevel._engine.run import Run
 from gbilevel._location.game import CLOSED, FREE, OPEN, Game
+from gbilevel._location.kernels import tuning
 from gbilevel._location.methods.search.huff.bound import make_findings, tighten
 from gbilevel._location.methods.search.huff.field import field_of, make_bench
 from gbilevel._location.methods.search.huff.mixing import make_mixer
 from gbilevel._location.methods.search.pile import Task
 
-P = lambda k, v: type(v)(os.environ.get(k, v))
 CALL_WORK = 20_000  # what a call from Python costs
 
 
@@ -30,8 +29,7 @@ class Effort(NamedTuple):
     progress: float
 
 
-ROOT = Effort(P("RS", 40), P("RP", 1.5), P("RA", 6), P("RR", 30), P("RG", 0.05))
-NODE = Effort(P("NS", 8), P("NP", 1.0), P("NA", 2), P("NR", 3), P("NG", 0.3))
+ROOT, NODE = Effort(*tuning.HUFF_ROOT), Effort(*tuning.HUFF_NODE)
 
 
 class Start(NamedTuple):
@@ -111,8 +109,7 @@ class Tree(ABC):
 
     def children(self, task: Task) -> list[Task]:
         """Of a task that was just bounded; the one to look at first comes last."""
-        guess = self.found.guess
-        merit = guess if P("BR", 0) == 0 else -abs(guess - P("BV", 0.6))
+        merit = -abs(self.found.guess - tuning.BRANCH_AT_FRACTION)
         site = np.where(task.fixed == FREE, merit + 1e-9 * self.found.gains, -9).argmax()
         closed, opened = task.fixed.copy(), task.fixed.copy()
         closed[site], opened[site] = CLOSED, OPEN
