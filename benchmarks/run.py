@@ -7,6 +7,7 @@ from pathlib import Path
 
 import cities
 import games
+import huff
 import models
 import papers
 import reformulations
@@ -23,6 +24,8 @@ SUITES = {
     "seeds": cities.seeds,
     "proofs": cities.proofs,
     "bounds": cities.bounds,
+    "huff": huff.huff,
+    "huff-large": huff.large,
     "papers": papers.papers,
     "models": models.models,
     "hard-models": models.hard_models,

@@ -71,7 +71,8 @@ class SplittingFollower(PoolFollower):
             raise lazy.errors[0] if lazy.errors else SolverError("Gurobi found no reply for the follower")
         replies = np.tile(game.rivals, (len(solutions), 1, 1))
         replies[:, 0, options] = np.array(solutions)[:, lazy.sites] > 0.5
-        return self._settled(plan, block, list(replies), complete)
+        # With lazy rows the pool can hold one reply twice, with different takes.
+        return self._settled(plan, block, list({reply.tobytes(): reply for reply in replies}.values()), complete)
 
 
 class _LazyModel:
