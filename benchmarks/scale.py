@@ -71,6 +71,12 @@ def scale(bench: Bench) -> None:
                 {"size": f"{sites:,} × {customers:,}", "command": name} | _command(folder, *words)
                 for name, words in steps.items()
             ]
+    with tempfile.TemporaryDirectory(dir=bench.out) as folder:
+        places = np.random.default_rng(101).random((3000, 2)).round(5) + (11, 48)
+        pd.DataFrame(places, columns=["lon", "lat"]).to_csv(Path(folder, "places.csv"), index=False)
+        figures = _command(folder, "build", "centroid", "--customers", "places.csv", *counts, "-o", "a.json")
+        size = Path(folder, "a.json").stat().st_size / 1e6
+        rows.append({"size": "3,000 × 3,000", "command": f"build, degrees, into {size:.2f} MB"} | figures)
     show("Large instances", pd.DataFrame(rows))
 
 

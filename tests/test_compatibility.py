@@ -15,6 +15,18 @@ def test_files_of_format_1_still_open():
     assert gbilevel.experiments.read_table(STORED / "table-1.csv")["objective"].tolist() == [11, 15]
 
 
+def test_files_of_format_2_still_open():
+    for name, objective in (("reach", 5000), ("huff", 4074.6)):
+        instance, result = (
+            gbilevel.read(STORED / f"{name}-instance-2.json"),
+            gbilevel.read_result(STORED / f"{name}-result-2.json"),
+        )
+        assert gbilevel.check(instance, result) == [] and round(result.objective, 1) == objective and result.gains
+    assert gbilevel.read_result(STORED / "model-result-2.json").duals == {"demand": 10}
+    for instance, result in pickle.loads((STORED / "pickles-0.2.0.pickle").read_bytes()).values():
+        assert gbilevel.check(instance, result) == []
+
+
 def test_pickles_of_release_0_1_0_load_in_a_fresh_process(spawn):
     code = f"import pickle; print(*pickle.load(open({str(STORED / 'pickles-0.1.0.pickle')!r}, 'rb')).values())"
     printed, errors = spawn("-c", code).communicate()

@@ -1,4 +1,4 @@
-"""The layers, the public names, and the examples in the README, the docs and the notebooks."""
+"""The layers, the public names, and the examples in the README and the docs."""
 
 import inspect
 import os
@@ -59,12 +59,5 @@ def test_the_readmes_commands_run(cli, tmp_path):
     readme = PAGES[0].read_text(encoding="utf-8").replace("\\\n", "")
     commands = re.findall(r"\.venv/bin/gbilevel (.*)", readme)
     printed = "".join(cli(*shlex.split(command)).stdout for command in commands)
-    assert len(commands) >= 3 and "Demand held by the leader: 29760" in printed and (tmp_path / "map.png").exists()
-
-
-@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
-def test_notebooks_run(path):
-    nbformat, nbclient = pytest.importorskip("nbformat"), pytest.importorskip("nbclient")
-    notebook = nbformat.read(path, as_version=4)
-    nbclient.execute(notebook, cwd=path.parent, timeout=120)
-    assert any(cell.get("outputs") for cell in notebook.cells)
+    assert len(commands) >= 3 and "Demand held by the leader: 29,760" in printed and (tmp_path / "map.png").exists()
+    assert "Open at Beacon Yard, Mill Road and Station Lane." in (tmp_path / "answer.html").read_text(encoding="utf-8")

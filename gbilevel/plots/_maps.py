@@ -108,6 +108,8 @@ def _size(instance: Instance, points: Layout | None) -> tuple[float, float]:
 def _even(legend: Any) -> None:
     for handle in legend.legend_handles:
         handle.set_sizes([45])
+        if handle.get_label().endswith("'s customer"):  # else it has the first one's shade
+            handle.set_facecolor(FIRM_COLOURS[handle.get_label().startswith("Rival")])
 
 
 def _draw(ax: Axes, instance: Instance, one: Scene, points: Layout, number: int, title: str) -> None:
@@ -133,7 +135,15 @@ def _draw(ax: Axes, instance: Instance, one: Scene, points: Layout, number: int,
         size = 60 if sum(map(len, one.existing)) <= _FEW_STORES else 22
         label = f"{name}'s existing store"
         mark(sites[one.existing[firm]], size, "white", store_mark, label, ec=colour, lw=1.1, zorder=4)
-        mark(homes[served], sizes[served], colours[served], customer_mark, f"{name}'s customer", alpha=0.5, lw=0)
+        mark(
+            homes[served],
+            sizes[served],
+            colours[served],
+            customer_mark,
+            f"{name}'s customer",
+            alpha=0.75 if one.divided else 0.5,
+            lw=0,
+        )
     # Where every customer's place is a candidate, marking the unused ones only hides the customers.
     if not set(instance.sites) - set(one.market.customers) <= {*instance.leader_existing, *instance.follower_existing}:
         mark(sites[one.unused], 30 if len(sites) < 80 else 7, "none", "D", "Unused site", ec=NEUTRAL, lw=0.6, zorder=3)
@@ -145,6 +155,7 @@ def _draw(ax: Axes, instance: Instance, one: Scene, points: Layout, number: int,
     ax.spines[:].set_color("#cccccc")
     outside = int(((every < low) | (every > high)).any(axis=1).sum())
     title += "\n(laid out from distances)" * (not has_coordinates(instance))
+    title += "\n(the greyer a customer, the more evenly the firms share it)" * one.divided
     ax.set_title(title + f"\n({outside:,} far outside this frame)" * bool(outside), fontsize=11)
     if has_coordinates(instance):
         _scale(ax, KM_A_DEGREE * _squeeze(instance, every) if instance.geographic else 1.0, instance.geographic)

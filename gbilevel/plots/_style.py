@@ -19,7 +19,7 @@ FIRM_COLOURS = (LEADER, FOLLOWER)
 
 def customer_colours(shares: np.ndarray) -> np.ndarray:
     """Red, green and blue for each: its main firm's colour, greyer as the two firms' `shares` near each other."""
-    ours, theirs, middle = (np.array(list(bytes.fromhex(colour[1:]))) / 255 for colour in (*FIRM_COLOURS, "#c8c8c8"))
+    ours, theirs, middle = (np.array(list(bytes.fromhex(colour[1:]))) / 255 for colour in (*FIRM_COLOURS, "#b4b4b4"))
     lead = ((shares[0] - shares[1]) / np.maximum(shares.sum(axis=0), 1e-300))[:, None]
     return middle + abs(lead) ** 0.7 * (np.where(lead >= 0, ours, theirs) - middle)
 

@@ -192,6 +192,20 @@ def test_a_search_on_a_cluster_survives_a_dead_worker(cluster):
     assert (len(workers), result.status, result.objective) == (1, "optimal", expected.objective)
 
 
+def test_the_huff_search_splits_over_a_cluster(cluster):
+    address, kill, workers = cluster
+    instance = gbilevel.generate("huff", sites=100, customers=300, leader_count=7, follower_count=7)
+    result = gbilevel.solve(instance, method="search", scheduler=address, threads=1, progress=lambda _: kill("explore"))
+    assert (len(workers), result.status) == (1, "optimal")
+    assert result.objective == pytest.approx(gbilevel.solve(instance).objective, rel=1e-6)
+
+
+def test_a_study_of_huff_games(tmp_path):
+    study = {"generate": [{"family": "huff", "sites": 9, "customers": 20}], "methods": ["auto", "branch-and-cut"]}
+    first, second = experiments.run(study | {"cuts": ["tangent"]}, tmp_path / "t.csv").itertuples()
+    assert first.status == second.status == "optimal" and first.objective == pytest.approx(second.objective)
+
+
 def test_a_study_varies_the_caps(tmp_path):
     study = {"instances": [ROOT / "instances" / "bakeries.json"], "max_new_sites": [0, 1]}
     table = experiments.run(study, tmp_path / "caps.csv")

@@ -66,6 +66,25 @@ def test_cities_and_graphs():
     assert centroid(4, 3, benchmark=DATA / "graphs/berlin52.tsp") == 29
 
 
+def test_huff_files():
+    for row in shared_table("data/huff/expected-qi.csv"):
+        counts = {key: int(row[key]) for key in ("leader_count", "follower_count")}
+        result = gbilevel.solve(gbilevel.build("huff", benchmark=DATA / "huff" / row["file"], **counts))
+        assert (result.status, result.positions[-1].leader_share) == (
+            "optimal",
+            pytest.approx(float(row["share"]), abs=1e-6),
+        )
+    rows = [row for row in shared_table("data/huff/expected.csv") if row["file"] == "111_n100_std"]
+    assert len(rows) == 117
+    for row in rows:
+        keys = {key: int(row[key]) for key in ("leader_count", "follower_count")} | {"shared_sites": True}
+        keys |= {"decay": {"kind": "power", "rate": 1, "offset": 1}} if row["utility"] == "1/(1+d)" else {}
+        result = gbilevel.solve(
+            gbilevel.build("huff", benchmark=DATA / "huff" / row["file"], split="best-of-each", **keys)
+        )
+        assert (result.status, result.objective) == ("optimal", pytest.approx(float(row["best_value"]), abs=1e-4))
+
+
 def test_general_models():
     rows = [
         row

@@ -24,6 +24,11 @@ class Scene(NamedTuple):
     incomes: np.ndarray  # by firm and site
 
     @property
+    def divided(self) -> bool:
+        """Whether any customer buys from both firms."""
+        return bool(self.shares.all(axis=0).any())
+
+    @property
     def unused(self) -> np.ndarray:
         return np.setdiff1d(np.arange(self.incomes.shape[1]), np.concatenate([*self.new, *self.existing]))
 

@@ -63,7 +63,7 @@ def gains(game: Game, plan: np.ndarray, today: Stage, before: Stage, after: Stag
         early, sold = before.sales[s][0], after.sales[s][0]
         parts = [np.bincount(early.sites, early.income, game.sites)] + [
             np.bincount(sold.sites, sold.income * part[sold.customers], game.sites)
-            for part in (np.ones(len(own)), rival, own, np.maximum(1 - own - rival, 0))
+            for part in (np.ones(len(own)), rival, own, np.maximum(1 - own - rival, 0).round(12))
         ]
         for i in np.flatnonzero(plan & ~game.owned):
             found.append(Gain(market.name, game.instance.sites[i], *(tidy(part[i]) for part in parts)))

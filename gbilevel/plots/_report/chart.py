@@ -58,7 +58,12 @@ def _customers(instance: Instance, one: Scene, homes: np.ndarray) -> list[dict[s
     for firm, name in ((-1, "Not served"), (1, "Rival's customer"), (0, "Leader's customer")):
         members = np.flatnonzero(one.firms == firm)
         colour = NEUTRAL if firm < 0 else colours[members].tolist()
-        style = {"size": sizes[members].tolist(), "color": colour, "opacity": 0.55, "line": {"width": 0}}
+        style = {
+            "size": sizes[members].tolist(),
+            "color": colour,
+            "opacity": 0.8 if one.divided else 0.55,
+            "line": {"width": 0},
+        }
         traces.append(_trace(name, homes[members], [told(j) for j in members.tolist()], **style))
     return traces
 

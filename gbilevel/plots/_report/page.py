@@ -97,6 +97,7 @@ def _market(instance: Instance, result: LocationResult, one: Scene) -> list[str]
     worst = " (the worst for the leader)" * (name == result.binding_market)
     parts = [_tag("h2", name + worst)] * several
     how = "Drag to pan, scroll to zoom, and point at a mark to read it. A customer's size shows its demand."
+    how += " The greyer it is, the more evenly the firms share it." * one.divided
     how += " The game has no coordinates, so places are laid out from their distances." * (
         not has_coordinates(instance)
     )

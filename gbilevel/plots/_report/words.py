@@ -36,7 +36,7 @@ def certainty(result: LocationResult) -> list[str]:
     if result.method == "evaluate":
         lines = ["This is one given plan, with the rival's best reply to it worked out exactly."]
     elif result.status == Status.OPTIMAL:
-        margin = f" by more than {result.tolerance:.2g}" * (result.tolerance > 1e-7 * abs(result.objective or 0))
+        margin = f" by more than {result.tolerance:.2g}" * (result.tolerance > 1e-6 * abs(result.objective or 0))
         lines = [f"The plan is proven optimal: under the assumptions below, no other plan does better{margin}."]
     else:
         why = {Status.TIME_LIMIT: "reached its time limit", Status.INTERRUPTED: "was interrupted"}

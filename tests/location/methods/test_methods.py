@@ -13,7 +13,7 @@ every_game = pytest.mark.parametrize("variant", VARIANTS)
 
 
 def test_every_game_of_the_package_is_among_those_tested():
-    assert set(catalogue()) - {"toy"} == set(VARIANTS)
+    assert set(catalogue()) - {"toy"} == {*VARIANTS, "huff"}  # which has an oracle of its own
 
 
 @every_game
