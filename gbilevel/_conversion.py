@@ -38,7 +38,9 @@ class GameModel(BilevelModel):
 
 
 def convert(game: Game, env: gp.Env | None) -> GameModel:
-    game.rules.require("to_model", frozenset({Trait.ALL_OR_NOTHING, Trait.STATED_PLANS}))
+    game.rules.require(
+        "writing a game as a general model (to_model, export)", frozenset({Trait.ALL_OR_NOTHING, Trait.STATED_PLANS})
+    )
     model = GameModel(game.instance.name[:200], env)
     model._stance = game.stance
     builder = _Builder(game, model)

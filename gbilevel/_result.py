@@ -211,7 +211,8 @@ class Result:
         elif self.status in (Status.TIME_LIMIT, Status.INTERRUPTED, Status.FEASIBLE) and not getattr(
             self, "leader", ()
         ):
-            lines.append("No plan was found.")
+            evaluated = self.method == "evaluate"
+            lines.append("The follower's reply was not proven in time." if evaluated else "No plan was found.")
         if self.bound is not None and self.status != Status.OPTIMAL:
             gap = "" if self.gap is None else f" (gap {self.gap:.1%})"
             lines.append(f"No plan can do better than {amount(self.bound)}{gap}")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gbilevel._api import solve
-from gbilevel._errors import InputError, one_of, shown, within
+from gbilevel._errors import InputError, hint, shown, within
 from gbilevel._location.data import values
 from gbilevel._location.data.instance import Instance
 from gbilevel._location.data.rules import rules_of
@@ -21,7 +21,8 @@ from gbilevel._location.results.sweep import Sweep
 from gbilevel._result import FrozenDict, Status
 
 _COSTS = ("leader_cost", "follower_cost", "capacity_cost")
-_OF_THE_GAME = ("leader_count", "follower_count", "max_distance", "ties", "leader_choice", "split", *_COSTS)
+_OF_THE_GAME = ("leader_count", "follower_count", "max_distance", "ties", "leader_choice", *_COSTS)
+_OF_SPLITTING = ("split", "half_distance")
 _OF_THE_SOLVE = ("max_new_sites", "budget", "stance")
 _MOST_CASES = 10_000
 
@@ -64,7 +65,7 @@ def sweep(
     options |= {"closed": closed if isinstance(closed, str) else list(closed), "budget": budget, "seed": seed}
     if not isinstance(problem, Instance):
         raise InputError(f"sweep takes a location game, not a {type(problem).__name__}")
-    cases = _cases(vary, options)
+    cases = _cases(problem, vary, options)
     for case in cases:  # a bad last value must not cost the solves before it
         with within(", ".join(f"{key}={value}" for key, value in case.items())):
             instance, given = _changed(problem, case, options)
@@ -87,12 +88,17 @@ def sweep(
     return Sweep(tuple(cases[: len(results)]), tuple(results), interrupted)
 
 
-def _cases(vary: Mapping[str, Iterable[Any]], options: Mapping[str, Any]) -> list[FrozenDict]:
+def _cases(problem: Instance, vary: Mapping[str, Iterable[Any]], options: Mapping[str, Any]) -> list[FrozenDict]:
     if not isinstance(vary, Mapping) or not vary:
         raise InputError('vary: expected values by key, such as {"follower_count": [1, 2, 3]}')
     lists: dict[str, list[Any]] = {}
     for key, given in vary.items():
-        one_of(key, (*_OF_THE_GAME, "half_distance", *_OF_THE_SOLVE), "vary")
+        if key not in (*_OF_THE_GAME, *_OF_SPLITTING, *_OF_THE_SOLVE):
+            rules = rules_of(problem.variant)
+            own = [name for name in _OF_THE_GAME if name in rules.keys | rules.market_keys]
+            own += _OF_SPLITTING if "split" in rules.keys else ("max_distance", "stance")
+            own += () if "leader_count" in rules.keys else ("max_new_sites", "budget")
+            raise InputError(f"vary: {shown(key)} cannot be varied; {hint(key, own)}")
         if options.get(key) is not None:
             raise InputError(f"vary: {key} is also given one value; leave that out")
         if not values.is_list(given) or not 0 < len(given) <= _MOST_CASES:  # type: ignore[arg-type]
@@ -112,7 +118,7 @@ def _changed(
         return case[key] if costs is None else np.where(np.isfinite(costs), values.number(case[key], key), np.inf)
 
     changes: dict[str, Any] = {}
-    for key in case.keys() & _OF_THE_GAME:
+    for key in case.keys() & {*_OF_THE_GAME, "split"}:
         if key in rules_of(instance.variant).market_keys:
             changes["markets"] = [
                 dataclasses.replace(m, **{key: priced(getattr(m, key), key)}) for m in instance.markets

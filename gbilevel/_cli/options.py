@@ -36,7 +36,7 @@ Outputs = Annotated[
     option(
         "-o",
         "--output",
-        help="Write the result: .json, .csv, .xlsx or, for a plan, .geojson. May be repeated.",
+        help="Write the result: .json, .csv, .xlsx or, from solve and evaluate, .geojson. May be repeated.",
         metavar="FILE",
     ),
 ]

@@ -283,7 +283,9 @@ class Game:
         self.follower_income, self.follower_cost = money.scaled(income), money.scaled(cost)
         self.follower_unit, self.follower_step = money.unit, money.step
         self.follower_total = float(self.follower_income.max(axis=1, initial=0).sum())
-        self.tie = money.step / 2 or (1e-10 if self.split is None else 1e-8) * self.follower_total
+        self.tie = money.step / 2 or 1e-10 * self.follower_total
+        if self.split is not None:
+            self.tie = 1e-8 * (self.follower_total or 1.0)
         # What an optimal reply may leave on the table at a site. A pessimistic follower leaves no
         # break-even move either: some worst reply has made them all, as no new site helps the leader.
         self.entry_slack = (-money.step if self.pessimistic else 0.0) if money.step else self.tie

@@ -244,6 +244,19 @@ def test_pairs_that_are_left_out(build, far):
         assert instance.markets[0].distances.tolist() == [[2, 6, np.inf], [4, 3, 7], [np.inf, 5, 1], [np.inf] * 3]
 
 
+def test_a_misspelt_label_among_missing_pairs_gets_a_warning(build, caplog):
+    build(distances="customer,site,km\nOak,A,1\nOAK,B,2\n", missing="unreachable")
+    assert "'Oak' and 'OAK' are taken as two places" in caplog.text
+
+
+def test_where_the_unit_matters_a_choice_of_totals_is_asked(build):
+    table = ARCGIS.assign(Total_Kilometers=PAIRS.t / 2)
+    assert build(distances=table).markets[0].distances[0, 0] == 2
+    for variant, options in (("centroid", {"max_distance": 3}), ("huff", {"half_distance": 3})):
+        with pytest.raises(gbilevel.InputError, match="could be the distance"):
+            build(variant, distances=table, **options)
+
+
 def test_a_table_between_places_and_themselves(build):
     half = "InputID,TargetID,Distance\na,b,1\na,c,2\nb,c,3\nd,a,4\nd,b,5\nc,d,6\n"
     with pytest.raises(gbilevel.InputError, match="one way only; use --undirected"):

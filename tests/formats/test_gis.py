@@ -77,6 +77,11 @@ def test_damage_and_a_missing_extra_are_named(build, tmp_path, monkeypatch, endi
         build(customers=path)
 
 
+def test_no_feature_is_lost_in_silence(build):
+    with pytest.raises(gbilevel.InputError, match="only 4 of its 5 features"):
+        build(customers=layer(HOMES, "EPSG:4326").to_json().replace('"Feature"', '"feature."', 1).encode())
+
+
 def test_an_answer_opens_in_a_gis(build, cli, tmp_path):
     gbilevel.write(build(customers=HOMES, sites=SHOPS), "game.json")
     result = json.loads(cli("solve", "game.json", "--json", "-o", "answer.geojson").stdout)

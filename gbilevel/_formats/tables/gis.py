@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import json
 import os
 import re
 import warnings
@@ -56,6 +57,18 @@ def from_layer(source: str | bytes, kind: str, layer: str, purpose: str, crs: st
         name = names[_one_of(names, layer, purpose)]
         grid = from_geo_frame(geopandas.read_file(opened(), **{"layer": name} if len(names) > 1 else {}), crs)
     return grid._replace(remarks=(f"layer {shown(name)}",) * (len(names) > 1) + grid.remarks)
+
+
+def from_geojson(text: bytes, layer: str, purpose: str, crs: str | None) -> Grid:
+    """GDAL passes over a feature that it does not understand without a word."""
+    grid = from_layer(text, "GeoJSON", layer, purpose, crs)
+    try:
+        count = len(json.loads(text)["features"])
+    except (ValueError, KeyError, TypeError, RecursionError):  # a sequence of features, or TopoJSON
+        return grid
+    if count != len(grid.rows):
+        raise InputError(f'only {len(grid.rows):,} of its {count:,} features can be read; each needs "type": "Feature"')
+    return grid
 
 
 def from_archive(path: str, shapefiles: list[str], layer: str, crs: str | None) -> Grid:

@@ -34,7 +34,7 @@ def read_tables(
     listed = network = None
     if tables["distances"]:
         known = _possible_names(tables["sites"] + stores, "site"), _possible_names(tables["customers"], "customer")
-        column = distance_column(table := tables["distances"][0])
+        column = distance_column(table := tables["distances"][0], variant)
         listed = read_wide(table, variant, *known) if column is None else read_long(table, column, variant, *known)
         homes, lots = Keys(listed.customers.names), Keys(listed.sites)
     elif tables["edges"]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ class Distances(NamedTuple):
     matrix: np.ndarray
 
 
-def distance_column(table: Table) -> int | None:
+def distance_column(table: Table, variant: str) -> int | None:
     """None for a table that has a column for each site."""
     hits, rank = table.matching("distance"), table.candidates(["destinationrank"])
     if len(hits) > 1 and rank and table.chosen("distance") is None and (pair := _exported_pair(table)):
@@ -33,9 +34,11 @@ def distance_column(table: Table) -> int | None:
         origins, order = table.texts(pair[0]).codes, table.numbers(rank[0])
         rows = np.lexsort((order, origins))
         within_origin = np.diff(origins[rows]) == 0
-        rising = [k for k in hits if not (np.diff(table.numbers(k, optional=True)[rows])[within_origin] < 0).any()]
-        if len(rising) == 1 or (rising and table.reading.max_distance is None):
-            return rising[0]
+        lengths = {k: np.nan_to_num(table.numbers(k, optional=True)[rows], posinf=np.nan) for k in hits}
+        rising = [k for k in hits if not (np.diff(lengths[k])[within_origin] < 0).any()]
+        unit_matters = table.reading.max_distance is not None or "decay" in rules_of(variant).keys
+        if len(rising) == 1 or (rising and not unit_matters):
+            return max(rising, key=lambda k: "time" in table.header[k].lower())
     column = table.peek("distance")
     if column is None or table.chosen("distance") is not None:
         return column
@@ -123,6 +126,14 @@ def completed(table: Table, matrix: np.ndarray, customers: list[str], sites: lis
     return matrix
 
 
+def _warn_of_twins(table: Table, names: list[str]) -> None:
+    """Where pairs may be missing, a misspelt label would pass for one more place."""
+    first: dict[str, str] = {}
+    for name in names:
+        if (twin := first.setdefault(unicodedata.normalize("NFKC", name).casefold().strip(" ."), name)) != name:
+            return table.reading.warn(f"{table.name}: {shown(twin)} and {shown(name)} are taken as two places")
+
+
 def read_long(table: Table, column: int, variant: str, known_sites: set[str], known_customers: set[str]) -> Distances:
     table.use(column, "distance")
     markets, exported = read_markets(table, variant), _exported_pair(table)
@@ -164,6 +175,8 @@ def read_long(table: Table, column: int, variant: str, known_sites: set[str], kn
                 f"missing pairs: {missing:,}{MISSING}"
             )
         table.say(f"{plural(missing, 'pair')} of {matrix.size:,} without a distance, and so out of reach")
+        for labels in (sites, names):
+            _warn_of_twins(table, labels.names)
 
     for role, (place, values) in read_values(table, variant).items():
         by_site = (

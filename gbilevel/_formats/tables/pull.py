@@ -36,6 +36,8 @@ def decay_of(
 
 def attraction_of(places: Places, default: float | None, report: Callable[[str], None]) -> np.ndarray | None:
     """`default` is for the sites that have no size."""
+    if default is not None and not values.number(default, "--attraction") > 0:
+        raise InputError("--attraction: it must be above zero")
     if (sizes := places.values.get("attraction")) is None:
         report("no store has a size, so all are equally attractive; --column attraction=NAME names a column of sizes")
         return None
@@ -47,4 +49,4 @@ def attraction_of(places: Places, default: float | None, report: Callable[[str],
             f"{shown(places.names[k])} has no size, as others do; "
             f"give one for all {unknown.sum():,} such sites with --attraction SIZE",
         )
-    return np.where(unknown, values.number(default or 0, "--attraction"), sizes)
+    return np.where(unknown, default or 0.0, sizes)

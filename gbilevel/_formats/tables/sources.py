@@ -44,7 +44,9 @@ def read_grid(path: FilePath, purpose: str, known: cells.Known, encoding: str | 
     if re.match(rb'\s*(\{\s*"|\[\s*[\[{])', text):
         if not re.search(rb'"type"\s*:\s*"(Feature|FeatureCollection|Topology)"|"geometryType"', text):
             raise InputError("this is JSON, but not GeoJSON; save the table as CSV")
-        return gis.from_layer(text, "GeoJSON", part, purpose, crs)
+        return gis.from_geojson(text, part, purpose, crs)
+    if Path(name).suffix.lower() == ".geojson" and text.strip():
+        raise InputError("this is not GeoJSON, which begins with {; export it again, or name it .csv if it is that")
     if re.match(rb"\s*<(\?xml|!DOCTYPE|html|kml)", text, re.IGNORECASE):
         raise InputError("this is XML or a web page; save the table as CSV or GeoJSON")
     if tntp.is_tntp(text, name):

@@ -176,7 +176,7 @@ def utilities(value: Any, customers: Labels, sites: Labels, place: str) -> np.nd
         table[j] = entry if plain else [_positive(cell) for cell in entry]
         for i in np.flatnonzero(~((table[j] > 0) & (table[j] < np.inf)))[:1]:
             where = f"{place}[{j}][{i}] (customer {shown(customers[j])}, site {shown(sites[i])})"
-            raise InputError(f"{where}: expected a number above zero, not {shown(list(entry)[i])}")
+            raise InputError(f"{where}: expected a number above zero and below 1e308, not {shown(list(entry)[i])}")
     return frozen(table)
 
 

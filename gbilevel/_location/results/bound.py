@@ -58,5 +58,5 @@ class Bound:
         return (
             f"{printable(self.name) or 'Bound'}: no plan can do better than {amount(self.bound)} ({self.stance})\n"
             f"Procedure: {self.procedure}, {len(self.history)} iterations in {self.seconds:.2f} s{ending}\n"
-            f"The relaxation's plan: {listed(self.leader)}"
+            f"The relaxation's plan, with any existing stores: {listed(self.leader)}"
         )

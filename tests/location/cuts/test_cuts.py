@@ -92,7 +92,8 @@ FAMILIES = {
 
 
 def test_every_family_is_checked_here_and_documented():
-    assert set(all_families()) <= {*FAMILIES, "estimating"}
+    """Or, for `tangent`, with the Huff game's own oracle."""
+    assert set(all_families()) <= {*FAMILIES, "estimating", "tangent"}
     assert [name for name in all_families() if f"`{name}`" not in (ROOT / "docs/cuts.md").read_text("utf-8")] == []
 
 

@@ -140,6 +140,15 @@ def two_stores(**changes):
     return gbilevel.Instance("huff", markets=gbilevel.Market(income=900, **market), **keys)
 
 
+def test_without_demand_every_reply_ties():
+    market = gbilevel.Market(utilities=[[1, 2, 3]], income=0)
+    assert gbilevel.solve(gbilevel.Instance("huff", markets=market, leader_count=1, follower_count=1)).other_replies
+
+
+def test_nothing_is_unserved_by_rounding():
+    assert not any(gain.from_unserved for gain in gbilevel.solve(gbilevel.read(ROOT / "instances/huff.json")).gains)
+
+
 def test_shares_worked_by_hand(tmp_path):
     result = gbilevel.solve(two_stores(attraction=[1, 1, 3]))
     assert [(part.site, part.share) for part in result.assignments] == [

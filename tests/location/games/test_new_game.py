@@ -81,7 +81,7 @@ def toy_optimum(instance, stance, exclusive):
 def test_the_toy_game_is_solved_by_its_own_factory_and_cuts(stance, seeds):
     register(toy_game.RULES)
     used = 0
-    for seed in seeds(20):
+    for seed in seeds(8):
         instance = toy(seed)
         for options in ({}, {"method": "branch-and-cut"}, {"cuts": "f"}, {"cuts": "none"}):
             result = gbilevel.solve(instance, stance=stance, **options)

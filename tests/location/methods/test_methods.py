@@ -19,7 +19,7 @@ def test_every_game_of_the_package_is_among_those_tested():
 @every_game
 @pytest.mark.parametrize(("method", "count"), [("auto", 80), ("search", 80), ("branch-and-cut", 80), ("published", 40)])
 def test_exact_methods_find_the_optimum(variant, method, count, seeds):
-    for seed in seeds(count):
+    for seed in seeds(count // 2 if variant == "capacity" else count):  # its oracle solves linear programs
         instance, oracle = case(variant, seed)
         fixed = partial_solution(oracle, random.Random(seed)) if seed % 3 == 0 else {}
         for stance in STANCES:
