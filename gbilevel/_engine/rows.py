@@ -137,6 +137,10 @@ class Program:
                 made += self.add_matrix(_matrix(batch, len(self.variables)), np.array([one.upper for one in batch]))
         return made
 
+    def remove(self, rows: list[gp.Constr]) -> None:
+        self.model.remove(rows)
+        self._rows -= len(rows)
+
     def add_matrix(self, matrix: csr_array, upper: np.ndarray, equal: np.ndarray | bool = False) -> list[gp.Constr]:
         """The rows `matrix @ columns <= upper`, or `=` where flagged. The matrix spans the first columns."""
         count, ends, made = len(upper), matrix.indptr, []

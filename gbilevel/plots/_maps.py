@@ -80,10 +80,8 @@ def plot_markets(
 def panels(instance: Instance, detached: bool = False) -> np.ndarray:
     count = len(instance.markets)
     columns = count if count <= 3 else int(np.ceil(count**0.5))
-    rows, size = (
-        -(-count // columns),
-        np.array(_size(instance, layout(instance) if has_coordinates(instance) else None)),
-    )
+    rows = -(-count // columns)
+    size = np.array(_size(instance, layout(instance) if has_coordinates(instance) else None))
     width, height = size if count == 1 else size * min(0.7, 5 / columns) * (columns, rows)
     return new_axes((width, height), rows, columns, detached=detached)
 
@@ -154,9 +152,12 @@ def _draw(ax: Axes, instance: Instance, one: Scene, points: Layout, number: int,
     ax.set_aspect(1 / _squeeze(instance, every))
     ax.spines[:].set_color("#cccccc")
     outside = int(((every < low) | (every > high)).any(axis=1).sum())
-    title += "\n(laid out from distances)" * (not has_coordinates(instance))
-    title += "\n(the greyer a customer, the more evenly the firms share it)" * one.divided
-    ax.set_title(title + f"\n({outside:,} far outside this frame)" * bool(outside), fontsize=11)
+    remarks = {
+        "laid out from distances": not has_coordinates(instance),
+        "the greyer a customer, the more evenly the firms share it": one.divided,
+        f"{outside:,} far outside this frame": outside > 0,
+    }
+    ax.set_title("\n".join([title, *(f"({text})" for text, true in remarks.items() if true)]), fontsize=11)
     if has_coordinates(instance):
         _scale(ax, KM_A_DEGREE * _squeeze(instance, every) if instance.geographic else 1.0, instance.geographic)
 
@@ -177,9 +178,8 @@ def _name_sites(axes: Sequence[Axes] | np.ndarray, instance: Instance, scenes: l
         figure.draw_without_rendering()
         for ax, one in zip(axes, scenes):
             groups = [(one.new[firm], FIRM_COLOURS[firm], "bold") for firm in (0, 1)]
-            groups += [(np.concatenate(one.existing), "#555555", "normal")] * (
-                sum(map(len, one.existing)) <= _FEW_STORES
-            )
+            if sum(map(len, one.existing)) <= _FEW_STORES:
+                groups.append((np.concatenate(one.existing), "#555555", "normal"))
             named = [(i, colour, weight) for members, colour, weight in groups for i in members][:_NAMED]
             if not named:
                 continue

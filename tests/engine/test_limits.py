@@ -10,6 +10,9 @@ import gurobipy as gp
 import pytest
 
 import gbilevel
+from gbilevel._engine.rows import Program, row
+from gbilevel._engine.run import Run, Settings
+from gbilevel._engine.tracker import Scale
 from gbilevel._location.followers.pool import PoolFollower
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
@@ -152,3 +155,15 @@ def test_the_users_env_stays_open():
             gbilevel.solve(gbilevel.generate("static", sites=7), method="branch-and-cut", env=env) for _ in range(2)
         ]
     assert results[0].objective == results[1].objective
+
+
+def test_rows_that_were_removed_do_not_count_against_the_licence():
+    run = Run(Settings(), Scale(1, 0, 0))
+    with run.new_model("rounds") as model:
+        program = Program(model, run)
+        (column,) = program.add_columns(1)
+        program.maximise((1, column))
+        for _ in range(3):
+            rows = program.add_all(row((1, column), upper=0.5) for _ in range(900))
+            assert (run.solve(model), model.ObjVal) == (2, 0.5)
+            program.remove(rows)

@@ -107,6 +107,14 @@ ASKED = {
         "--crs EPSG:4326",
         {"crs": "EPSG:4326"},
     ),
+    "stores whose numbers are also those of lots": (
+        {
+            "sites": BARE.assign(name=range(5))[2:],
+            "leader_existing": OURS.assign(name=2).set_axis(["id", "n", "e"], axis=1),
+        },
+        "leader_existing.csv: no coordinates",
+        {"sites": SHOPS, "leader_existing": ()},
+    ),
     "a name twice at one place": (
         {"customers": pd.concat([HOMES, HOMES[:1]])},
         "row 7: customer 'Oak' is repeated.*--column customer=",
@@ -177,6 +185,8 @@ def test_an_empty_cost_closes_a_site_in_every_game(build):
     counted, priced = build(**tables), build("static", **tables)
     assert (counted.leader_barred, counted.follower_barred) == (("P",), ("R",))
     assert priced.leader_cost.tolist() == [np.inf, 2, 3, 0]
+    sized = build("capacity", customers=HOMES, sites=lots.assign(unit_cost=2), follower_existing=THEIRS)
+    assert sized.capacity_cost.tolist() == [2, 2, 2, 0]
     with pytest.raises(gbilevel.InputError, match="sites2, row 1: its table has no leader_cost"):
         build("static", customers=HOMES, sites=[lots, THEIRS])
 

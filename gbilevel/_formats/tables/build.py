@@ -132,12 +132,9 @@ def build(
     counts = {"leader_count": leader_count, "follower_count": follower_count}
     falling = {"decay": decay, "decay_rate": decay_rate, "decay_offset": decay_offset, "half_distance": half_distance}
     splitting: dict[str, Any] = {"split": split, "shared_sites": shared_sites, "attraction": attraction}
+    taken = {"income", *rules.keys, *rules.market_keys, *(falling if "decay" in rules.keys else ())}
     for key, value in (options | counts | falling | splitting).items():
-        if value is not None and ("decay" if key in falling else key) not in {
-            "income",
-            *rules.keys,
-            *rules.market_keys,
-        }:
+        if value is not None and key not in taken:
             raise InputError(f"--{key.replace('_', '-')}: the {variant} game has no such option")
     if "decay" in rules.keys:
         splitting["decay"] = decay_of(decay, decay_rate, decay_offset, half_distance, benchmark is not None)
@@ -238,7 +235,8 @@ def _existing(places: Places, labels: dict[str, list[Any]]) -> dict[str, Any]:
         owned = owners == firm
         owned[values.positions(split_labels(texts, known), names, key)] = True
         found[key] = [site for site, flag in zip(names, owned) if flag]
-    places.values["owner"] = np.where(np.isin(names, [site for part in found.values() for site in part]), "a firm", "")
+    ours, theirs = (np.isin(names, found[f"{firm}_existing"]) for firm in labels)
+    places.values["owner"] = np.select([ours, theirs], list(labels), "")
     return found
 
 

@@ -59,7 +59,9 @@ def read_tables(
     places += [read_sites(table, variant, lots) for table in stores]
     check_brands(reading)
     if not keyed:
-        _need_coordinates(people + places[:candidates])
+        _need_coordinates(
+            people + places[:candidates] + [part for part in places[candidates:] if not _only_labels(part)]
+        )
         check_coordinates(people, places)
     customers = merge_customers(people, keyed) if people else listed.customers if listed else Places(list(homes.labels))
     sites = merge_sites(places, keyed)
@@ -93,6 +95,12 @@ def _as_sites(table: Table, variant: str, keys: Keys) -> Places:
     sites = read_sites(again, variant, keys._replace(nodes=keys.nodes and "node" in table.used.values()), "customer")
     table.used |= again.used
     return sites
+
+
+def _only_labels(stores: Places) -> bool:
+    """Whether a table without coordinates names sites of another. If it has numbers, those may be its coordinates."""
+    table = stores.table
+    return table is not None and "site" in table.used.values() and sum(map(table.looks_numeric, table.unused())) < 2
 
 
 def _need_coordinates(parts: list[Places]) -> None:

@@ -139,7 +139,8 @@ def settle_costs(places: Places, variant: str) -> dict[str, Any]:
     for key in [key for key in places.values if key.endswith("_cost")]:
         costs, free = places.values[key], key.replace("cost", "barred") in rules_of(variant).keys
         lacking = np.isnan(costs).reshape(-1, len(owned)).all(axis=0)
-        for k in np.flatnonzero(lacking & (~owned | (key == "capacity_cost")) & (not free))[:1]:
+        needed = places.values["owner"] != "follower" if key == "capacity_cost" else ~owned
+        for k in np.flatnonzero(lacking & needed)[:1] if not free else ():
             places.fail(
                 k, f"its table has no {key}, as another does; add that column, or give --{key.replace('_', '-')}"
             )

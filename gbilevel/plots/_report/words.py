@@ -34,7 +34,8 @@ def answer(result: LocationResult) -> str:
 
 def certainty(result: LocationResult) -> list[str]:
     if result.method == "evaluate":
-        lines = ["This is one given plan, with the rival's best reply to it worked out exactly."]
+        reply = "not proven in time" if result.objective is None else "worked out exactly"
+        lines = [f"This is one given plan. The rival's best reply to it was {reply}."]
     elif result.status == Status.OPTIMAL:
         margin = f" by more than {result.tolerance:.2g}" * (result.tolerance > 1e-6 * abs(result.objective or 0))
         lines = [f"The plan is proven optimal: under the assumptions below, no other plan does better{margin}."]

@@ -79,7 +79,7 @@ class MasterSolve:
                 excluded[plan.tobytes()] = master.add(other_than(master.columns.open, plan))
         finally:
             if excluded:
-                master.model.remove(list(excluded.values()))  # the model may be the user's
+                master.remove(list(excluded.values()))  # the model may be the user's
 
 
 class _Referee:

@@ -70,7 +70,7 @@ class Procedure:
     def estimates(self, fixed: np.ndarray) -> Iterator[Estimate]:
         """One estimate an iteration; the last is the procedure's bound."""
         master, columns = self.master, self.master.columns
-        master.model.remove(self._local)
+        master.remove(self._local)
         self._local = []
         master.restrict(fixed)
         self.prepare(fixed)

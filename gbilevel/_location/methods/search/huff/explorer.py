@@ -36,10 +36,8 @@ class HuffExplorer(Tree):
         self.replier, self.total = Replier(game, run), float(self.field.demand.sum())
         self.rival = make_rival(self.replier.existing, self.replier.allowed, game.shared_sites, game.follower_count)
         slots = int(np.clip(tuning.POOL_BYTES // self.field.demand.nbytes, 8, tuning.HUFF_REPLIES))
-        self.replies, self.pulls = (
-            np.zeros((slots, game.follower_count), int),
-            np.zeros((slots, len(self.field.demand))),
-        )
+        self.replies = np.zeros((slots, game.follower_count), int)
+        self.pulls = np.zeros((slots, len(self.field.demand)))
         self.queue = np.zeros(0, int)  # slots, most useful first
         self._slots: dict[bytes, int] = {}
         self._record: np.ndarray | None = None
@@ -66,9 +64,8 @@ class HuffExplorer(Tree):
                 slot = int(self.queue[-1])
                 del self._slots[self.replies[slot].tobytes()]
             self._slots[reply.tobytes()], self.replies[slot] = slot, reply
-            self.pulls[slot] = (np.add if self.field.additive else np.maximum)(
-                self.rival.existing, self.field.pull(reply)
-            )
+            join = np.add if self.field.additive else np.maximum
+            self.pulls[slot] = join(self.rival.existing, self.field.pull(reply))
         self.queue = np.concatenate([[slot], self.queue[self.queue != slot]])
         return slot
 
@@ -134,9 +131,8 @@ class HuffExplorer(Tree):
         values = self._takes(reach)
         slots = np.argsort(values)[: tuning.NEW_REPLIES]
         if ask or not len(slots):
-            self.replier.good_reply(
-                state == OPEN, reach, self.replies[slots[0]] if len(slots) else self.replier.best, 2
-            )
+            start = self.replies[slots[0]] if len(slots) else self.replier.best
+            self.replier.good_reply(state == OPEN, reach, start, passes=2)
             slots = np.concatenate([[self.store(self.replier.best)], slots])
         return slots
 
@@ -144,9 +140,8 @@ class HuffExplorer(Tree):
         """With the replies that count in the last mixture, and those that do best against its fractions."""
         assert start.replies is not None
         weights = self.found.weights[: len(start.replies)]
-        order = np.argsort(-weights)[
-            : min(np.count_nonzero(weights > tuning.LEAST_WEIGHT) or 1, MOST_ROWS - tuning.NEW_REPLIES - 1)
-        ]
+        counting = np.count_nonzero(weights > tuning.LEAST_WEIGHT) or 1
+        order = np.argsort(-weights)[: min(counting, MOST_ROWS - tuning.NEW_REPLIES - 1)]
         worst = self.replies[self._worst(state, self.found.reach, ask)]
         kept = {reply.tobytes(): reply for reply in (*start.replies[order], *worst)}
         return start._replace(replies=np.array(list(kept.values())))
