@@ -7,6 +7,7 @@ import subprocess
 import sys
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,14 +19,16 @@ from release import both
 import gbilevel
 
 
+def chicago(bench: Bench, variant: str, **options: Any) -> gbilevel.Instance:
+    customers, sites = (bench.data(f"data/chicago/{name}.csv") for name in ("tracts2010", "health_chicago"))
+    return gbilevel.build(variant, customers=customers, sites=sites, **options)
+
+
 def city(bench: Bench, recipe: str) -> Path:
     """A recipe is "chicago", or the variant, sites, customers, stores and seed."""
     path = bench.out / f"{recipe.replace(' ', '-')}.json"
     if recipe == "chicago" and not path.exists():
-        tables = {"customers": "tracts2010.csv", "sites": "health_chicago.csv"}
-        files = {key: bench.data(f"data/chicago/{name}") for key, name in tables.items()}
-        costs = {"leader_cost": 150_000, "follower_cost": 150_000}
-        gbilevel.write(gbilevel.build("static", **files, **costs, columns={"income": "Pop2014"}), path)
+        gbilevel.write(chicago(bench, "static", leader_cost=150_000, follower_cost=150_000), path)
     elif not path.exists():
         command = [sys.executable, bench.data("cases/city.py"), *recipe.split()]
         path.write_bytes(subprocess.run(command, capture_output=True, check=True).stdout)
@@ -81,6 +84,16 @@ def seeds(bench: Bench) -> None:
         shares = sorted(result.objective / _income(game) for result in found)
         rows.append({"game": recipe, "plans": " ".join(f"{share:.4f}" for share in shares)})
     show("Five seeds of the heuristic", pd.DataFrame(rows))
+
+
+def reach(bench: Bench) -> None:
+    game, rows = chicago(bench, "centroid", leader_count=3, follower_count=3), []
+    stores = {"leader_existing": game.sites[:100:2], "follower_existing": game.sites[1:100:2]}
+    for existing, most in product(({}, stores), (None, 2, 4, 6, 10)):
+        result = gbilevel.solve(dataclasses.replace(game, max_distance=most, **existing), time_limit=20, threads=2)
+        row = {"stores": len(existing) * 50, "km": most, "status": result.status}
+        rows.append(row | {"gap": (result.bound - result.objective) / _income(game), "seconds": result.seconds})
+    show("Chicago, 3 + 3, with limited reach", pd.DataFrame(rows))
 
 
 def proofs(bench: Bench) -> None:

@@ -8,6 +8,7 @@ import sys
 import numpy as np
 import pandas as pd
 from bench import Bench, show
+from cities import chicago
 
 import gbilevel
 
@@ -51,12 +52,12 @@ def huff(bench: Bench) -> None:
     show("Beside Guo and others, whose seconds are from another machine", _summary(table))
     rows = []
     for name in ("qi_100_100.csv", "qi_2000_100.csv", "chicago"):
-        tables = {"benchmark": bench.shared / "data/huff" / name, "decay_rate": 0.1}
-        if name == "chicago":
-            tables = {"customers": bench.data("data/chicago/tracts2010.csv"), "half_distance": 2}
-            tables["sites"] = bench.data("data/chicago/health_chicago.csv")
         for ours, theirs in ((2, 2), (3, 2), (2, 3), (3, 3), (5, 5)):
-            game = gbilevel.build("huff", leader_count=ours, follower_count=theirs, **tables)
+            counts = {"leader_count": ours, "follower_count": theirs}
+            if name == "chicago":
+                game = chicago(bench, "huff", half_distance=2, **counts)
+            else:
+                game = gbilevel.build("huff", benchmark=bench.data(f"data/huff/{name}"), decay_rate=0.1, **counts)
             rows.append({"file": name, "sites": f"{ours} + {theirs}"} | _solve(game, 120))
     show("All stores pull, and no site is shared", pd.DataFrame(rows))
 

@@ -22,6 +22,7 @@ SUITES = {
     "heuristic": games.heuristic,
     "gaps": cities.gaps,
     "seeds": cities.seeds,
+    "reach": cities.reach,
     "proofs": cities.proofs,
     "bounds": cities.bounds,
     "huff": huff.huff,

@@ -5,7 +5,7 @@
          worst <= sum_j d[j] a[j](x) / (a[j](x) + b[j](z))       for every reply z (enforced by cuts)
 
 d: demand. a, b: each firm's pull on customer j, which is the sum of its stores' utilities (Qi, Jiang and Shen) or the
-largest of them (Biesinger, Hu and Raidl; Guo, Wang, Chen and Dai). The follower takes the rest, so the stances agree.
+largest of them (Guo, Wang, Chen and Dai). The follower takes the rest, so the stances agree.
 """
 
 from __future__ import annotations
