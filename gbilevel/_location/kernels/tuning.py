@@ -33,6 +33,12 @@ LOST_AT_A_SHARED_SITE = 0.4  # of the leader's fraction there; a substitute wins
 MIXING_STEPS = 6  # a child starts from its parent's weights, so few are needed
 UNITS_A_CUSTOMER = 30  # uneven demand is rounded up to about so many: little is lost, and few binary digits are needed
 
+# The same with limited reach
+COVERING_STEPS, COVERING_WORK = 200, 200_000_000  # at most, for the prices of unserved demand
+FIRST_PRICE_STEP, PRICE_COOLING = 0.15, 0.8  # the refuter's, as a share of a customer's demand
+PRICES_ALONE = 3  # steps that refute most plans; then it looks for a better reply too
+RECALLED_REPLIES = 16  # stored ones, with which that begins
+
 # The Huff search. An effort is: steps in a round, their first length, after how many in vain that halves, the most
 # rounds, and the share of the gap that a round must close for another to follow.
 HUFF_ROOT = (50, 1.6, 8, 30, 0.05)

@@ -12,6 +12,7 @@ from gbilevel._location.game import FREE, OPEN, Game
 from gbilevel._location.kernels import tuning
 from gbilevel._location.kernels.arena import make_arena, make_scratch
 from gbilevel._location.methods.lagrangian.play import make_mixture, play_round
+from gbilevel._location.methods.search.centroid.unserved import unserved
 
 _MOST_ROUNDS = 60_000  # the replies' weights, 1 + 2 + ..., must fit in 31 bits
 
@@ -20,7 +21,8 @@ class Bounder:
     def __init__(self, game: Game, run: Run) -> None:
         self.game, self.run = game, run
         self.bound, self.fixed = math.inf, game.fixed
-        self._memory = make_arena(game, game.income, run.clock.flag), make_scratch(game), make_mixture(game)
+        mixture = make_mixture(game, unserved(game, run.clock.check))
+        self._memory = make_arena(game, game.income, run.clock.flag), make_scratch(game), mixture
         self._count, self._rounds = game.leader_count - int((game.fixed == OPEN).sum()), 0
 
     def _play(self, until: int) -> None:

@@ -5,7 +5,7 @@ site wins nothing, and a free one could stand in for it. So the leader keeps at 
 mixture of replies, which is the sum over customers of v[j, favourite in x]: j's demand times the chance that
 no site of the reply beats that one. For any price u[j] >= 0 this is at most u[j] + sum_i max(0, v[j,i] - u[j]) x[i].
 That affine function of x, a *plane*, is above every plan's value, and so is any average of planes. Its
-maximum over the plans of the right size is the bound.
+maximum over the plans of the right size is the bound. With limited reach, the demand that is surely unserved comes off.
 
 In turn, the follower answers a fractional plan, and the plan climbs against the mixture of all answers so far.
 """
@@ -33,9 +33,10 @@ class Mixture(NamedTuple):
     plane: np.ndarray  # the average: a slope for each site, and last the constant
     slopes: np.ndarray  # the same for one step
     values: np.ndarray  # by place: v for one customer
+    unserved: np.ndarray  # like `plane`
 
 
-def make_mixture(game: Game) -> Mixture:
+def make_mixture(game: Game, unserved: np.ndarray) -> Mixture:
     free, opened = game.fixed == FREE, game.fixed == OPEN
     plan = free * ((game.leader_count - opened.sum()) / max(free.sum(), 1))
     return Mixture(
@@ -47,6 +48,7 @@ def make_mixture(game: Game) -> Mixture:
         np.zeros(game.sites + 1),
         np.zeros(game.sites + 1),
         np.zeros(game.sites),
+        unserved,
     )
 
 
@@ -69,7 +71,7 @@ def _make_plane(arena: Arena, mixture: Mixture) -> None:
     """Each price is v where the fractions first make a whole site."""
     plan, slopes, values, whole = mixture.plan, mixture.slopes, mixture.values, mixture.weight[0]
     for site in range(len(slopes)):
-        slopes[site] = 0.0
+        slopes[site] = -mixture.unserved[site]
     for j in range(len(arena.order)):
         ranking, lost, share = arena.order[j], mixture.lost[j], arena.demand[j] / whole
         place, held, kept, price = 0, 0.0, whole, 0.0

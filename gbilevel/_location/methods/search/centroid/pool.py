@@ -8,8 +8,8 @@ problem"). If the leader takes a site k of z, the follower has one to spare and 
 instead. So k loses the mark of each customer that prefers h: the leader holds such a customer only
 with a site at or above h, hence above k, and that site has the mark already.
 
-With limited reach those marks count a customer whom nobody reaches as kept. So slot 0 then holds the marks of
-what each site really wins against the existing stores alone, and stays at the front.
+With limited reach those marks count a customer whom nobody reaches as kept, so what is surely `unserved` comes off.
+Slot 0 then holds the marks of what each site really wins against the existing stores alone, and stays at the front.
 """
 
 from __future__ import annotations
@@ -51,11 +51,13 @@ class ReplyPool(NamedTuple):
     demand: np.ndarray  # words, bytes, values of a byte: the exact demand of those bits
     planes: np.ndarray  # (word, mask, factor): demand in units, rounded up, digit by digit; none if all are 1
     unit: float
+    serves: np.ndarray  # for slot 0, and for the others: by site, the units by which it lowers `idle`, rounded up
+    idle: float  # the constant of the unserved demand
     lost: np.ndarray  # working memory, as is the next
     stolen: np.ndarray
 
 
-def make_pool(game: Game) -> ReplyPool:
+def make_pool(game: Game, unserved: np.ndarray) -> ReplyPool:
     customers = np.argsort(-game.demand, kind="stable")  # so that most words have no high digits
     words, width = max(1, -(-len(customers) // 32)), padded(game.sites)
     demand = np.r_[game.demand[customers], np.zeros(32 * words - len(customers))].reshape(words, 32)
@@ -75,6 +77,8 @@ def make_pool(game: Game) -> ReplyPool:
         demand.reshape(words, 4, 8) @ (np.arange(256) >> np.arange(8)[:, None] & 1),
         np.array([plane for plane in planes if plane[1]], np.int64).reshape(-1, 3).astype(np.int32),
         float(unit),
+        np.pad(np.ceil(-unserved[None, :-1] / unit), ((1, 0), (0, width - game.sites))).astype(np.int32),
+        float(unserved[-1]),
         np.empty(words, np.int32),
         np.empty(game.sites),
     )
@@ -156,7 +160,9 @@ def measure(
     Fills in the share of that need, at most 1, which each live site would add on its own.
     """
     keeps, planes, lost, width = pool.keeps[slot], pool.planes, pool.lost, len(live)
-    held = 0.0
+    serves, held = pool.serves[min(slot, 1)], -pool.idle * (slot > 0)
+    for k in range(len(opened)):
+        held += serves[opened[k]] * pool.unit
     for word in range(len(keeps)):
         bits, demand = 0, pool.demand[word]
         for k in range(len(opened)):
@@ -171,7 +177,7 @@ def measure(
         return 0, 0.0
     need, top = int((cutoff - held) / pool.unit) + 1, floats(0)
     for i in range(0, width, LANES):
-        gain = ints(0)
+        gain = load(serves, i)
         for word in range(0 if len(planes) else len(keeps)):
             gain = plus(gain, shared_bits(load(keeps, word * width + i), ints(lost[word])))
         for k in range(len(planes)):

@@ -5,6 +5,7 @@ of at least 1 against every stored reply (`pool`), and against every mixture (`m
 the node is pruned if the `left` largest shares fall short, and a candidate is dropped if it falls
 short even with the best others. Otherwise the search asks for a reply made for this node, and
 then branches on the site that the leader's fractional choice favours: open, then closed.
+With limited reach, the `refuter` first tries each candidate for the last site.
 """
 
 from __future__ import annotations
@@ -19,9 +20,12 @@ from gbilevel._location.kernels import tuning
 from gbilevel._location.kernels.arena import UNLIMITED, Arena, Scratch
 from gbilevel._location.kernels.jit import helper, inlined, kernel
 from gbilevel._location.kernels.vectors import LANES, floats, lanes_above, load, lowest_bit, padded, raised
+from gbilevel._location.methods.search.centroid.chart import Chart
+from gbilevel._location.methods.search.centroid.desk import Desk
 from gbilevel._location.methods.search.centroid.guess import answer_guess
 from gbilevel._location.methods.search.centroid.mixing import ONE, mix
 from gbilevel._location.methods.search.centroid.pool import ReplyPool, measure, pin_reach, store_reply
+from gbilevel._location.methods.search.centroid.refuter import refuted
 
 
 class Path(NamedTuple):
@@ -64,10 +68,11 @@ def _drop(shares: np.ndarray, least: float, live: np.ndarray, state: np.ndarray)
 
 @inlined
 def _scan(
-    pool: ReplyPool, path: Path, depth: int, state: np.ndarray, opened: np.ndarray, left: int, alive: int, cutoff: float
-) -> tuple[int, int]:
-    """Try stored replies one by one. Returns the candidates left (-1 if pruned) and the places scanned."""
-    queue, rows, scanned = pool.queue, 0, pool.size[0] if left <= 1 else min(pool.size[0], tuning.REPLIES_AT_A_NODE)
+    pool: ReplyPool, path: Path, depth: int, state: np.ndarray, opened: np.ndarray, left: int, alive: int,
+    cutoff: float, most: int,
+) -> tuple[int, int]:  # fmt: skip
+    """Try `most` stored replies one by one. Returns the candidates left (-1 if pruned) and the places scanned."""
+    queue, rows, scanned = pool.queue, 0, min(pool.size[0], most)
     for place in range(scanned):
         slot, shares = queue[place], path.shares[depth, rows]
         need, top = measure(pool, slot, opened, cutoff, path.live, shares)
@@ -94,6 +99,23 @@ def _promote(pool: ReplyPool, slots: np.ndarray, weights: np.ndarray, rows: int)
             queue[place], queue[place // 2] = queue[place // 2], queue[place]
 
 
+@inlined
+def _refute_last(
+    arena: Arena, chart: Chart, desk: Desk, pool: ReplyPool, path: Path, state: np.ndarray, count: int, cutoff: float
+) -> tuple[int, int]:
+    """Drop candidates for the last site, up to the first that stands. Returns their number and the work."""
+    dropped, work = 0, 0
+    for site in chart.tour:
+        if path.live[site]:
+            path.opened[count - 1] = site
+            worthless, effort = refuted(arena, chart, desk, pool, path.opened[:count], cutoff)
+            work += effort
+            if not worthless or raised(arena.stop):
+                break
+            state[site], path.live[site], dropped = CLOSED, 0, dropped + 1
+    return dropped, work
+
+
 @kernel
 def explore_centroid(
     arena: Arena,
@@ -101,6 +123,8 @@ def explore_centroid(
     solver: int,
     pool: ReplyPool,
     path: Path,
+    chart: Chart,
+    desk: Desk,
     replies: np.ndarray,
     states: np.ndarray,
     plan: np.ndarray,
@@ -123,8 +147,12 @@ def explore_centroid(
         opened = path.opened[: count - left]
         if path.rows[depth] < 0 and alive >= left:
             pin_reach(arena, pool)
-            alive, scanned = _scan(pool, path, depth, state, opened, left, alive, cutoff)
+            tried = tuning.STORED_REPLIES if left <= 1 and arena.symmetric else tuning.REPLIES_AT_A_NODE
+            alive, scanned = _scan(pool, path, depth, state, opened, left, alive, cutoff, tried)
             work += scanned * row_work
+        if left == 1 and alive > 0 and not arena.symmetric:
+            dropped, effort = _refute_last(arena, chart, desk, pool, path, state, count, cutoff)
+            alive, work = alive - dropped, work + effort
         shares, slots, weights, guess = (path.shares[depth], path.slots[depth], path.weights[depth], path.guess[depth])
         rows, most = path.rows[depth], np.inf
         for turn in range(2 if alive >= left and rows > 0 else 0):
@@ -148,7 +176,7 @@ def explore_centroid(
                 when[site] = pool.when[slots[heaviest], site]
             taken, effort = answer_guess(arena, scratch, plan, guess, when, tuning.LOST_AT_A_SHARED_SITE)
             work += effort
-            if arena.follower_total - taken <= cutoff:
+            if arena.follower_total - taken <= cutoff or not arena.symmetric:
                 slot = store_reply(arena, pool, when)
                 if measure(pool, slot, opened, cutoff, live, shares[rows])[0] > 0:
                     slots[rows], weights[rows], rows = slot, 0.1, rows + 1

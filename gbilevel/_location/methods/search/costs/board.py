@@ -5,7 +5,6 @@ Amounts are rounded up, so a sum of them is a bound. Each market's customers are
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -14,12 +13,10 @@ import numpy as np
 
 from gbilevel._location.cuts import estimating
 from gbilevel._location.game import Game
+from gbilevel._location.kernels.amounts import RUN, unit_for
 from gbilevel._location.kernels.jit import inlined
 from gbilevel._location.kernels.vectors import SHORTS, excess, load, padded, plus, shorts, total, where_above
 from gbilevel._location.payoff import most_when_held
-
-LARGEST = 4095
-_RUN = 16 * SHORTS  # customers whose amounts fit in the lanes' 16 bits
 
 
 class Board(NamedTuple):
@@ -57,7 +54,7 @@ def _make_board(game: Game, check: Callable[[], None]) -> Board:
             rows[:, places[first : first + 1024]] = (np.maximum(np.ceil(part / unit), least) if unit else part).T
         return rows
 
-    unit, follower_unit = _unit(game.net), _unit(game.follower_income)
+    unit, follower_unit = unit_for(game.net), unit_for(game.follower_income)
     exact = game.follower_step >= follower_unit and (game.follower_income > 0).all()
     return Board(
         rank=laid_out(game.rank, padding=game.sites),
@@ -73,19 +70,12 @@ def _make_board(game: Game, check: Callable[[], None]) -> Board:
     )
 
 
-def _unit(amounts: np.ndarray) -> float:
-    """A power of two, as the game's grid is, so that small whole amounts stay exact."""
-    largest = float(amounts.max(initial=0)) or 1.0
-    unit = 2.0 ** math.ceil(math.log2(largest / LARGEST))
-    return 2 * unit if largest / unit > LARGEST else unit  # the logarithm may have been rounded down
-
-
 @inlined
 def gain(rows: np.ndarray, origin: int, now: np.ndarray, low: int, high: int) -> int:
     """Over the customers from `low` to `high`: by how much the row at `origin` exceeds `now`."""
     result = 0
     while low < high:
-        lanes, stop = shorts(0), min(low + _RUN, high)
+        lanes, stop = shorts(0), min(low + RUN, high)
         while low < stop:
             lanes, low = plus(lanes, excess(load(rows, origin + low), load(now, low))), low + SHORTS
         result += total(lanes)
@@ -97,7 +87,7 @@ def marked(rows: np.ndarray, origin: int, amounts: np.ndarray, low: int, high: i
     """The sum of `amounts` where the row at `origin` is not zero."""
     result = 0
     while low < high:
-        lanes, stop = shorts(0), min(low + _RUN, high)
+        lanes, stop = shorts(0), min(low + RUN, high)
         while low < stop:
             lanes = plus(lanes, where_above(load(rows, origin + low), shorts(0), load(amounts, low)))
             low += SHORTS

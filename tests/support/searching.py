@@ -1,0 +1,22 @@
+"""The compiled search on its own: without the heuristic, whose records would hide its faults."""
+
+import numpy as np
+
+from gbilevel._engine.run import Run, Settings
+from gbilevel._location.followers.compiled.solver import CompiledFollower
+from gbilevel._location.game import Game
+from gbilevel._location.methods.compiling import kernels_of
+from gbilevel._location.methods.search.pile import Search
+
+
+def explorer_factory(game, run):
+    return kernels_of(game).explorers(game, run)
+
+
+def searched(instance, stance=None, threads=1, record=-np.inf):
+    game = Game(instance, stance)
+    run = Run(Settings(), game.scale)
+    run.tracker.value = (record - game.scale.offset) / game.scale.unit if np.isfinite(record) else record
+    Search(game, run, CompiledFollower(game, run), explorer_factory(game, run)).work(threads)
+    assert run.tracker.proven
+    return game.scale.to_user(run.tracker.value)
