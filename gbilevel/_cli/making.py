@@ -198,15 +198,15 @@ def export(
 ) -> None:
     """Write MPS + AUX for other bilevel solvers."""
     from gbilevel._files import check_output
-    from gbilevel._formats.aux_file import aux_beside, find_aux
+    from gbilevel._formats.aux_file import aux_to_write, find_aux
     from gbilevel._location.game import Game
 
     check_output(output, (".mps",))
     with logs_to_stderr():
         problem = gbilevel.read(file, aux=aux)
         game = isinstance(problem, gbilevel.Instance)
-        o.refuse_overwriting([file, None if game else aux or find_aux(file)], [output, aux_beside(output)])
+        o.refuse_overwriting([file, None if game else aux or find_aux(file)], [output, aux_to_write(output)])
         gbilevel.write(problem, output)
     if isinstance(problem, gbilevel.Instance) and not Game(problem).zero_sum:
         tell("MPS + AUX means the optimistic stance: compare with `gbilevel solve --stance optimistic`.")
-    print(printable(f"Wrote {output} and {aux_beside(output)}"))
+    print(printable(f"Wrote {output} and {aux_to_write(output)}"))

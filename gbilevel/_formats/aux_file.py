@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import logging
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -41,9 +42,19 @@ def aux_beside(path: FilePath) -> Path:
     return plain.with_suffix(".aux")
 
 
+def aux_to_write(path: FilePath) -> Path:
+    """X.mps and X.lp spell names differently. So if X.aux is the other's, this one has X.mps.aux or X.lp.aux."""
+    usual = aux_beside(path)
+    other = usual.with_suffix(".mps" if suffix(path) == ".lp" else ".lp")
+    with suppress(OSError):
+        if other.exists() and (b"@LP" in usual.read_bytes().split()) == (other.suffix == ".lp"):
+            return Path(f"{path}.aux")
+    return usual
+
+
 def find_aux(path: FilePath) -> Path | None:
     usual = aux_beside(path)
-    choices = (usual, usual.with_suffix(".AUX"), usual.with_suffix(".txt"), Path(f"{path}.aux"))
+    choices = (aux_to_write(path), usual, usual.with_suffix(".AUX"), usual.with_suffix(".txt"), Path(f"{path}.aux"))
     return next((choice for choice in choices if choice.exists()), None)
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from gbilevel._errors import InputError
-from gbilevel._formats.aux_file import aux_beside
+from gbilevel._formats.aux_file import aux_beside, aux_to_write
 from gbilevel._formats.files import FilePath, check_writable, suffix, write_text
 from gbilevel._formats.lp import lp_text
 from gbilevel._modeling.problem import Problem, unique
@@ -33,10 +33,10 @@ def _number(value: float) -> str:
 def write_pair(problem: Problem, path: FilePath) -> None:
     if beyond := problem.beyond_linear:
         raise InputError(f"{path}: a model with an AUX file is linear and has one follower, so it cannot hold {beyond}")
-    aux = aux_beside(path)
+    aux = aux_to_write(path)
     check_writable(path)
     check_writable(aux)
-    (name,) = _safe([problem.name or aux.stem])
+    (name,) = _safe([problem.name or aux_beside(path).stem])
     if is_lp := suffix(path) == ".lp":
         columns, rows = _lp_safe(problem.columns), _lp_safe(problem.rows)
         text, used, rows = lp_text(problem, columns, rows)

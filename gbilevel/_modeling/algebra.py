@@ -8,6 +8,7 @@ import numpy as np
 
 ONE = -1  # the column that is always 1, so that constants and linear terms are products too
 _CANCELLED = 1e-14  # of a term: a sum this small is rounding noise
+_FLAT = 1e-14  # likewise, of the largest eigenvalue
 
 Key = tuple[int, int]
 
@@ -134,22 +135,23 @@ class Polynomial(dict[Key, float]):
                 found[column] = max(found.get(column, 0.0), abs(factor))
         return found
 
-    def least_curvature(self) -> float:
-        """The products' least eigenvalue once each square has the factor 1: not negative if it is convex."""
+    def curvatures(self) -> np.ndarray:
+        """The products' eigenvalues once each square has the factor 1, in rising order. Rounding noise becomes 0."""
         from scipy import sparse
         from scipy.sparse.csgraph import connected_components
 
         if not (products := self.products):
-            return np.inf
+            return np.zeros(0)
         used, places = np.unique(list(products), return_inverse=True)
         matrix = sparse.csr_array((list(products.values()), tuple(places.reshape(-1, 2).T)), (len(used),) * 2)
         if ((squares := matrix.diagonal()) <= 0).any():
-            return -np.inf
+            return np.array([-np.inf])
         matrix = sparse.csr_array((matrix + matrix.T) * (squares**-0.5 / 2) * (squares**-0.5)[:, None])
         groups = connected_components(matrix, directed=False)[1]
         blocks = (np.flatnonzero(groups == group) for group in np.flatnonzero(np.bincount(groups) > 1))
-        return min((float(np.linalg.eigvalsh(matrix[block][:, block].toarray())[0]) for block in blocks), default=1.0)
+        found = [np.linalg.eigvalsh(matrix[block][:, block].toarray()) for block in blocks]
+        return np.sort(np.concatenate([[1.0], *(part * (abs(part) > _FLAT * part[-1]) for part in found)]))
 
     @property
     def convex(self) -> bool:
-        return self.least_curvature() >= -1e-10  # a sum of squares is singular only up to its rounding
+        return bool((self.curvatures() >= -1e-10).all())  # a sum of squares is singular only up to its rounding

@@ -7,6 +7,8 @@ are moved into subclasses that answer from the last result.
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, TypeVar
 
 import gurobipy as gp
@@ -31,19 +33,26 @@ class Shelf:
         return self.result
 
 
-def _own_or_shelved(item: Any, attribute: str, own: Any, shelved: str) -> Any:
+def _own_or_shelved(item: Any, attribute: str, own: Any, shelved: Callable[[ModelResult], Any]) -> Any:
     """A solution of the gurobipy model itself is the later one, as `optimize` resets that model."""
     try:
         return own(attribute)
     except (AttributeError, gp.GurobiError):
-        return getattr(item._gbilevel_shelf.solved(attribute), shelved)(item)
+        return shelved(item._gbilevel_shelf.solved(attribute))
+
+
+def _not_kept(attribute: str, advice: str, _: ModelResult) -> Any:
+    raise AttributeError(f"Unable to retrieve attribute '{attribute}': a bilevel solve does not keep it; {advice}")
 
 
 class Var(gp.Var):
     def getAttr(self, attrname: str) -> Any:
         self._warn_of_obj(attrname)
         if attrname.lower() == "x":
-            return _own_or_shelved(self, attrname, super().getAttr, "value")
+            return _own_or_shelved(self, attrname, super().getAttr, lambda result: result.value(self))
+        if attrname.lower() == "rc":
+            advice = "write a follower's bound as a row, and read its Pi"
+            return _own_or_shelved(self, attrname, super().getAttr, partial(_not_kept, attrname, advice))
         return super().getAttr(attrname)
 
     def setAttr(self, attrname: str, newval: Any) -> None:
@@ -62,7 +71,17 @@ class Var(gp.Var):
 class Constr(gp.Constr):
     def getAttr(self, attrname: str) -> Any:
         if attrname.lower() == "pi":
-            return _own_or_shelved(self, attrname, super().getAttr, "dual")
+            return _own_or_shelved(self, attrname, super().getAttr, lambda result: result.dual(self))
+        if attrname.lower() == "slack":
+            advice = "use result.value on the row's two sides"
+            return _own_or_shelved(self, attrname, super().getAttr, partial(_not_kept, attrname, advice))
+        return super().getAttr(attrname)
+
+
+class QConstr(gp.QConstr):
+    def getAttr(self, attrname: str) -> Any:
+        if attrname.lower() == "qcpi":
+            return _own_or_shelved(self, attrname, super().getAttr, lambda result: result.dual(self))
         return super().getAttr(attrname)
 
 
@@ -78,7 +97,7 @@ class MVar(gp.MVar):
         return _as(MVar, super().reshape(*args, **options))
 
     def getAttr(self, attrname: str) -> Any:
-        return _each(self, attrname) if attrname.lower() in ("x", "obj") else super().getAttr(attrname)
+        return _each(self, attrname) if attrname.lower() in ("x", "obj", "rc") else super().getAttr(attrname)
 
     def setAttr(self, attrname: str, newvalue: Any) -> None:
         for variable in np.ravel(np.array(self.tolist(), object))[:1] if attrname.lower() == "obj" else ():
@@ -91,10 +110,10 @@ class MConstr(gp.MConstr):
         return _as(MConstr, super().__getitem__(key))  # type: ignore[misc]
 
     def getAttr(self, attrname: str) -> Any:
-        return _each(self, attrname) if attrname.lower() == "pi" else super().getAttr(attrname)
+        return _each(self, attrname) if attrname.lower() in ("pi", "slack") else super().getAttr(attrname)
 
 
-_OURS: dict[type, type] = {gp.Var: Var, gp.Constr: Constr, gp.MVar: MVar, gp.MConstr: MConstr}
+_OURS: dict[type, type] = {gp.Var: Var, gp.Constr: Constr, gp.QConstr: QConstr, gp.MVar: MVar, gp.MConstr: MConstr}
 
 
 def _each(array: Any, attribute: str) -> np.ndarray:
@@ -106,8 +125,17 @@ def _as(kind: type, item: T) -> T:
     return item
 
 
+def arrays(items: object) -> Iterator[object]:
+    """The MVars and MConstrs in plain containers."""
+    if isinstance(items, gp.MVar | gp.MConstr):
+        yield items
+    elif isinstance(items, dict | list | tuple):
+        for item in items.values() if isinstance(items, dict) else items:
+            yield from arrays(item)
+
+
 def teach(item: T, shelf: Shelf, *, follows: bool = False) -> T:
-    """Anything but a variable or a linear row, or an array of them, stays as it is."""
+    """Anything but a variable or a row, or an array of them, stays as it is."""
     if type(item) in _OURS.values() or type(item) in _OURS:
         _as(_OURS.get(type(item), type(item)), item)
         vars(item)["_gbilevel_shelf"] = shelf

@@ -50,6 +50,17 @@ def members(items: Any) -> Iterator[Any]:
         yield items
 
 
+def _spread(given: Any, made: Any, place: str) -> list[float]:
+    """A number for each variable in `made`, from one for all, or from several in that shape."""
+    try:
+        if hasattr(made, "keys") and hasattr(given, "keys"):
+            given = [given[key] for key in made.keys()]  # noqa: SIM118 (a Series iterates over its values)
+        shape = made.shape if isinstance(made, np.ndarray) else len(list(members(made)))
+        return np.broadcast_to(np.asarray(given, float), shape).ravel().tolist()
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"{place} must be a number, or have one for each row") from None
+
+
 class Level:
     """The leader's or a follower's side of a model, with gurobipy's methods and arguments.
 
@@ -241,16 +252,18 @@ class Level:
     @overload
     def dual(self, row: Constraint | str, lb: float = ..., ub: float = ..., name: str = ...) -> gp.Var: ...
     @overload
-    def dual(self, row: gp.MConstr, lb: float = ..., ub: float = ..., name: str = ...) -> gp.MVar: ...
+    def dual(self, row: gp.MConstr, lb: Numbers = ..., ub: Numbers = ..., name: str = ...) -> gp.MVar: ...
     @overload
     def dual(
-        self, row: Mapping[T, Constraint], lb: float = ..., ub: float = ..., name: str = ...
+        self, row: Mapping[T, Constraint], lb: Numbers = ..., ub: Numbers = ..., name: str = ...
     ) -> gp.tupledict[T, gp.Var]: ...
     @overload
-    def dual(self, row: Sequence[Constraint], lb: float = ..., ub: float = ..., name: str = ...) -> list[gp.Var]: ...
+    def dual(
+        self, row: Sequence[Constraint], lb: Numbers = ..., ub: Numbers = ..., name: str = ...
+    ) -> list[gp.Var]: ...
     @overload
-    def dual(self, row: pd.Series, lb: float = ..., ub: float = ..., name: str = ...) -> pd.Series: ...
-    def dual(self, row: object, lb: float = -np.inf, ub: float = np.inf, name: str = "") -> object:
+    def dual(self, row: pd.Series, lb: Numbers = ..., ub: Numbers = ..., name: str = ...) -> pd.Series: ...
+    def dual(self, row: object, lb: Numbers = -np.inf, ub: Numbers = np.inf, name: str = "") -> object:
         """A variable for the leader's rows and objective: the dual of a continuous follower's row.
 
         Like Gurobi's `Pi`, it is the derivative of the follower's optimum by the row's right side. Where a row has
@@ -258,7 +271,7 @@ class Level:
 
         Args:
             row: A row of this follower's or its name; or a container of rows, for variables in that shape.
-            lb: A lower bound. It restrains the leader, not the follower.
+            lb: A lower bound, or one for each row. It restrains the leader, not the follower.
             ub: Likewise, an upper one.
             name: By default "dual[ROW]".
         """
@@ -267,19 +280,20 @@ class Level:
                 raise InputError("only a follower's rows have duals")
             self._model.update()
             own = {id(one): one for one in self._constraints}
-            made = elementwise(
-                partial(self._dual, own, -np.inf if lb is None else lb, np.inf if ub is None else ub, name), row
-            )
+            made = elementwise(partial(self._dual, own, name), row)
+            for attribute, given, default in (("LB", lb, -np.inf), ("UB", ub, np.inf)):
+                bounds = _spread(default if given is None else given, made, attribute.lower())
+                self._model.setAttr(attribute, list(members(made)), bounds)
         if isinstance(row, gp.MConstr | gp.MQConstr):
             return teach(gp.MVar.fromlist(made.tolist()), self._shelf)
         return gp.tupledict(made) if isinstance(made, dict) else made
 
-    def _dual(self, own: Mapping[int, Constraint], lower: float, upper: float, name: str, row: Any) -> gp.Var:
+    def _dual(self, own: Mapping[int, Constraint], name: str, row: Any) -> gp.Var:
         found: Any = self._model.getConstrByName(row) if isinstance(row, str) and self._model.NumConstrs else row
         if id(found) not in own:
             raise InputError(f"{shown(row)} is not a row of this follower's; give what its addConstr returned")
         title = found.ConstrName if isinstance(found, gp.Constr) else found.QCName
-        variable = teach(self._model.addVar(lower, upper, name=name or f"dual[{title[:240]}]"), self._shelf)
+        variable = teach(self._model.addVar(-np.inf, name=name or f"dual[{title[:240]}]"), self._shelf)
         self._marker.mark([variable])
         self._duals.append((variable, found))
         return variable
@@ -288,6 +302,17 @@ class Level:
         """A copy of this level's objective."""
         self._model.update()
         return self._objective.copy() if self._follows else self._model.getObjective()  # type: ignore[return-value]
+
+    def setMObjective(
+        self, Q: Any, c: Any, constant: float, xQ_L: Any = None, xQ_R: Any = None, xc: Any = None,
+        sense: int | None = None,
+    ) -> None:  # fmt: skip
+        """Like gurobipy's. For None, the variables are all of the model's, of every level."""
+        self._model.update()
+        left, right, linear = (
+            gp.MVar.fromlist(self._model.getVars() if one is None else list(members(one))) for one in (xQ_L, xQ_R, xc)
+        )
+        self.setObjective(constant + (0 if c is None else c @ linear) + (0 if Q is None else left @ Q @ right), sense)
 
     def setObjective(self, expression: Expression, sense: int | None = None) -> None:
         """Like gurobipy's. Without `sense`, the level keeps its present one: at first, minimise."""

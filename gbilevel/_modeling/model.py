@@ -16,7 +16,7 @@ from gbilevel._engine.environment import start_env
 from gbilevel._engine.rows import elementwise
 from gbilevel._errors import InputError, hint, shown
 from gbilevel._modeling.extraction import Constraint, all_rows, extract, polynomial
-from gbilevel._modeling.habits import Shelf, teach
+from gbilevel._modeling.habits import Shelf, arrays, teach
 from gbilevel._modeling.level import Expression, Level, Members, members, refuse_gurobi_setting
 from gbilevel._modeling.marks import Marker, mark_of
 from gbilevel._modeling.printing import algebra
@@ -57,6 +57,7 @@ class BilevelModel:
         self._shelf, self._followers = Shelf(), list[Level]()
         self.leader, self.follower = Level(model, "leader", self._marker, self._shelf), self.addFollower("follower")
         self._owned = owned
+        self._arrays: list[object] = []  # the MVars and MConstrs that `from_gurobi` was shown
         self._stance: str | None = None  # set where the model is right in one stance only
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -68,19 +69,13 @@ class BilevelModel:
         if key in ("objval", "objbound", "mipgap"):
             result = self._shelf.solved(name)
             found = {"objval": result.objective, "objbound": result.bound, "mipgap": result.gap}[key]
-            return (
-                found
-                if found is not None
-                else -math.inf
-                if (key, result.sense) == ("objbound", "minimise")
-                else math.inf
-            )
+            unknown = -math.inf if (key, result.sense) == ("objbound", "minimise") else math.inf
+            return unknown if found is None else found
         if key in ("status", "solcount", "runtime"):
             if (last := self._shelf.result) is None:
                 return GRB.LOADED if key == "status" else 0
-            return {"status": last.status.code, "solcount": int(last.objective is not None), "runtime": last.seconds}[
-                key
-            ]
+            known = {"status": last.status.code, "solcount": int(last.objective is not None), "runtime": last.seconds}
+            return known[key]
         if name in ("setParam", "getParamInfo", "getVars", "getVarByName", "getConstrs", "getConstrByName", "setAttr"):
             return getattr(self.gurobi, name)
         of_a_level = name.startswith("add") or name in ("setObjective", "getObjective", "dual")
@@ -171,8 +166,13 @@ class BilevelModel:
 
     def _teach(self) -> None:
         self.gurobi.update()
-        for item in (*self.gurobi.getVars(), *(row for level in self._followers for row in level._constraints)):
+        for item in (
+            *self.gurobi.getVars(),
+            *(row for level in (self.leader, *self._followers) for row in level._constraints),
+        ):
             teach(item, self._shelf)
+        for array in self._arrays:
+            teach(array, self._shelf)
 
     def _keep(self, result: ModelResult) -> ModelResult:
         """Have `x.X` answer from this result, unless the gurobipy model is the user's own."""
@@ -219,6 +219,7 @@ class BilevelModel:
             one.index for one in bilevel.follower._variables
         }:
             raise InputError(f"leader_variables: {shown(model.getVars()[min(both)].VarName)} is the follower's too")
+        bilevel._arrays = [*arrays(follower_variables), *arrays(follower_constraints), *arrays(leader_variables)]
         bilevel.follower.setObjective(follower_objective, follower_sense)
         return bilevel
 
@@ -249,13 +250,15 @@ class BilevelModel:
         problem = self._problem()
         theirs, by_mark = problem.reacting, dict(zip(problem.marks, problem.columns))
         index = {name: k for k, name in enumerate(problem.columns) if not theirs[k]}
-        point = np.zeros(len(theirs))
+        point, duals = np.zeros(len(theirs)), {problem.columns[k] for k in problem.duals}
         resultants = [general.resultant for general in problem.generals]
         free = theirs | np.isin(np.arange(len(theirs)), [k for k in resultants if k is not None])
         for key, value in values.items():
             if isinstance(key, gp.Var) and mark_of(key) not in by_mark:
                 raise InputError("a variable belongs to another model, or was removed; use this model's own")
             name = by_mark[mark_of(key)] if isinstance(key, gp.Var) else key  # type: ignore[index]
+            if name in duals:  # a result lists them with the plan, but the reply sets them
+                continue
             if name not in index:
                 raise InputError(f"the leader has no variable {shown(name)}; {hint(name, index)}")
             if not isinstance(value, int | float | np.number) or not math.isfinite(value):

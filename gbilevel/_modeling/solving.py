@@ -18,7 +18,7 @@ from gbilevel._engine.tracker import Scale
 from gbilevel._errors import InputError, shown
 from gbilevel._modeling.certificate import CurvedInspection
 from gbilevel._modeling.confirm import Inspection, by_gurobi
-from gbilevel._modeling.form.standard import DOUBT, Standard
+from gbilevel._modeling.form.standard import DOUBT, NO_LIMIT, Standard
 from gbilevel._modeling.form.trust import FAR, distrust
 from gbilevel._modeling.methods import METHODS, method_for
 from gbilevel._modeling.problem import Problem
@@ -74,7 +74,7 @@ def _solve(form: Standard, run: Run, owner: gp.Model | None, name: str) -> None:
             _blame_follower(form, run)
     except NumericalTrouble:
         form.doubt(run)
-    if run.tracker.proven:  # the plans in doubt turned out to be no better
+    if run.tracker.proven or NO_LIMIT in run.tracker.notes:  # the plans in doubt are no better, or only too large
         run.tracker.notes[:] = [note for note in run.tracker.notes if not note.startswith(DOUBT)]
     best = run.tracker.best
     if form.set_aside and run.tracker.proven and (best is None or abs(best[form.moving]).max(initial=0) > FAR / 1000):

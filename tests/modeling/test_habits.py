@@ -113,3 +113,44 @@ def test_an_lp_file_with_its_aux(tmp_path, cli):
         (tmp_path / "bad.lp").write_text(f"Minimize\n x + y\nSubject To\n{rows}\n")
         with pytest.raises(gbilevel.InputError, match=f"bad.lp: .*{cause}"):
             gbilevel.read(tmp_path / "bad.lp")
+
+
+def test_arrays_of_a_users_own_model_answer_too():
+    with gp.Env(params={"OutputFlag": 0}) as env, gp.Model(env=env) as plain:
+        toll, cars = plain.addVar(ub=10), plain.addMVar(2)
+        demand = plain.addConstr(cars.sum() == 1)
+        plain.setObjective(toll * cars[0], GRB.MAXIMIZE)
+        theirs = {"follower_variables": cars, "follower_constraints": [demand]}
+        gbilevel.BilevelModel.from_gurobi(
+            plain, **theirs, follower_objective=(1 + toll) * cars[0] + 5 * cars[1]
+        ).optimize()
+        assert (toll.X, cars.X.tolist(), demand.Pi) == (4, [1, 0], 5)
+
+
+def test_duals_with_bounds_of_their_own_and_a_matrix_objective():
+    model = gbilevel.BilevelModel()
+    x, y = model.leader.addVar(ub=9), model.follower.addMVar(2)
+    limits = model.follower.addConstr(y <= x)
+    model.follower.setMObjective(-np.eye(2), np.array([10.0, 6.0]), 0, y, y, y, GRB.MAXIMIZE)
+    prices = model.follower.dual(limits, ub=np.array([8, 1]))  # they are 10 - 2x and 6 - 2x
+    model.leader.setObjective(x)
+    result = model.optimize()
+    assert (x.X, *prices.X) == pytest.approx((2.5, 5, 1))
+    assert gbilevel.evaluate(model, result.leader).objective == pytest.approx(2.5)
+    with pytest.raises(gbilevel.InputError, match="ub must be a number, or have one for each row"):
+        model.follower.dual(limits, ub=[1, 2, 3])
+    for item, name, advice in ((limits, "Slack", "result.value"), (y, "RC", "as a row")):
+        with pytest.raises(AttributeError, match=advice):
+            item.getAttr(name)
+
+
+@pytest.mark.parametrize("endings", [(".lp", ".mps"), (".mps", ".lp", ".mps", ".lp")])
+def test_both_formats_in_one_folder_keep_their_aux(endings, tmp_path):
+    model = gbilevel.BilevelModel()
+    x, y = model.leader.addVar(ub=3, name="x"), model.follower.addVars(2, name="y")
+    model.follower.addConstr(y.sum() <= x)
+    model.follower.setObjective(-y.sum())
+    model.leader.setObjective(y[0] - x)
+    for ending in endings:
+        model.write(tmp_path / f"both{ending}")
+    assert [gbilevel.solve(gbilevel.read(tmp_path / f"both{ending}")).objective for ending in endings[:2]] == [-3, -3]

@@ -23,12 +23,13 @@ from gbilevel._modeling.problem import Problem
 _FINE_AS_IT_IS = (-3, 8)  # powers of two: a column whose natural size lies here keeps its unit
 _ALIKE = 10  # likewise: continuous coefficients this near to each other in every row need no units of their own
 _ABOVE_LEAST = 8  # likewise: how far a unit may lie above the smallest amount that matters
+_FARTHEST_TURN = 2.0**20  # units
 _ANCHOR = 0.05  # the weight of a constant against a coefficient, in fixing the ratios of the units
 _LARGEST_COEFFICIENT = 2.0**17  # a row is not scaled up beyond this
 _MOST_STEPS = 10**4  # of a grid in a row's smallest coefficient
 
 
-def column_units(system: Presolved) -> np.ndarray:
+def column_units(system: Presolved, *, by_median: bool = False) -> np.ndarray:
     """For each continuous variable a power of two near the amounts that it takes; 1 for the others.
 
     Variables that share rows get units in the ratios of their coefficients. Each such group then takes
@@ -50,7 +51,7 @@ def column_units(system: Presolved) -> np.ndarray:
         level = _ratios(rows + size, columns, sizes, owners, hints, size + count)[:size]
     graph = sparse.csr_array((np.ones(len(rows)), (columns, rows + size)), (size + count,) * 2)
     groups, group = connected_components(graph, directed=False)
-    level = np.rint(level + _typical(group[owners], hints - level[owners], groups)[group[:size]])
+    level = np.rint(level + _typical(group[owners], hints - level[owners], groups, by_median)[group[:size]])
     return 2.0 ** np.where(~free | ((_FINE_AS_IT_IS[0] <= level) & (level <= _FINE_AS_IT_IS[1])), 0, level)
 
 
@@ -74,6 +75,9 @@ def curved_units(problem: Problem, system: Presolved) -> np.ndarray:
     widened.side = np.r_[system.side, np.array([-body.constant for body in bodies])[used]]
     widened.noise = np.r_[system.noise, np.zeros(used.sum())]
     units = column_units(widened)
+    # A tiny constant, such as a bound of 1e-9 that stands for "above zero", must not make the squares vanish.
+    if (turning_points(problem, system.least, system.most) > _FARTHEST_TURN * units).any():
+        units = np.maximum(units, column_units(widened, by_median=True))
     generals = problem.general_columns
     units[list(generals)] = 1.0  # those constraints go to Gurobi unchanged
     for k, r in problem.duals.items():
@@ -81,6 +85,16 @@ def curved_units(problem: Problem, system: Presolved) -> np.ndarray:
         cost, row = (centre(body.in_units(units), role.members) for body in (role.objective.body, problem.body(r)))
         units[k] = 1.0 if k in generals else cost / row
     return units
+
+
+def turning_points(problem: Problem, least: np.ndarray, most: np.ndarray) -> np.ndarray:
+    """By column: how far out its square outweighs its linear term in an objective, if the bounds let it get there."""
+    sizes = np.zeros(len(problem.columns))
+    for objective in (problem.objective, *(role.objective for role in problem.followers)):
+        for (first, second), factor in objective.products.items():
+            if first == second:
+                sizes[first] = max(sizes[first], abs(objective.coefficients[first] / factor))
+    return np.minimum(sizes, np.maximum(abs(least), abs(most))) * ~problem.integer * (least < most)
 
 
 def _logs(values: np.ndarray) -> np.ndarray:
@@ -125,12 +139,12 @@ def _ratios(
     return level
 
 
-def _typical(owners: np.ndarray, hints: np.ndarray, size: int) -> np.ndarray:
+def _typical(owners: np.ndarray, hints: np.ndarray, size: int, by_median: bool) -> np.ndarray:
     """Halfway from each group's least hint to its median one, but not far above the least; 0 without hints."""
     counts, typical = np.bincount(owners, minlength=size), np.zeros(size)
     ordered, first = hints[np.lexsort((hints, owners))], (np.cumsum(counts) - counts)[counts > 0]
     least, median = ordered[first], ordered[first + (counts[counts > 0] - 1) // 2]
-    typical[counts > 0] = least + np.minimum((median - least) / 2, _ABOVE_LEAST)
+    typical[counts > 0] = median if by_median else least + np.minimum((median - least) / 2, _ABOVE_LEAST)
     return typical
 
 

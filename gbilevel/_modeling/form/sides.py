@@ -18,8 +18,6 @@ from gbilevel._modeling.problem import Role
 if TYPE_CHECKING:
     from gbilevel._modeling.form.standard import Standard
 
-_STRICT = 1e-7  # the least curvature that makes a reply unique beyond doubt
-
 
 class Condition(NamedTuple):
     """`body <= 0`, or `= 0`."""
@@ -46,6 +44,9 @@ class Side:
     cost: Polynomial
     unit: float = 1.0  # the user's objective is this times `cost`, and a constant
     gridded: bool = False
+    curvatures: tuple[
+        float, ...
+    ] = ()  # of the user's own numbers: `cost` is rid of noise, which a small ridge resembles
 
     @cached_property
     def members(self) -> set[int]:
@@ -89,7 +90,7 @@ class Side:
     def determines(self, columns: set[int]) -> bool:
         """Whether all optimal replies agree in these columns, as they do where the cost is strictly convex."""
         curved = self.curvature.columns
-        return not columns or (not self.integers and columns <= curved and self.curvature.least_curvature() > _STRICT)
+        return not columns or (not self.integers and columns <= curved and self.curvatures[0] > 0)
 
 
 def spread(body: Polynomial, columns: Collection[int] | None = None) -> tuple[float, float]:
@@ -149,4 +150,6 @@ def make_side(form: Standard, role: Role) -> Side:
                 bounds.append(Condition(Polynomial.linear([k], [sign], -sign * end)))
     cost, unit, gridded = scaled_objective(role.objective.loss.touching(set(columns)), form)
     integers = [k for k in columns if form.integer[k]]
-    return Side(role.name, columns, integers, rows, bounds, cost, -unit if role.objective.maximise else unit, gridded)
+    curvatures = tuple(role.objective.loss.where(lambda *key: min(key) != ONE and own[list(key)].all()).curvatures())
+    unit = -unit if role.objective.maximise else unit
+    return Side(role.name, columns, integers, rows, bounds, cost, unit, gridded, curvatures)

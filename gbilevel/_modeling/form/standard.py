@@ -29,6 +29,7 @@ from gbilevel._modeling.problem import Problem
 
 FEASIBLE = 1e-8  # how far a subproblem's solution may pass a row
 DOUBT = "Rounding errors kept some plans from being settled"
+NO_LIMIT = "The leader's objective seems to have no limit; give its variables bounds."
 _SMALL = 500  # columns; up to here, plain branching beats Gurobi's cuts and heuristics several times over
 _DENSE = (20_000, 0.5)  # coefficients, and their share: from here those and presolve cost more than all the nodes
 _HEAVY = 1e4  # times its row's smallest, a coefficient turns its variable's rounding error into a real amount

@@ -11,7 +11,7 @@ import numpy as np
 from gbilevel._engine.run import Run
 from gbilevel._errors import shown
 from gbilevel._modeling.form.objectives import finest_part
-from gbilevel._modeling.form.scaling import extremes
+from gbilevel._modeling.form.scaling import extremes, turning_points
 
 if TYPE_CHECKING:
     from gbilevel._modeling.form.standard import Standard
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _ROW = (1e5, 3e9)
 _OBJECTIVE = (1e6, 1e12)
 _CONSTANT = (1e7, 1e13)
+_CURVATURE = (1e6, 1e8)
 _MILD = 100  # times the first of those
 FAR = 1e12
 
@@ -61,7 +62,7 @@ def set_aside_far_bounds(form: Standard) -> str | None:
 
 def strains(form: Standard) -> list[Strain]:
     """The widest row, objective coefficient and constant, the one that is nearest to its limit first."""
-    found = [*_row(form), *_kept_rows(form), *_constant(form)]
+    found = [*_row(form), *_kept_rows(form), *_constant(form), *_curvatures(form)]
     for level, coefficients in _weights(form):
         if coefficients.any():
             k = int(abs(coefficients).argmax())
@@ -69,7 +70,11 @@ def strains(form: Standard) -> list[Strain]:
             where = (
                 f"in the {level}'s objective, the coefficient of {shown(form.problem.columns[k])} is {ratio:.0e} times"
             )
-            found.append(Strain(ratio, *_OBJECTIVE, where + " the smallest; use a smaller penalty, or a row"))
+            advice = " the smallest; use a smaller penalty, or a row"
+            if not form.plain:
+                advice = " the smallest, at the variables' usual sizes; bring those nearer, or use a smaller penalty"
+                advice += ", or make each independent part a follower of its own" * (level == "follower")
+            found.append(Strain(ratio, *_OBJECTIVE, where + advice))
     return sorted(found, key=lambda strain: strain.trusted_to / strain.ratio)
 
 
@@ -81,6 +86,15 @@ def _weights(form: Standard) -> Iterator[tuple[str, np.ndarray]]:
     for level, body in (("leader", form.goal), *(("follower", side.cost) for side in form.sides)):
         weights = body.weights()
         yield level, np.bincount(list(weights), list(weights.values()), form.size) if weights else np.zeros(1)
+
+
+def _curvatures(form: Standard) -> Iterator[Strain]:
+    """Along a direction that is nearly flat, the tolerance on the gradient lets a reply wander far."""
+    for side in () if form.plain else form.sides:
+        if bent := [abs(one) for one in side.curvatures if one]:
+            ratio = float(max(bent) / min(bent))
+            where = f"the follower's objective curves {ratio:.0e} times less in one direction than in another"
+            yield Strain(ratio, *_CURVATURE, where + "; centre its data, or drop a variable that others nearly repeat")
 
 
 def _kept_rows(form: Standard) -> Iterator[Strain]:
@@ -114,6 +128,12 @@ def _constant(form: Standard) -> list[Strain]:
     if sizes.any():
         name = shown(form.problem.columns[sizes.argmax() % form.size])
         where = f"a bound of {name} is {sizes.max():.0e} times its usual size; leave the bound out, or tighten it"
+        found.append(Strain(sizes.max(), *_CONSTANT, where))
+    if (sizes := turning_points(form.problem, form.least * form.units, form.most * form.units) / form.units).any():
+        name = shown(form.problem.columns[sizes.argmax()])
+        where = (
+            f"the square of {name} counts only at {sizes.max():.0e} times its usual size; give it bounds, or drop it"
+        )
         found.append(Strain(sizes.max(), *_CONSTANT, where))
     if form.side.any():
         sizes = abs(form.side) / extremes(form.matrix)[0]

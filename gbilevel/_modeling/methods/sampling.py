@@ -28,6 +28,7 @@ from gbilevel._modeling.form.sides import Side
 from gbilevel._modeling.form.standard import FEASIBLE, Standard
 from gbilevel._modeling.methods.base import Method, contested_general, continuous_linking
 from gbilevel._modeling.single.model import Single
+from gbilevel._modeling.single.second_opinion import challenge_proof
 from gbilevel._modeling.single.settler import Settler
 
 _MOST_OPEN_ROUNDS = 100  # where there are infinitely many plans
@@ -53,7 +54,9 @@ def solve(form: Standard, run: Run, owner: gp.Model | None, until: Callable[[], 
             single.add_follower(side)
         single.add_leader()
         single.prepare(may_cap=True)
-        _Sampling(single, Settler(form, run, models, owner)).play(until)
+        sampling = _Sampling(single, Settler(form, run, models, owner))
+        sampling.play(until)
+        challenge_proof(single, sampling.review, owner)
 
 
 class _Sampling:
@@ -84,7 +87,7 @@ class _Sampling:
         single, tracker, self.seen = self.single, self.run.tracker, []
         single.model.Params.Cutoff = max(tracker.cutoff, -GRB.INFINITY)
         status = branch_and_cut(
-            self.run, single.program, self._review, owner=self.settler.owner, lazy=False,
+            self.run, single.program, self.review, owner=self.settler.owner, lazy=False,
             on_bound=lambda bound: tracker.tighten(single.true_bound(bound)),
         )  # fmt: skip
         if status != GRB.OPTIMAL:  # nothing beats the record, or one of the user's parameters ended it
@@ -106,7 +109,7 @@ class _Sampling:
     def _countable(self) -> bool:
         return bool(self.form.integer[self.form.linking].all())
 
-    def _review(self, point: Point) -> None:
+    def review(self, point: Point) -> None:
         self.settler.separate(point)
         if not point.rejected and point.objective > self.run.tracker.cutoff:
             self.seen.append(values := self.form.rounded(point.values))

@@ -12,12 +12,14 @@ from gurobipy import GRB
 from gbilevel._engine.run import Run
 from gbilevel._modeling.algebra import Polynomial
 from gbilevel._modeling.form.sides import Condition, Side, spread
-from gbilevel._modeling.form.standard import Standard
+from gbilevel._modeling.form.standard import NO_LIMIT, Standard
 from gbilevel._modeling.single.builder import Builder, expression
 from gbilevel._modeling.single.conditions import Conditions
 from gbilevel._modeling.single.identities import straightened
 
 RELATIVE = 1e-7  # of the optimum: what a proof on a model that is not plain leaves open
+# Under its default scaling, Gurobi's simplex method for quadratic objectives takes some feasible nodes for infeasible.
+GEOMETRIC_SCALING = 2
 _FIRST_CEILING, _LAST_CEILING = 1e3, 1e8  # times the largest coefficient of the leader's objective
 
 
@@ -82,6 +84,8 @@ class Single:
     def maximise(self, goal: Polynomial) -> None:
         self.goal = self.builder.linearised(self._straight(goal.times(-1)).times(-1))
         self.model.setObjective(self.builder.expression(self.goal), GRB.MAXIMIZE)
+        if self.goal.products or any(side.curvature for side in self.form.sides):
+            self.model.Params.ScaleFlag = GEOMETRIC_SCALING
         self.model.update()
 
     def _straight(self, loss: Polynomial) -> Polynomial:
@@ -151,9 +155,7 @@ class Single:
         return True
 
     def give_up(self) -> None:
-        self.run.tracker.leave_open(
-            math.inf, "The leader's objective seems to have no limit; give its variables bounds."
-        )
+        self.run.tracker.leave_open(math.inf, NO_LIMIT)
 
     def true_bound(self, bound: float) -> float:
         """What Gurobi's bound says of the goal."""

@@ -14,6 +14,7 @@ from gbilevel._engine.run import NumericalTrouble, Run
 from gbilevel._modeling.form.sides import Side, centre
 from gbilevel._modeling.form.standard import FEASIBLE, Standard
 from gbilevel._modeling.single.builder import expression
+from gbilevel._modeling.single.model import GEOMETRIC_SCALING
 
 TIE = 1e-7  # of the finest cost: a multiplier, or a difference in cost, that counts as none
 
@@ -53,6 +54,7 @@ class Replies:
         model.Params.FeasibilityTol = model.Params.OptimalityTol = FEASIBLE
         model.Params.DualReductions, model.Params.Method = 0, 1  # only the simplex method meets its rows exactly
         model.Params.Presolve = 0 if form.delicate else -1
+        model.Params.ScaleFlag = GEOMETRIC_SCALING if side.curvature else -1
         variables = {
             k: model.addVar(form.lower[k], form.upper[k], 0, "I" if form.integer[k] else "C") for k in side.columns
         }
@@ -90,9 +92,20 @@ class Replies:
         )
 
     def _status(self, model: gp.Model) -> int:
-        if self.run.optimize(model) in (GRB.UNBOUNDED, GRB.INF_OR_UNBD):
-            return GRB.UNBOUNDED if self.run.is_feasible(model) else GRB.INFEASIBLE
-        if model.Status in (GRB.NUMERIC, GRB.SUBOPTIMAL):
-            with with_params(model, {"Method": 0, "NumericFocus": 3}):
-                self.run.optimize(model)
-        return self.run.settled(model)
+        """Where a quadratic solve finds no reply, only the linear rows can say that there is none."""
+        status = self.run.optimize(model)
+        if status in (GRB.UNBOUNDED, GRB.INF_OR_UNBD) or (status == GRB.INFEASIBLE and model.NumQNZs):
+            if not self.run.is_feasible(model):
+                return GRB.INFEASIBLE
+            if not model.NumQNZs and status != GRB.INFEASIBLE:
+                return GRB.UNBOUNDED
+        elif status not in (GRB.NUMERIC, GRB.SUBOPTIMAL):
+            return self.run.settled(model)
+        model.reset()
+        with with_params(model, {"Method": 0, "NumericFocus": 3}):
+            again = self.run.optimize(model)
+        if again in (GRB.UNBOUNDED, GRB.INF_OR_UNBD) and status in (GRB.UNBOUNDED, GRB.INF_OR_UNBD):
+            return GRB.UNBOUNDED
+        if again == GRB.INFEASIBLE and model.NumQNZs and self.run.is_feasible(model):
+            raise NumericalTrouble("Gurobi lost the follower's replies")
+        return GRB.INFEASIBLE if again == GRB.INFEASIBLE else self.run.settled(model)

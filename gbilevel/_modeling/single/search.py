@@ -16,6 +16,7 @@ from gbilevel._engine.run import Run, without_objective
 from gbilevel._modeling.form.standard import Standard
 from gbilevel._modeling.replies.evaluator import Evaluator
 from gbilevel._modeling.single.model import Single
+from gbilevel._modeling.single.second_opinion import challenge_proof
 from gbilevel._modeling.single.settler import Settler
 
 _EMPTY = (GRB.INFEASIBLE, GRB.INF_OR_UNBD, GRB.CUTOFF)  # where the relaxation has no ray
@@ -66,7 +67,7 @@ class _Search:
         self.slips = 0
 
     def play(self) -> None:
-        tracker = self.run.tracker
+        tracker, whole = self.run.tracker, self.parts[0]
         while self.parts and tracker.value < math.inf:
             part = self.parts.pop()
             if part.bound > tracker.cutoff:
@@ -74,6 +75,8 @@ class _Search:
                 has_ray = not self.curved and self.run.has_ray(self.program.model)
                 (self._unbounded if has_ray else self._bounded)(part)
         tracker.tighten(self.left)
+        self._load(whole)
+        challenge_proof(self.single, self._review, self.evaluator.owner)
 
     def _load(self, part: _Part) -> None:
         self.program.set_bounds(np.arange(len(part.lower)), part.lower, part.upper)

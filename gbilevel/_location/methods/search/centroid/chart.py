@@ -49,7 +49,7 @@ def make_chart(game: Game) -> Chart:
         least=laid_out(np.floor(game.demand / unit)),
         unit=unit,
         start=np.r_[0, reached.sum(axis=1).cumsum()].astype(np.int64),
-        vectors=(SHORTS * reached.nonzero()[1]).astype(np.uint32),
+        vectors=(SHORTS * np.nonzero(reached)[1]).astype(np.uint32),
         tour=tour.astype(np.uint32),
         options=np.flatnonzero(np.isfinite(game.follower_cost[0]) & ~game.rivals & ~game.owned).astype(np.uint32),
     )

@@ -1,0 +1,130 @@
+"""Quadratic followers on awkward numbers: variables of very different sizes, tiny constants, nearly flat directions."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from cases import STANCES
+from gurobipy import GRB
+
+import gbilevel
+from gbilevel._modeling.single import model as single_model
+from gbilevel._modeling.single import second_opinion
+
+
+def lasso(seed, floor=0.0):
+    """The leader picks the penalty with the least error on other data. Features differ in size by up to 10,000."""
+    rng = np.random.default_rng(seed)
+    count = int(rng.integers(2, 5))
+    sizes, truth, unit = rng.choice([0.01, 1, 100], count), rng.normal(size=count), rng.choice([0.01, 1, 1000])
+    fit, test = rng.normal(size=(10, count)) + rng.choice([0, 5]), rng.normal(size=(6, count))
+    seen, unseen = (unit * (data @ truth + rng.normal(size=len(data))) for data in (fit, test))
+    fit, test = fit * sizes, test * sizes
+    model = gbilevel.BilevelModel()
+    penalty = model.leader.addVar(ub=2 * abs(fit.T @ seen).max())
+    weight, size = model.follower.addMVar(count, lb=-np.inf), model.follower.addMVar(count, lb=floor)
+    model.follower.addConstr(size >= weight)
+    model.follower.addConstr(size >= -weight)
+    errors = fit @ weight - seen, test @ weight - unseen
+    model.follower.setObjective(errors[0] @ errors[0] + penalty * size.sum())
+    model.leader.setObjective(errors[1] @ errors[1])
+    return model, least_error(fit, seen, test, unseen)
+
+
+def least_error(fit, seen, test, unseen):
+    """For each pattern of signs, the weights are linear in the penalty over the interval where it holds."""
+    best = unseen @ unseen
+    for signs in map(np.array, product((-1, 0, 1), repeat=fit.shape[1])):
+        if not (used := signs != 0).any():
+            continue
+        gram = fit[:, used].T @ fit[:, used]
+        start, drift = np.linalg.solve(gram, fit[:, used].T @ seen), np.linalg.solve(gram, -signs[used] / 2)
+        pull, change = (2 * fit[:, ~used].T @ part for part in (seen - fit[:, used] @ start, -fit[:, used] @ drift))
+        at_zero, slope = np.r_[signs[used] * start, pull, -pull], np.r_[signs[used] * drift, 1 + change, 1 - change]
+        low, high = (-at_zero / slope)[slope > 0].max(initial=0), (-at_zero / slope)[slope < 0].min(initial=np.inf)
+        if low <= high:
+            miss, way = test[:, used] @ start - unseen, test[:, used] @ drift
+            best = min(best, ((miss + np.clip(-(miss @ way) / (way @ way), low, high) * way) ** 2).sum())
+    return best
+
+
+@pytest.mark.parametrize("floor", [0, 1e-12])
+def test_a_lassos_penalty_is_right_or_left_open(floor, seeds):
+    proven = 0
+    for seed in seeds(40):
+        model, optimum = lasso(seed, floor)
+        result = gbilevel.solve(model, threads=1)
+        assert result.status == "optimal" or (result.status == "feasible" and result.notes)
+        if result.status == "optimal":
+            assert result.objective == pytest.approx(optimum, rel=1e-5, abs=result.tolerance)
+            assert gbilevel.check(model, result) == []
+            proven += 1
+    assert proven > 28
+
+
+def one_price():
+    """Under its default scaling Gurobi stops at 14,305,525,275."""
+    worth, fall = np.array([2760, 5020, 6.88, 44.3]), np.array([7.45, 0.000218, 0.123, 0.004605])
+    model = gbilevel.BilevelModel()
+    price, bought = model.leader.addVar(ub=1e5), model.follower.addMVar(4)
+    model.follower.setObjective(worth @ bought - bought @ np.diag(fall) @ bought - price * bought.sum(), GRB.MAXIMIZE)
+    model.leader.setObjective((price - 0.173) * bought.sum(), GRB.MAXIMIZE)
+    return model
+
+
+@pytest.mark.parametrize("method", ["kkt", "strong-duality"])
+def test_one_price_for_consumers_of_very_different_sizes(method):
+    result = gbilevel.solve(one_price(), method=method)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(14_448_816_819.6, rel=1e-7))
+
+
+def test_a_proof_that_another_scaling_refutes_is_withdrawn(monkeypatch):
+    """The first search is blinded to the better half of the prices."""
+    prepare, reset = single_model.Single.prepare, []
+
+    def blinded(single, may_cap):
+        prepare(single, may_cap)
+        if single.model.ModelName == "KKT":
+            reset.append(single.model.addConstr(single.program.variables[0] * single.form.units[0] >= 2760))
+
+    def second(run, program, *args, **options):
+        program.model.remove(reset)
+        program.model.Params.ScaleFlag = 2
+        return branch_and_cut(run, program, *args, **options)
+
+    branch_and_cut = second_opinion.branch_and_cut
+    monkeypatch.setattr(single_model.Single, "prepare", blinded)
+    monkeypatch.setattr(second_opinion, "branch_and_cut", second)
+    result = gbilevel.solve(one_price())
+    assert (result.status, result.bound) == ("feasible", None) and "two scalings" in result.notes[0]
+    assert result.objective == pytest.approx(14_448_816_819.6, rel=1e-7)
+
+
+@pytest.mark.parametrize("stance", STANCES)
+@pytest.mark.parametrize("ridge", [1e-6, 1e-9, 1e-11, 1e-12])
+def test_a_nearly_flat_direction_is_named(ridge, stance):
+    model = gbilevel.BilevelModel()
+    x, y, z = model.leader.addVar(ub=1), *model.follower.addVars(2, lb=-1000, ub=1000).values()
+    model.follower.setObjective((y + z - x) ** 2 + ridge * (y - z) ** 2)
+    model.leader.setObjective(y - x)
+    result = gbilevel.solve(model, stance=stance)
+    if ridge > 1e-8:
+        assert (result.status, result.objective) == ("optimal", pytest.approx(-0.5))
+    else:
+        assert result.status == "feasible" and "times less in one direction" in result.notes[0]
+
+
+def test_a_plan_is_evaluated_without_branching():
+    """Cycles that cost nothing leave the relaxation of the optimality conditions unbounded."""
+    model = gbilevel.BilevelModel()
+    tolls, revenue = model.leader.addVars([(0, 1), (2, 0)], ub=4), 0
+    lengths = {(0, 1): 0, (0, 2): 4, (1, 0): 7, (1, 2): 3, (1, 3): 3, (2, 0): 1, (2, 3): 1, (3, 1): 1}
+    for level, goal, cars, most in ((model.follower, 2, 3, 1), (model.addFollower("second"), 3, 1, np.inf)):
+        flow = level.addVars(lengths, ub=most)
+        level.addConstrs(flow.sum(k, "*") - flow.sum("*", k) == (k == 0) - (k == goal) for k in range(4))
+        paid = sum(tolls[arc] * flow[arc] for arc in tolls)
+        level.setObjective(paid + flow.prod(lengths))
+        revenue += cars * paid
+    model.leader.setObjective(revenue, GRB.MAXIMIZE)
+    results = [gbilevel.evaluate(model, {tolls[0, 1]: toll}) for toll in (0, 0.5, 1, 2)]
+    assert [(one.objective, one.statistics.second_problems) for one in results] == [(0, 1), (2, 1), (4, 1), (2, 1)]
