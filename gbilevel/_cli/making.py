@@ -90,7 +90,7 @@ def build(
         float | None, o.option(help="Customers go no further; in km with latitude and longitude.", metavar="D")
     ] = None,
     missing: Annotated[
-        str | None, o.option(help="'unreachable': a distance that is absent or empty is out of reach.", metavar="WORD")
+        str | None, o.option(help="What an absent or empty distance is: 'unreachable', or a number.", metavar="VALUE")
     ] = None,
     skip_incomplete: Annotated[
         bool, o.option("--skip-incomplete", help="Leave out rows without coordinates or demand.")

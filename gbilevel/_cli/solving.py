@@ -216,6 +216,7 @@ def check(
     if mismatches:
         raise typer.Exit(MISMATCH)
     if stored.objective is None:
-        print(f"The result is {stored.status} and holds no plan, so there is nothing to recompute.")
+        held = "a plan without a reply" if getattr(stored, "leader", ()) else "no plan"
+        print(f"The result is {stored.status} and holds {held}, so there is nothing to recompute.")
     else:
         print("The result is right: plan, reply and figures agree with the instance. The bound is not proved again.")

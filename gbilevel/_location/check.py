@@ -16,6 +16,7 @@ from gbilevel._location.game import Caps, Game
 from gbilevel._location.payoff import follower_profit
 from gbilevel._location.results.accounts import accounts
 from gbilevel._location.results.result import LocationResult
+from gbilevel._location.results.stages import unanswered
 from gbilevel._result import amount, differs
 
 
@@ -100,6 +101,9 @@ def _change_faults(
 ) -> list[str]:
     """In the fields that a result of release 0.1.0, or one that a limit cut short, may lack."""
     wrong = ["new_sites"] * (result.new_sites not in (None, game.labels(plan & ~game.owned)))
+    if result.before_reply is not None and game.has_capacities:  # other capacities may be as good only after the reply
+        bought = np.array([result.capacities.get(site, 0.0) for site in game.instance.sites]) / game.volume_unit
+        true = true | {"before_reply": unanswered(game, plan, False, np.maximum(bought, 0)).objective}
     if result.before_reply is not None:
         keys = ("today", "before_reply") + ("positions", "gains") * (not game.has_capacities)
         wrong += [key for key in keys if not _alike(getattr(result, key), true[key], slack)]

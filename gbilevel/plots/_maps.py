@@ -145,7 +145,8 @@ def _draw(ax: Axes, instance: Instance, one: Scene, points: Layout, number: int,
     # Where every customer's place is a candidate, marking the unused ones only hides the customers.
     if not set(instance.sites) - set(one.market.customers) <= {*instance.leader_existing, *instance.follower_existing}:
         mark(sites[one.unused], 30 if len(sites) < 80 else 7, "none", "D", "Unused site", ec=NEUTRAL, lw=0.6, zorder=3)
-    mark(homes[one.firms < 0], sizes[one.firms < 0], NEUTRAL, "x", "Not served", lw=0.7)
+    mark(homes[one.firms < 0], sizes[one.firms < 0], NEUTRAL, "x", one.unserved, lw=0.7)
+    mark(sites[one.shared], 55, FIRM_COLOURS[1], "^", "The rival opens there too", ec="white", lw=0.8, zorder=8)
     every = np.concatenate([sites, *points[1]])
     low, high = frame(every, sites[np.concatenate(one.new)])
     ax.set(xticks=[], yticks=[], xlim=(low[0], high[0]), ylim=(low[1] - 0.04 * (high - low)[1], high[1]))
@@ -177,7 +178,7 @@ def _name_sites(axes: Sequence[Axes] | np.ndarray, instance: Instance, scenes: l
     with warnings.catch_warnings(action="ignore"):  # a label may have a glyph that the font lacks
         figure.draw_without_rendering()
         for ax, one in zip(axes, scenes):
-            groups = [(one.new[firm], FIRM_COLOURS[firm], "bold") for firm in (0, 1)]
+            groups = [(one.new[0], FIRM_COLOURS[0], "bold"), (np.setdiff1d(*one.new[::-1]), FIRM_COLOURS[1], "bold")]
             if sum(map(len, one.existing)) <= _FEW_STORES:
                 groups.append((np.concatenate(one.existing), "#555555", "normal"))
             named = [(i, colour, weight) for members, colour, weight in groups for i in members][:_NAMED]
@@ -214,7 +215,7 @@ def _title(instance: Instance, result: LocationResult, number: int) -> str:
     name = instance.markets[number].name
     title = literal(name if several else instance.name) + " (binds)" * (several and name == result.binding_market)
     if not result.markets:
-        return f"{title}: no plan"
+        return f"{title}: {'no reply in time' if result.leader else 'no plan'}"
     account = result.markets[number]
     target = "" if account.target is None else f" of a target of {amount(account.target)}"
     return (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import textwrap
 import warnings
 from typing import Any
@@ -48,6 +49,9 @@ def wrapped(label: str) -> list[str]:
 
 
 def save(axes: Any, path: FilePath) -> None:
-    with replacing(path) as temporary, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")
+    with replacing(path) as temporary, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
         axes.figure.savefig(temporary, dpi=130)
+    if any("Glyph" in str(one.message) for one in caught):
+        advice = "the report shows them, or set font.family in matplotlibrc"
+        logging.getLogger("gbilevel").warning("Warning: %s: the font lacks some letters; %s.", path, advice)

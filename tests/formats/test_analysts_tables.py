@@ -33,6 +33,11 @@ READ = {
     "stores that are sites too": {"sites": BARE, "leader_existing": OURS, "follower_existing": THEIRS[["name"]]},
     "ArcGIS's types": {"sites": BARE.assign(FacilityType=["Required", "Competitor", *["Candidate"] * 3])},
     "ArcGIS's codes": {"sites": BARE.assign(FacilityType=[1, 2, 0, 0, 0])},
+    "owners in phrases": {"sites": BARE.assign(status=["Our store", "Rival's store", *["Candidate site"] * 3])},
+    "brands that are none": {
+        "sites": BARE.assign(chain=["Acme", "Bolt", "TBD", "NULL", "N/A"]),
+        "leader_brand": "Acme",
+    },
     "one brand named": {"sites": BRANDS, "leader_brand": "acme"},
     "a third brand left out": {
         "sites": pd.concat([BRANDS, BRANDS[:1].assign(name="Z", chain="Cog")]),
@@ -76,6 +81,16 @@ ASKED = {
         {"columns": {"owner": "kind"}, "leader_brand": "open"},
     ),
     "brands": ({"sites": BRANDS}, "column 'chain' seems to mark existing stores", {"leader_brand": "Acme"}),
+    "whose the existing store is": (
+        {"sites": BARE.assign(kind=["Existing store", "Competitors", *["Candidate site"] * 3])},
+        "column 'kind' seems to mark existing stores",
+        {"columns": {"owner": "kind"}, "leader_brand": "Existing store", "follower_brand": "Competitors"},
+    ),
+    "brands beside one firm's stores": (
+        {"sites": BRANDS, "leader_existing": OURS},
+        "column 'chain' seems to mark existing stores",
+        {"leader_brand": "Acme"},
+    ),
     "brands as owners": (
         {"sites": BRANDS.rename(columns={"chain": "owner"})},
         "--leader-brand",
@@ -187,6 +202,8 @@ def test_an_empty_cost_closes_a_site_in_every_game(build):
     assert priced.leader_cost.tolist() == [np.inf, 2, 3, 0]
     sized = build("capacity", customers=HOMES, sites=lots.assign(unit_cost=2), follower_existing=THEIRS)
     assert sized.capacity_cost.tolist() == [2, 2, 2, 0]
+    assert build(customers=HOMES, sites=[lots[2:], lots[:2]]).follower_barred == ("R",)
+    assert not build(customers=HOMES, sites=LOTS.assign(rival_cost=None)).follower_barred
     with pytest.raises(gbilevel.InputError, match="sites2, row 1: its table has no leader_cost"):
         build("static", customers=HOMES, sites=[lots, THEIRS])
 
@@ -283,8 +300,20 @@ def test_parallel_edges_and_networks_in_pieces(build):
     assert any("the shortest is kept" in line for line in build.lines)
     assert build(edges=edges, sites="name\na\nb\n", customers="name\nb\n").markets[0].distances.tolist() == [[2, 0]]
     assert build(edges="u,v,length\na,b,3\nb,a,2\n", undirected=True).markets[0].distances[0, 1] == 2
-    with pytest.raises(gbilevel.InputError, match="marks one-way edges; use --directed"):
-        build(edges="u,v,length,oneway\na,b,3,True\nb,c,2,False\n")
+
+
+@pytest.mark.parametrize("marks", [("True", "False", "yes"), ("1", "", "FT"), ("F", "B", "F")])
+def test_one_way_edges_among_others(build, marks):
+    edges = "u,v,length,oneway\na,b,3,{}\nb,c,2,{}\nc,a,1,{}\n".format(*marks)
+    assert build(edges=edges).markets[0].distances.tolist() == [[0, 3, 5], [3, 0, 2], [1, 2, 0]]
+    assert build(edges=edges, undirected=True).markets[0].distances.tolist() == [[0, 3, 1], [3, 0, 2], [1, 2, 0]]
+    with pytest.raises(gbilevel.InputError, match="'sometimes' is neither yes nor no; use --directed"):
+        build(edges=edges + "a,d,1,sometimes\n")
+
+
+def test_an_edge_against_its_row(build):
+    game = build(edges="u,v,length,oneway\na,b,3,-1\nb,c,2,no\nc,b,4,no\n", missing="unreachable")
+    assert game.markets[0].distances.tolist() == [[0, np.inf, np.inf], [3, 0, 2], [7, 4, 0]]
 
 
 def test_a_tntp_network_with_its_trips(build):
@@ -344,3 +373,59 @@ def test_the_reference_faults(cli, tmp_path, monkeypatch):
         assert not cli(*words).stderr
         result = gbilevel.solve(gbilevel.read(tmp_path / "game.json"))
         assert result.status == "optimal" and (not right or result.objective == int(right)), arguments
+
+
+def test_arcgis_numbers_are_not_taken_for_the_tables_own_ids(build):
+    tables = {"customers": "id,name\n3,u\n2,v\n1,w\n", "sites": "id,name\n3,A - North\n1,B\n2,C\n", "income": 1}
+    export = ARCGIS.assign(Name=ARCGIS.Name.str.replace("A", "A - North"))
+    for columns in ({}, {"site": "name", "customer": "name"}):
+        game = build(distances=export, columns=columns, **tables)
+        assert game.sites == ("A - North", "B", "C") and game.markets[0].distances[0].tolist() == [2, 6, 9]
+    twice = tables | {"distances": ARCGIS.assign(Name=ARCGIS.Name.str.replace("A", "B"))}
+    with pytest.raises(
+        gbilevel.InputError, match="do not tell all places apart.*--column distances.site=DestinationID"
+    ):
+        build(**twice)
+    by_id = build(**twice, columns={"distances.site": "DestinationID", "distances.customer": "OriginID"})
+    assert by_id.sites == ("3", "1", "2") and by_id.markets[0].distances[2].tolist() == [9, 2, 6]
+
+
+def test_one_number_in_two_tables_is_not_one_place_if_they_lie_apart(build, caplog):
+    homes, lots = HOMES[:3].assign(name=[1, 2, 3]), LOTS.assign(name=[1, 2, 3])
+    pairs = "from_id,to_id,minutes\n1,2,1\n1,3,5\n2,1,7\n2,3,2\n3,1,1\n3,2,8\n"
+    with pytest.raises(gbilevel.InputError, match="of one label lie apart.*--missing unreachable"):
+        build(customers=homes, sites=lots, distances=pairs)
+    game = build(customers=homes, sites=lots, distances=pairs, missing="unreachable")
+    assert game.markets[0].distances.diagonal().tolist() == [np.inf] * 3
+    assert not build(customers=homes, sites=homes, distances=pairs).markets[0].distances.diagonal().any()
+    with pytest.raises(gbilevel.InputError, match="'1' lies elsewhere in sites"):
+        build(sites=lots, follower_existing=THEIRS.assign(name=1), distances=pairs)
+    assert not caplog.text
+    build(distances="from_id,to_id,minutes\n1,2,1\n2,3,2\n3,1,1\n1,3,4\n", missing="unreachable")
+    assert "of one number are taken as one place" in caplog.text
+
+
+def test_a_census_column_in_a_wide_table_is_no_site(build):
+    table = "tract,households,Poplar,Bow\nA,100,11,15\nB,200,14,12\n"
+    with pytest.raises(gbilevel.InputError, match="--column income=households"):
+        build(distances=table)
+    assert build(distances=table, income=1).sites == ("Poplar", "Bow")
+
+
+def test_sizes_get_one_unit(build, caplog):
+    tables = {"customers": HOMES, "sites": LOTS.assign(sqm=[500, 1000, 2000]), "half_distance": 2}
+    game = build("huff", **tables, follower_existing=THEIRS.assign(**{"size (sq ft)": 10_000}))
+    assert game.attraction.tolist() == pytest.approx([500, 1000, 2000, 929.0304]) and not caplog.text
+    build("huff", **tables, follower_existing=THEIRS.assign(size=10_000))
+    assert "'size' is taken to have the unit of 'sqm'" in caplog.text
+
+
+def test_a_huff_game_from_a_table_with_a_cutoff(build, caplog):
+    near = {"distances": PAIRS[PAIRS.t < 9].set_axis(["customer", "site", "minutes"], axis=1), "half_distance": 3}
+    with pytest.raises(gbilevel.InputError, match="--missing DISTANCE"):
+        build("huff", **near, missing="unreachable")
+    assert build("huff", **near, missing=60).markets[0].distances[0].tolist() == [2, 6, 60] and not caplog.text
+    with pytest.raises(gbilevel.InputError, match="or a distance, not 'far'"):
+        build("huff", **near, missing="far")
+    build("huff", customers=HOMES, half_distance=2000)
+    assert "halves with every 2,000 km of distance, while" in caplog.text

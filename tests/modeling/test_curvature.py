@@ -114,6 +114,22 @@ def test_a_nearly_flat_direction_is_named(ridge, stance):
         assert result.status == "feasible" and "times less in one direction" in result.notes[0]
 
 
+@pytest.mark.parametrize("first_day", [0, 2020, 738_000, 1.7e9])
+def test_a_trend_on_large_dates_is_right_or_left_open(first_day):
+    model = gbilevel.BilevelModel()
+    shift, errors = model.leader.addVar(lb=-5, ub=5), model.follower.addVars(5, lb=-np.inf)
+    level, slope = model.follower.addVars(2, lb=-np.inf).values()
+    seen = [3, 7, 8, 12, 15 + shift]
+    model.follower.addConstrs(errors[day] == level + slope * (first_day + day) - seen[day] for day in errors)
+    model.follower.setObjective(sum(error * error for error in errors.values()))
+    model.leader.setObjective(level + slope * (first_day + 5), GRB.MAXIMIZE)
+    result = gbilevel.solve(model)
+    if first_day < 10_000:
+        assert (result.status, result.objective) == ("optimal", pytest.approx(21.7))
+    else:
+        assert result.status == "feasible" and any("centre its data" in note for note in result.notes)
+
+
 def test_a_plan_is_evaluated_without_branching():
     """Cycles that cost nothing leave the relaxation of the optimality conditions unbounded."""
     model = gbilevel.BilevelModel()

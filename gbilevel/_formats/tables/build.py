@@ -17,7 +17,7 @@ from gbilevel._formats.tables.benchmarks import read_benchmark
 from gbilevel._formats.tables.joining import read_tables
 from gbilevel._formats.tables.markets import PerMarket, default_income, make_markets, option_or_column, settle_costs
 from gbilevel._formats.tables.places import Places
-from gbilevel._formats.tables.plausibility import holdings
+from gbilevel._formats.tables.plausibility import check_decay, holdings
 from gbilevel._formats.tables.pull import attraction_of, decay_of
 from gbilevel._formats.tables.roles import ROLES
 from gbilevel._formats.tables.sources import split_part
@@ -25,7 +25,7 @@ from gbilevel._formats.tables.table import Reading, stem_of
 from gbilevel._location.data import values
 from gbilevel._location.data.instance import Instance
 from gbilevel._location.data.rules import rules_of
-from gbilevel._result import listed, split_labels
+from gbilevel._result import amount, listed, plural, split_labels
 
 Source: TypeAlias = pd.DataFrame | FilePath
 _TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".geojson", ".json", ".gpkg", ".shp", ".zip", ".parquet", ".gz")
@@ -53,7 +53,7 @@ def build(
     leader_brand: str | Sequence[str] = (),
     follower_brand: str | Sequence[str] = (),
     max_distance: float | None = None,
-    missing: str | None = None,
+    missing: str | float | None = None,
     skip_incomplete: bool = False,
     split: str | None = None,
     shared_sites: bool | None = None,
@@ -97,7 +97,8 @@ def build(
         leader_brand: In a column of brands, the leader's. Stores of other brands are the follower's.
         follower_brand: The follower's, if not all the others. The rest are then left out.
         max_distance: Customers go no further than this.
-        missing: "unreachable" takes absent, empty, NaN and infinite distances as out of reach.
+        missing: "unreachable" takes absent, empty, NaN and infinite distances as out of reach. A number is the
+            distance that they get instead.
         skip_incomplete: Leave out the rows that lack coordinates or a demand.
         split: Huff: "all" or "best-of-each", as in `Instance`.
         shared_sites: Huff: whether the follower may open where the leader just has.
@@ -139,14 +140,15 @@ def build(
     if "decay" in rules.keys:
         splitting["decay"] = decay_of(decay, decay_rate, decay_offset, half_distance, benchmark is not None)
     replaced = {key: "" for key, value in options.items() if value is not None and not isinstance(value, Mapping)}
+    far = _missing_distance(missing)
     decimal = decimal and one_of(decimal, (".", ","), "decimal")
     reading = Reading(
         {**(columns or {}), **replaced}, decimal, encoding, report or logging.getLogger("gbilevel").info,
         crs=None if crs is None else str(crs), skip_incomplete=skip_incomplete,
-        unreachable=missing is not None and one_of(missing, ("unreachable", "error"), "missing") == "unreachable",
+        unreachable=far is not None,
         max_distance=None if max_distance is None else values.number(max_distance, "max_distance"),
         directed=directed if directed or undirected else None, brands=_brands(leader_brand, follower_brand),
-        stores_given=any(labels or files for labels, files in stores.values()),
+        stores_given=all(labels or files for labels, files in stores.values()),
     )  # fmt: skip
     try:
         people, places, matrix = (
@@ -157,6 +159,8 @@ def build(
         raise
     _check_columns(reading, absent_only=False)
 
+    if matrix is not None and far is not None and far < np.inf:
+        matrix = _filled(matrix, far, reading)
     for table in reading.tables:
         used = {k for other in reading.tables if other.name == table.name for k in other.used}
         if unused := [k for k in table.unused() if k not in used]:
@@ -191,9 +195,30 @@ def build(
         markets=markets,
         **top,
     )
-    for line in holdings(instance, " km" * (matrix is None and places.geographic)):
+    unit = " km" * (matrix is None and places.geographic)
+    check_decay(instance, unit, reading)
+    for line in holdings(instance, unit):
         reading.report(line)
     return instance
+
+
+def _missing_distance(missing: str | float | None) -> float | None:
+    """None if it is an error."""
+    if missing is None or missing in ("unreachable", "error"):
+        return np.inf if missing == "unreachable" else None
+    try:
+        far = float(missing)
+    except (TypeError, ValueError):
+        raise InputError(f'missing: expected "unreachable", "error" or a distance, not {shown(missing)}') from None
+    return values.number(far, "missing")
+
+
+def _filled(matrix: np.ndarray, far: float, reading: Reading) -> np.ndarray:
+    absent = np.isinf(matrix)
+    reading.report(f"{plural(int(absent.sum()), 'pair')} out of reach, whose distance becomes {amount(far)}")
+    if absent.any() and far < (longest := matrix.max(initial=0, where=~absent)):
+        reading.warn(f"--missing {amount(far)} is less than the longest distance that is given, {amount(longest)}")
+    return np.where(absent, far, matrix)
 
 
 def _several(source: Any) -> list[Any]:

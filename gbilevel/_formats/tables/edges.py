@@ -12,6 +12,32 @@ from gbilevel._location.data import geometry
 from gbilevel._result import plural
 
 _WHICH_WAY = "use --directed if each row is a one-way edge, or --undirected if every edge runs both ways"
+# A `oneway` cell as a direction: 1 is along the row, -1 against it, and 0 both ways.
+_WAYS = {"true": 1, "yes": 1, "1": 1, "ft": 1, "-1": -1, "reverse": -1, "tf": -1, "false": 0, "no": 0, "0": 0, "": 0}
+_LETTERS = {"f": 1, "t": -1, "b": 0}  # in OpenStreetMap's shapefiles; without a B they could be "false" and "true"
+
+
+def _ways(table: Table) -> np.ndarray | None:
+    """By row; None if no edge is marked as one-way."""
+    for column in table.candidates(["oneway"]):
+        cells = table.texts(column)
+        words = [name.lower() for name in cells.names]
+        meaning = _LETTERS if "b" in words else _WAYS
+        for k in [k for k, word in enumerate(words) if word not in meaning][:1]:
+            row = int((cells.codes == k).argmax())
+            table.fail(f"{shown(cells.names[k])} is neither yes nor no; {_WHICH_WAY}", row, column)
+        if (ways := np.array([meaning[word] for word in words])[cells.codes]).any():
+            table.use(column, "the mark of one-way edges")
+            return ways
+    return None
+
+
+def _one_way_edges(tails: np.ndarray, heads: np.ndarray, lengths: np.ndarray, ways: np.ndarray) -> list[np.ndarray]:
+    """An edge that runs both ways gets its way back, unless another such row is that."""
+    both = pd.MultiIndex.from_arrays([tails[ways == 0], heads[ways == 0]])
+    listed = pd.MultiIndex.from_arrays([heads, tails]).isin(both)
+    along, back = ways >= 0, (ways < 0) | ((ways == 0) & ~listed)
+    return [np.r_[one[along], other[back]] for one, other in ((tails, heads), (heads, tails), (lengths, lengths))]
 
 
 class Network:
@@ -26,6 +52,9 @@ class Network:
         self.codes, nodes = pd.factorize(np.stack([np.array(end.names, object)[end.codes] for end in ends], 1).ravel())
         self.nodes = list(nodes)
         tails, heads = self.codes.reshape(-1, 2).T
+        ways = None if told is not None else _ways(table)
+        if ways is not None:
+            self.directed, (tails, heads, lengths) = True, _one_way_edges(tails, heads, lengths, ways)
         shortest = pd.Series(lengths).groupby([tails, heads]).min()
         if extra := int((pd.Series(lengths).groupby([tails, heads]).max() > shortest).sum()):
             table.say(f"of parallel edges the shortest is kept, between {plural(extra, 'pair')} of nodes")
@@ -42,9 +71,6 @@ class Network:
         for row in np.flatnonzero(abs(there - back) > 1e-9 * there)[-1:]:
             other = table.grid.rows[((tails == heads[row]) & (heads == tails[row])).argmax()]
             table.fail(f"this differs from row {other}, which is for the way back; {_WHICH_WAY}", row, column)
-        for k in table.candidates(["oneway"]):
-            if {name.lower() for name in table.texts(k).names} & {"true", "yes", "1"}:
-                table.fail(f"column {shown(table.header[k])} marks one-way edges; {_WHICH_WAY}")
 
     def _positions(self, places: Places) -> np.ndarray:
         names = places.nodes or places.names

@@ -14,8 +14,9 @@ from gbilevel._formats.tables.edges import Network
 from gbilevel._formats.tables.long_table import MISSING, Distances, distance_column, read_long
 from gbilevel._formats.tables.merging import merge_customers, merge_sites
 from gbilevel._formats.tables.owners import check_brands
-from gbilevel._formats.tables.places import Keys, Places, read_customers, read_sites
+from gbilevel._formats.tables.places import Keys, Places, lie_apart, read_customers, read_sites
 from gbilevel._formats.tables.plausibility import check_coordinates
+from gbilevel._formats.tables.pull import align_sizes
 from gbilevel._formats.tables.table import Labels, Reading, Table
 from gbilevel._formats.tables.wide_table import read_wide
 from gbilevel._location.data.values import check_size
@@ -58,6 +59,7 @@ def read_tables(
     candidates = len(places)
     places += [read_sites(table, variant, lots) for table in stores]
     check_brands(reading)
+    align_sizes(places)
     if not keyed:
         _need_coordinates(
             people + places[:candidates] + [part for part in places[candidates:] if not _only_labels(part)]
@@ -168,7 +170,22 @@ def _joined(listed: Distances, customers: Places, sites: Places) -> np.ndarray:
                 )
             given = ours if picked[0] >= picked[1] else given
         customers.values[role] = given
-    return taken(listed.matrix, np.inf)
+    matrix = taken(listed.matrix, np.inf)
+    if listed.zeroed:
+        _part_namesakes(matrix, customers, sites, table)
+    return matrix
+
+
+def _part_namesakes(matrix: np.ndarray, customers: Places, sites: Places, table: Table) -> None:
+    """Take back the distances of zero between customers and sites of one label, if most of those lie apart."""
+    at = pd.Index(sites.names).get_indexer(customers.names)
+    rows = np.flatnonzero(at >= 0)
+    if lie_apart(customers, rows, sites, at[rows]).sum() > len(rows) / 2:
+        cause = "customers and sites of one label lie apart, though, and such pairs have no distance"
+        if not table.reading.unreachable:
+            table.fail(cause + MISSING)
+        matrix[rows, at[rows]] = np.inf
+        table.say(cause + ": they are out of reach")
 
 
 def _check_listed(places: Places, found: np.ndarray, table: Table, role: str) -> None:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from gbilevel._errors import shown, within
 from gbilevel._formats.tables import roles
+from gbilevel._formats.tables.locating import quoted
 from gbilevel._formats.tables.places import Places, read_markets, read_values
 from gbilevel._formats.tables.table import Labels, Table
 from gbilevel._location.data.rules import rules_of
@@ -24,6 +25,7 @@ class Distances(NamedTuple):
     customers: Places  # its values may be tables over the sites
     sites: list[str]
     matrix: np.ndarray
+    zeroed: bool = False  # a customer and a site of one label were taken as one place
 
 
 def distance_column(table: Table, variant: str) -> int | None:
@@ -58,6 +60,8 @@ def _pair_columns(table: Table, sites: set[str], customers: set[str]) -> tuple[i
         for role in ("site", "customer")
     )
     exported = _exported_pair(table)
+    if exported:  # `--column site=name` is meant for the site table, and here that column names the pair
+        site, customer = (None if k in table.candidates(["name"]) else k for k in (site, customer))
     vague = exported or table.candidates([*roles.names_for("from"), *roles.names_for("to"), *roles.LABELS])
     vague = [k for k in vague if k not in (site, customer)]
     if site is None and customer is None and len(vague) == 2:
@@ -93,37 +97,60 @@ def entries(table: Table, labels: Labels, markets: Labels | None) -> tuple[np.nd
 
 
 def _by_name(table: Table, sites: Labels, customers: Labels, known: set[str]) -> tuple[Labels, Labels]:
-    """ArcGIS numbers the places, and has their names in one column as "Origin - Destination"."""
+    """ArcGIS numbers the places as it loads them, and has their names in one column as "Origin - Destination"."""
     for column in table.candidates(["name"]) if known else ():
         cells = table.texts(column)
-        parts = [name.split(" - ") for name in cells.names]
-        if all(len(part) == 2 for part in parts):
-            origins, destinations = (Labels.of(half[cells.codes]) for half in np.array(parts, object).T)
-            named = {*origins.names, *destinations.names}
-            if len(known & named) >= len(known & {*sites.names, *customers.names}) and known & named:
-                for one, other in ((origins, destinations), (destinations, origins)):
-                    if np.array_equal(one.codes, customers.codes) and np.array_equal(other.codes, sites.codes):
-                        table.use(column, "each pair's names")
-                        return other, one
+        if not all(" - " in name for name in cells.names):
+            continue
+        parts = [_halves(name, known) for name in cells.names]
+        origins, destinations = (Labels.of(half[cells.codes]) for half in np.array(parts, object).T)
+        if not (named := known & {*origins.names, *destinations.names}):
+            continue
+        if len(named) >= len(known & {*sites.names, *customers.names}):
+            for one, other in ((origins, destinations), (destinations, origins)):
+                if np.array_equal(one.codes, customers.codes) and np.array_equal(other.codes, sites.codes):
+                    table.use(column, "each pair's names")
+                    return other, one
+        ids = {role: k for k, role in table.used.items() if role in ("site", "customer")}
+        if any(table.chosen(role) != k for role, k in ids.items()):
+            options = " ".join(f"--column distances.{role}={quoted(table.header[k])}" for role, k in ids.items())
+            table.fail(
+                f"column {shown(table.header[column])} has names from the other tables, but they do not tell all "
+                f"places apart; export it with unique names, or if its numbers are those tables' own ids, use {options}"
+            )
     return sites, customers
 
 
-def completed(table: Table, matrix: np.ndarray, customers: list[str], sites: list[str]) -> np.ndarray:
-    """A table between places and themselves may leave out each one's own distance, or the way back."""
+def _halves(pair: str, known: set[str]) -> tuple[str, str]:
+    """A name may have a dash of its own."""
+    words = pair.split(" - ")
+    ways = [(" - ".join(words[:cut]), " - ".join(words[cut:])) for cut in range(1, len(words))]
+    return max(ways, key=lambda way: (way[0] in known) + (way[1] in known))
+
+
+def complete(table: Table, matrix: np.ndarray, customers: list[str], sites: list[str]) -> bool:
+    """A table between places and themselves may leave out each one's own distance, or the way back.
+
+    It fills those in, and returns whether it set distances to zero.
+    """
     places = pd.Index(sites).get_indexer(customers)
     rows = np.flatnonzero(places >= 0)
     if len(set(customers)) < len(customers) or len(rows) < max(2, len(customers) - 1, len(sites) - 1):
-        return matrix
+        return False
     square = np.ix_(rows, places[rows])
     given, others = np.isfinite(matrix[square]), ~np.eye(len(rows), dtype=bool)
     if table.reading.directed is False:
         matrix[square] = np.minimum(matrix[square], matrix[square].T)
     elif table.reading.directed is None and len(rows) > 2 and (given ^ given.T)[others].all():
         table.fail("it has each pair one way only; use --undirected if the way back is as long, and else --directed")
-    if not given[~others].any():
-        matrix[rows, places[rows]] = 0
-        table.say("no place has a distance to itself, so that is taken as 0")
-    return matrix
+    if given[~others].any():
+        return False
+    matrix[rows, places[rows]] = 0
+    table.say("no place has a distance to itself, so that is taken as 0")
+    # Two numberings from 1 coincide too, and in a sparse table such pairs may be absent by chance.
+    if all(map(str.isdigit, customers)) and (1 - given[others].mean()) ** len(rows) > 0.01:
+        table.reading.warn(f"{table.name}: a customer and a site of one number are taken as one place")
+    return True
 
 
 def _warn_of_twins(table: Table, names: list[str]) -> None:
@@ -164,8 +191,7 @@ def read_long(table: Table, column: int, variant: str, known_sites: set[str], kn
         return matrix.reshape(shape)
 
     matrix = spread(table.numbers(column, optional=table.reading.unreachable, advice=MISSING), np.inf)
-    if not seen.all():
-        matrix = completed(table, matrix, customers.names, sites.names)
+    zeroed = not seen.all() and complete(table, matrix, customers.names, sites.names)
     if missing := int(np.isinf(matrix).sum()):
         if not table.reading.unreachable:
             cell = int(np.isinf(matrix).argmax())
@@ -191,4 +217,4 @@ def read_long(table: Table, column: int, variant: str, known_sites: set[str], kn
             table.fail(f"{role} depends on the site, so every pair in reach needs a row of its own")
         if by_site:
             table.say(f"{role} depends on the site")
-    return Distances(customers, sites.names, matrix)
+    return Distances(customers, sites.names, matrix, zeroed)

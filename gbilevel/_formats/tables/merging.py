@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from itertools import combinations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from gbilevel._errors import shown
 from gbilevel._formats.tables.naming import unused_name
-from gbilevel._formats.tables.places import Places
+from gbilevel._formats.tables.places import Places, lie_apart
 from gbilevel._formats.tables.table import Labels
 from gbilevel._result import plural
 
@@ -68,6 +70,8 @@ def merge_sites(parts: list[Places], keyed: bool) -> Places:
     """A site that two tables give one name and one place is one site, and the later table may add its owner."""
     if len(parts) == 1:
         return parts[0]
+    if keyed:
+        _refuse_namesakes(parts)
     names: list[str] = []
     known: dict[str, tuple[int, Any]] = {}
     taken = {name for part in parts for name in part.names}
@@ -99,6 +103,20 @@ def merge_sites(parts: list[Places], keyed: bool) -> Places:
     for key in dict.fromkeys(key for part in parts for key in part.values if key != "owner"):
         whole.values[key] = _numbers(whole, parts, targets, key)
     return whole
+
+
+def _refuse_namesakes(parts: list[Places]) -> None:
+    """A table of distances has one place for each label."""
+    for first, second in combinations([part for part in parts if part.table and not part.nodes], 2):
+        at = pd.Index(first.names).get_indexer(second.names)
+        both = np.flatnonzero(at >= 0)
+        for k in both[lie_apart(second, both, first, at[both])][:1]:
+            assert first.table
+            second.fail(
+                k,
+                f"{shown(second.names[k])} lies elsewhere in {first.table.name}, and the distances cannot tell the "
+                "two apart; correct its coordinates, or give it a label of its own here and in the distances",
+            )
 
 
 def _owners(parts: list[Places], targets: list[np.ndarray], count: int) -> np.ndarray:

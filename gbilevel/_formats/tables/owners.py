@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import re
 from collections import Counter
 
 import numpy as np
@@ -18,12 +19,17 @@ _OWNERS = {
     **dict.fromkeys(("leader", "us", "own", "ours", "our", "we", "me", "mine", "self", "required"), "leader"),
     **dict.fromkeys(("follower", "rival", "competitor", "competition", "them", "theirs"), "follower"),
     **dict.fromkeys(("", "-", "none", "no", "n/a", "candidate", "new", "free", "chosen"), ""),
-    **dict.fromkeys(("proposed", "potential", "lot", "vacant", "available"), ""),
+    **dict.fromkeys(
+        ("proposed", "potential", "lot", "vacant", "available", "tbd", "null", "<null>", "nan", "#n/a"), ""
+    ),
 }
 # Words that give a column away, whatever it is called.
 _TELLING = {"leader", "follower", "rival", "competitor", "competition", "required", "existing", "ours", "theirs"}
 _ARCGIS_CODES = {"0": "candidate", "1": "required", "2": "competitor", "3": "chosen"}
 _BRAND_TITLES = ("brand", "brandname", "chain", "chainname", "banner", "retailer")
+_NOUN = re.compile(
+    r"('s|’s)?[ _-](store|site|shop|location|outlet|lot|facility|branch)s?$|(?<=rival)s$|(?<=competitor)s$"
+)
 
 
 def read_owners(table: Table, firm: str, name_column: int | None) -> np.ndarray | None:
@@ -34,7 +40,7 @@ def read_owners(table: Table, firm: str, name_column: int | None) -> np.ndarray 
     if column is None:
         return np.full(table.size, firm, object) if firm else None
     cells, words = table.texts(column), _words(table, column)
-    owners = [_of_brand(table.reading, word) if branded else _OWNERS.get(word) for word in words]
+    owners = [_of_brand(table.reading, word) if branded else _OWNERS.get(_bare(word)) for word in words]
     for k, owner in enumerate(owners):
         row = int((cells.codes == k).argmax())
         if owner is None and not firm:
@@ -53,8 +59,8 @@ def read_owners(table: Table, firm: str, name_column: int | None) -> np.ndarray 
         for owner, whose in (("leader", "the leader's"), ("follower", "the rival's"), (LEFT_OUT, "left out")):
             if parts := [f"{cells.names[k]} ({counts[k]:,})" for k in np.flatnonzero(found == owner)]:
                 table.say(f"{whose}: {listed(tuple(parts), 8)}")
-        if branded and not firm and "" in cells.names:
-            table.say(f"candidates, as they have no brand: {plural(counts[cells.names.index('')], 'row')}")
+        if branded and not firm and (lots := sum(counts[k] for k in np.flatnonzero(found == ""))):
+            table.say(f"candidates, as they have no brand: {plural(lots, 'row')}")
     return found[cells.codes]
 
 
@@ -78,13 +84,18 @@ def _words(table: Table, column: int) -> list[str]:
     return [_ARCGIS_CODES[word] for word in words] if coded else words
 
 
+def _bare(word: str) -> str:
+    """Without its noun or plural, as in "our store" or "competitors", which say no more."""
+    return _NOUN.sub("", word)
+
+
 def _of_brand(reading: Reading, word: str) -> str:
     if word in reading.brands:
         reading.seen_brands.add(word)
         return reading.brands[word]
     if word in ("0", "false"):  # of a column that flags one firm's stores
         return ""
-    return _OWNERS.get(word, LEFT_OUT if "follower" in reading.brands.values() else "follower")
+    return _OWNERS.get(_bare(word), LEFT_OUT if "follower" in reading.brands.values() else "follower")
 
 
 def _brand_titled(table: Table) -> list[int]:
@@ -110,8 +121,10 @@ def _owner_column(table: Table, firm: str) -> int | None:
     if (column := table.peek("owner")) is not None or table.ignores("owner"):
         return column
     for k in table.unused():
-        words, title = set(_words(table, k)), table.header[k]
-        telling = words & _TELLING or {word for word in words if len(word) < 30 and "competitor" in word.split()}
+        words, title = set(map(_bare, _words(table, k))), table.header[k]
+        telling = words & _TELLING or {
+            word for word in words if len(word) < 30 and {"competitor", "rival"} & {*word.split()}
+        }
         if telling and words <= set(_OWNERS) and (telling != {"required"} or "candidate" in words):
             return k
         flag = roles.plain(title).removeprefix("is") in ("competitor", "rival", "ours", "own", "existing")

@@ -47,6 +47,14 @@ class Places:
         table.fail(cause, None if self.rows is None else int(self.rows[k]))
 
 
+def lie_apart(one: Places, these: np.ndarray, other: Places, those: np.ndarray) -> np.ndarray:
+    """By pair: the two are surely different places. Two geocoders differ by less than a fiftieth of the region."""
+    if one.coordinates is None or other.coordinates is None or one.geographic != other.geographic:
+        return np.zeros(len(these), bool)
+    span = np.ptp(np.concatenate([one.coordinates, other.coordinates]), axis=0).max()
+    return abs(one.coordinates[these] - other.coordinates[those]).max(axis=1) > max(span / 50, 0.002 * one.geographic)
+
+
 def customer_roles(variant: str) -> list[str]:
     return ["income", *sorted(rules_of(variant).market_keys & {"bonus", "follower_income", "target", "volume"})]
 
@@ -154,6 +162,18 @@ def read_sites(table: Table, variant: str, keys: Keys, role: str = "site") -> Pl
     return places
 
 
+def _bars(table: Table, column: int) -> bool:
+    """Whether a column of costs has empty cells that mean something. If it is empty in all site tables, none does."""
+    title = roles.plain(table.header[column])
+    alike = [(table, column)] + [
+        (other, k)
+        for other in table.reading.tables
+        for k, name in enumerate(other.header)
+        if other.purpose == table.purpose and roles.plain(name) == title
+    ]
+    return bool(table.blanks(column).any()) and not all(one.blanks(k).all() for one, k in alike)
+
+
 def _costs(table: Table, variant: str) -> Iterator[tuple[str, int, np.ndarray]]:
     """Each kind of cost that the table has, with its column. Where sites cost nothing, only an empty cell counts."""
     rules = rules_of(variant)
@@ -167,7 +187,7 @@ def _costs(table: Table, variant: str) -> Iterator[tuple[str, int, np.ndarray]]:
             if shared is None and (priced or len(table.matching("cost")) < 2 or table.chosen("cost") is not None):
                 shared = table.peek("cost")
             column = shared
-        if column is None or not (priced or 0 < table.blanks(column).sum() < table.size):
+        if column is None or not (priced or _bars(table, column)):
             continue
         table.use(column, key)
         if priced:

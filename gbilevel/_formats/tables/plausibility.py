@@ -7,10 +7,11 @@ import numpy as np
 from gbilevel._errors import shown
 from gbilevel._formats.tables.locating import quoted, unswapped
 from gbilevel._formats.tables.places import Places
+from gbilevel._formats.tables.table import Reading
 from gbilevel._location.data import geometry
 from gbilevel._location.data.instance import Instance, in_reach
 from gbilevel._location.data.split import decay_in_words
-from gbilevel._result import amount, plural
+from gbilevel._result import amount, plural, rounded
 
 _SAMPLE = 1500  # places of each table that are compared
 _FAR = 3  # times the span of the customers, or of the sites
@@ -99,6 +100,17 @@ def _check_together(first: Places, homes: np.ndarray, part: Places, points: np.n
     if first.geographic:
         advice = "check that they are of one region, and that latitude and longitude are not swapped or without sign"
     part.table.reading.warn(f"{part.table.name}: {cause}, so the two tables lie far apart; {advice}")
+
+
+def check_decay(instance: Instance, unit: str, reading: Reading) -> None:
+    """A rate that is meant for metres, where distances are in km, or the other way round."""
+    decay, distances = instance.decay, instance.markets[0].distances
+    if decay is None or distances is None or decay["kind"] != "exponential" or not distances.any():
+        return
+    longest, typical = distances.max(), np.median(np.median(distances[:_SAMPLE], axis=1))
+    if 0 < float(decay["rate"]) * longest < 0.1 or float(decay["rate"]) * typical > 500:
+        sizes = f"distances are about {rounded(typical)}{unit} and at most {rounded(longest)}{unit}"
+        reading.warn(f"{decay_in_words(instance, unit)}, while {sizes}; check the unit")
 
 
 def holdings(instance: Instance, unit: str) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -13,6 +14,7 @@ from gbilevel._location.data import values
 from gbilevel._location.data.split import halving
 
 _BENCHMARK_RATE = 0.1  # that of the published results on the Huff benchmark files
+_SQUARE_METRES = {r"sqft|squarefe|squarefo|ft2|ft²|^sf$": 0.09290304, r"sqm|squaremet|m2|m²": 1.0}
 
 
 def decay_of(
@@ -32,6 +34,32 @@ def decay_of(
     return {"kind": decay or "exponential", "rate": _BENCHMARK_RATE if rate is None else rate} | (
         {} if offset is None else {"offset": offset}
     )
+
+
+def align_sizes(parts: list[Places]) -> None:
+    """Only ratios of sizes matter, so all tables need one unit: that of the first."""
+    sized = [
+        (part, part.table, part.table.header[k])
+        for part in parts
+        if part.table and "attraction" in part.values
+        for k, role in part.table.used.items()
+        if role == "attraction"
+    ]
+    for part, table, title in sized[1:]:
+        _, first, usual = sized[0]
+        ours, theirs = _area_unit(title), _area_unit(usual)
+        if ours and theirs and ours != theirs:
+            part.values["attraction"] = part.values["attraction"] * ours / theirs
+            table.say(f"its sizes in {shown(title)} are converted to the unit of {shown(usual)} in {first.name}")
+        elif ours != theirs:
+            table.reading.warn(
+                f"{table.name}: {shown(title)} is taken to have the unit of {shown(usual)} in {first.name}"
+            )
+
+
+def _area_unit(title: str) -> float | None:
+    key = re.sub(r"[\s._()\[\]^-]", "", title.casefold())
+    return next((unit for pattern, unit in _SQUARE_METRES.items() if re.search(pattern, key)), None)
 
 
 def attraction_of(places: Places, default: float | None, report: Callable[[str], None]) -> np.ndarray | None:

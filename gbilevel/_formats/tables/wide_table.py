@@ -10,13 +10,14 @@ import numpy as np
 
 from gbilevel._errors import shown, within
 from gbilevel._formats.tables import roles
-from gbilevel._formats.tables.long_table import MISSING, Distances, completed, entries
+from gbilevel._formats.tables.long_table import MISSING, Distances, complete, entries
 from gbilevel._formats.tables.places import Places, customer_roles, read_markets, read_values
 from gbilevel._formats.tables.table import Labels, Table
 from gbilevel._location.data.values import check_size
 
 _WIDEST_LONG = 16  # columns
 _NO_SITE = re.compile(r"\w*rank|stddev|shapeleng(th)?|(origin|destination|from|to)(name|node|zone)?")
+_CENSUS = re.compile(r"population|households|inhabitants|residents|dwellings|income|^(tot)?(pop|hh)\d*$")
 
 
 def _wide_columns(table: Table, known: set[str]) -> tuple[int | None, list[int]]:
@@ -32,7 +33,7 @@ def _wide_columns(table: Table, known: set[str]) -> tuple[int | None, list[int]]
     def is_distance(k: int) -> bool:
         if k in table.used:
             return table.used[k] == "distance"
-        extra = any(roles.matches(header[k], role) for role in spare)
+        extra = any(roles.matches(header[k], role) for role in spare) or _CENSUS.search(roles.plain(header[k]))
         return not (extra or k in named or (k == 0 and not header[k]))
 
     columns = list(filter(is_distance, range(len(header))))
@@ -89,8 +90,7 @@ def read_wide(table: Table, variant: str, known_sites: set[str], known_customers
     with within(table.name):
         check_size(*(len(columns), table.size)[:: -1 if transposed else 1])
     matrix = np.stack([table.numbers(k, optional=table.reading.unreachable, advice=MISSING) for k in columns], 1)
-    if np.isinf(matrix).any():
-        matrix = completed(table, matrix, places.names, titles)
+    zeroed = bool(np.isinf(matrix).any()) and complete(table, matrix, places.names, titles)
     down, across = ("site", "customer") if transposed else ("customer", "site")
     if first is not None:
         table.used[first] = down
@@ -99,9 +99,9 @@ def read_wide(table: Table, variant: str, known_sites: set[str], known_customers
         f"from {shown(titles[0])} to {shown(titles[-1])}"
     )
     if transposed:
-        return Distances(Places(titles, table), labels.names, matrix.T)
+        return Distances(Places(titles, table), labels.names, matrix.T, zeroed)
     places.values = {role: numbers for role, (_, numbers) in values.items()}
-    return Distances(places, titles, matrix)
+    return Distances(places, titles, matrix, zeroed)
 
 
 def _is_unreached(table: Table, column: int) -> bool:

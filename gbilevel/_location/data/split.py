@@ -113,9 +113,12 @@ def checked_keys(given: Instance, sites: values.Labels, market: Market) -> dict[
         raise InputError(f"shared_sites: expected true or false, not {shown(given.shared_sites)}")
     if market.preferences is not None:
         raise InputError("markets[0]: shares need utilities, distances or coordinates, not preferences")
-    if given.max_distance is not None or (market.distances is not None and np.isinf(market.distances).any()):
+    if given.max_distance is not None:
+        raise InputError("max_distance: where demand is split, the decay does its work; leave it out")
+    if market.distances is not None and np.isinf(market.distances).any():
         raise InputError(
-            "max_distance, distances: where demand is split, every site is in reach; give far pairs a large distance"
+            "distances: where demand is split, every site is in reach; give far pairs a large distance, "
+            "as --missing DISTANCE does in `build`"
         )
     if market.utilities is not None:
         for key in [key for key in ("decay", "attraction") if getattr(given, key) is not None][:1]:

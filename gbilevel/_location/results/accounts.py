@@ -18,7 +18,7 @@ from gbilevel._location.results import stages
 from gbilevel._location.results.assignments import assignments
 from gbilevel._location.results.result import LocationResult, MarketAccount
 from gbilevel._location.traits import Trait
-from gbilevel._result import FrozenDict, listed, tidy
+from gbilevel._result import FrozenDict, listed, rounded, tidy
 
 # Of all income. An estimate rests on a reply that may not be the best, so it is often a little high.
 _WORTH_A_NOTE = 0.005
@@ -49,7 +49,7 @@ def _unproven_plan(game: Game, run: Run) -> dict[str, Any]:
     if tracker.hunch is None or tracker.proven:
         return {}
     estimate, plan = tracker.hunch
-    about = f" It may be worth about {game.scale.to_user(estimate):,.6g}." if math.isfinite(estimate) else ""
+    about = f" It may be worth about {rounded(game.scale.to_user(estimate))}." if math.isfinite(estimate) else ""
     if tracker.best is None:
         tracker.note(f"The rival's reply to this plan was not proven in time, so it has no objective.{about}")
         return {"leader": plan, "leader_cost": tidy(game.cost(game.mask(plan, "plan")) * abs(game.scale.unit))}
@@ -106,7 +106,7 @@ def accounts(
 
 
 def _changes(game: Game, plan: np.ndarray, after: stages.Stage, late: bool) -> dict[str, Any]:
-    today, before = (stages.unanswered(game, sites, late) for sites in (game.owned, plan))
+    today, before = stages.unanswered(game, game.owned, late), stages.unanswered(game, plan, late, after.capacity)
     begun = bool((game.owned | game.rivals).any())
     named = ({"today": today} if begun else {}) | {"before_reply": before, "after_reply": after}
     return {

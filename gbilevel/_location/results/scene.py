@@ -22,11 +22,22 @@ class Scene(NamedTuple):
     new: tuple[np.ndarray, np.ndarray]  # each firm's sites, as positions
     existing: tuple[np.ndarray, np.ndarray]
     incomes: np.ndarray  # by firm and site
+    answered: bool  # else the reply is not known, and so neither is who serves whom
 
     @property
     def divided(self) -> bool:
         """Whether any customer buys from both firms."""
         return bool(self.shares.all(axis=0).any())
+
+    @property
+    def unserved(self) -> str:
+        """What to call the customers that have no firm."""
+        return "Not served" if self.answered else "Customer"
+
+    @property
+    def shared(self) -> np.ndarray:
+        """The sites where both firms open."""
+        return np.intersect1d(*self.new)
 
     @property
     def unused(self) -> np.ndarray:
@@ -65,4 +76,5 @@ def scene(instance: Instance, result: LocationResult, number: int) -> Scene:
     new = positions(result.leader, ours), positions(result.follower.get(market.name, ()), theirs)
     demand = market.income.max(axis=1) if market.income.ndim == 2 else market.income
     servers = best[firms, np.arange(count)]
-    return Scene(market, demand, shares, servers, firms, new, (positions(ours), positions(theirs)), incomes)
+    existing = positions(ours), positions(theirs)
+    return Scene(market, demand, shares, servers, firms, new, existing, incomes, result.objective is not None)

@@ -38,9 +38,13 @@ def stage(game: Game, plan: np.ndarray, reply: np.ndarray, sizing: Sizing | None
     return Stage(tidy(game.scale.to_user(value - game.cost(plan))), sold, capacity)
 
 
-def unanswered(game: Game, plan: np.ndarray, late: bool) -> Stage:
-    """With the follower's existing stores alone."""
-    return stage(game, plan, np.tile(game.rivals, (game.markets, 1)), late=late)
+def unanswered(game: Game, plan: np.ndarray, late: bool, capacity: np.ndarray | None = None) -> Stage:
+    """With the follower's existing stores alone. Without `capacity`, the leader buys what suits that."""
+    reply = np.tile(game.rivals, (game.markets, 1))
+    if capacity is None:
+        return stage(game, plan, reply, late=late)
+    bought = serve(game, plan, reply, Clock(_OVERTIME) if late else None, capacity)
+    return stage(game, plan, reply, bought._replace(capacity=capacity), late)
 
 
 def positions(game: Game, stages: dict[str, Stage]) -> tuple[Position, ...]:
@@ -61,6 +65,10 @@ def gains(game: Game, plan: np.ndarray, today: Stage, before: Stage, after: Stag
     for s, market in enumerate(game.instance.markets):
         own, rival = (np.bincount(sold.customers, sold.shares, len(market.customers)) for sold in today.sales[s])
         early, sold = before.sales[s][0], after.sales[s][0]
+        if game.split is not None and not game.split.additive:  # a new site that pulls at all displaces our store whole
+            won = np.bincount(early.customers, early.shares, len(own))
+            displaced = np.minimum(own / np.maximum(won, 1e-300), 1)
+            own, rival = displaced, (1 - displaced) * (own + rival > 0)
         parts = [np.bincount(early.sites, early.income, game.sites)] + [
             np.bincount(sold.sites, sold.income * part[sold.customers], game.sites)
             for part in (np.ones(len(own)), rival, own, np.maximum(1 - own - rival, 0).round(12))

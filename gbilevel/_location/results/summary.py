@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from gbilevel._location.data.rules import Wording
-from gbilevel._result import amount, listed, plural, printable
+from gbilevel._result import Status, amount, listed, plural, printable
 
 if TYPE_CHECKING:
     from gbilevel._location.results.result import Gain, LocationResult, MarketAccount
@@ -15,7 +15,7 @@ STAGES = {"today": "Today", "before_reply": "Before the rival replies", "after_r
 _MOST_GAINS = 12  # new sites that get a line each
 
 
-def _brief(value: float) -> str:
+def brief(value: float) -> str:
     """To the cent, or to six digits. The headline and the tables have all of them."""
     return amount(round(value, 2) if abs(value) >= 1000 else float(f"{value:.6g}"))
 
@@ -23,12 +23,13 @@ def _brief(value: float) -> str:
 def plan_lines(result: LocationResult, wording: Wording) -> list[str]:
     lines = []
     if result.today is not None:
-        lines.append(f"That is {change(result)}.")
+        after_bound = result.bound is not None and result.status != Status.OPTIMAL
+        lines.append(f"{'This plan gives' if after_bound else 'That is'} {change(result)}.")
     ours = result.leader if result.new_sites is None else result.new_sites
     lines.append(_sites("Leader", ours, len(result.leader) - len(ours), result.leader_cost, wording))
     if result.capacities:
         sizes = tuple(f"{site} {size:.6g}" for site, size in result.capacities.items())
-        lines.append(f"Capacities: {listed(sizes)} (cost {_brief(result.capacity_cost)})")
+        lines.append(f"Capacities: {listed(sizes)} (cost {brief(result.capacity_cost)})")
     for account in result.markets:
         if len(result.markets) == 1:
             lines += _market_lines(result, account, wording)
@@ -42,13 +43,13 @@ def plan_lines(result: LocationResult, wording: Wording) -> list[str]:
     return [line for line in (*lines, ties(result), comparison(result)) if line]
 
 
-def change(result: LocationResult, written: Callable[[float], str] = _brief) -> str:
+def change(result: LocationResult, written: Callable[[float], str] = brief) -> str:
     """Such as "200 more than today's 1,900"."""
     assert result.objective is not None and result.today is not None
     return f"{_difference(result.objective, result.today, written)} today's {written(result.today)}"
 
 
-def _difference(value: float, other: float, written: Callable[[float], str] = _brief) -> str:
+def _difference(value: float, other: float, written: Callable[[float], str] = brief) -> str:
     lead = float(f"{value - other:.12g}")
     return f"{written(abs(lead))} {'more' if lead > 0 else 'less'} than" if lead else "the same as"
 
@@ -72,11 +73,11 @@ def comparison(result: LocationResult) -> str:
     if abs(best.objective - result.objective) <= result.tolerance:
         return f"This plan is as good as {name}."
     gap = _difference(result.objective, best.objective)
-    return f"This plan gives {gap} {name}, {_brief(best.objective)}, which opens {listed(best.new_sites)}."
+    return f"This plan gives {gap} {name}, {brief(best.objective)}, which opens {listed(best.new_sites)}."
 
 
 def _sites(firm: str, new: tuple[str, ...], existing: int, cost: float, wording: Wording) -> str:
-    remarks = [f"cost {_brief(cost)}"] * wording.shows_costs
+    remarks = [f"cost {brief(cost)}"] * wording.shows_costs
     remarks += [f"beside {plural(existing, 'existing store')}"] * bool(existing)
     return f"{firm}'s {'new ' * bool(existing)}sites: {listed(new)}" + f" ({', '.join(remarks)})" * bool(remarks)
 
@@ -84,20 +85,20 @@ def _sites(firm: str, new: tuple[str, ...], existing: int, cost: float, wording:
 def _market_lines(result: LocationResult, account: MarketAccount, wording: Wording) -> list[str]:
     existing = set(result.follower_existing)
     theirs = tuple(site for site in result.follower[account.market] if site not in existing)
-    ours = f"The leader {wording.verb} {_brief(account.leader_income)}"
+    ours = f"The leader {wording.verb} {brief(account.leader_income)}"
     if account.target is not None:
-        ours += f" against a target of {_brief(account.target)}"
+        ours += f" against a target of {brief(account.target)}"
     if account.bonus:
-        ours += f" plus a bonus of {_brief(account.bonus)}"
+        ours += f" plus a bonus of {brief(account.bonus)}"
     lines = [
         _sites("Rival", theirs, len(existing), account.follower_cost, wording),
-        f"{ours}, the rival {_brief(account.follower_income)}",
+        f"{ours}, the rival {brief(account.follower_income)}",
     ]
     for one in result.positions:
         if one.market == account.market:
             lines.append(
-                f"  {STAGES[one.stage]}: leader {_brief(one.leader_income)} ({one.leader_share:.1%} of the market), "
-                f"rival {_brief(one.follower_income)} ({one.follower_share:.1%})"
+                f"  {STAGES[one.stage]}: leader {brief(one.leader_income)} ({one.leader_share:.1%} of the market), "
+                f"rival {brief(one.follower_income)} ({one.follower_share:.1%})"
             )
     gains = [gain for gain in result.gains if gain.market == account.market == result.binding_market]
     if result.today is not None:
@@ -107,6 +108,6 @@ def _market_lines(result: LocationResult, account: MarketAccount, wording: Wordi
 
 
 def _gain_line(gain: Gain, wording: Wording) -> str:
-    line = f"{listed((gain.site,))} {wording.verb} {_brief(gain.income)}: {_brief(gain.from_rival)} from the rival, "
-    line += f"{_brief(gain.from_own)} from the leader's own stores"
-    return line + f", {_brief(gain.from_unserved)} that nobody serves today" * bool(gain.from_unserved)
+    line = f"{listed((gain.site,))} {wording.verb} {brief(gain.income)}: {brief(gain.from_rival)} from the rival, "
+    line += f"{brief(gain.from_own)} from the leader's own stores"
+    return line + f", {brief(gain.from_unserved)} that nobody serves today" * bool(gain.from_unserved)

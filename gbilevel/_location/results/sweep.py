@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 from gbilevel._location.data.rules import rules_of
 from gbilevel._location.results.result import LocationResult
-from gbilevel._result import amount, joined, listed, printable
+from gbilevel._location.results.summary import brief
+from gbilevel._result import joined, listed, printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +34,7 @@ class Sweep:
     @property
     def always(self) -> tuple[str, ...]:
         """The new sites that are in every plan."""
-        plans = [result.new_sites or () for result in self.results if result.objective is not None]
+        plans = [result.new_sites or () for result in self.results if result.objective is not None or result.leader]
         return tuple(site for site in (plans[0] if plans else ()) if all(site in plan for plan in plans))
 
     def _rows(self) -> list[dict[str, Any]]:
@@ -70,7 +71,7 @@ class Sweep:
         from tabulate import tabulate
 
         def text(value: Any) -> str:
-            return "-" if value is None else value if isinstance(value, str) else amount(value)
+            return "-" if value is None else value if isinstance(value, str) else brief(value)
 
         keys, first = list(self.cases[0]), self.results[0]
         rows = [

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -10,8 +11,10 @@ import numpy as np
 
 from gbilevel._engine.run import Run
 from gbilevel._errors import shown
+from gbilevel._modeling.algebra import ONE
 from gbilevel._modeling.form.objectives import finest_part
 from gbilevel._modeling.form.scaling import extremes, turning_points
+from gbilevel._modeling.form.sides import Side
 
 if TYPE_CHECKING:
     from gbilevel._modeling.form.standard import Standard
@@ -23,6 +26,7 @@ _OBJECTIVE = (1e6, 1e12)
 _CONSTANT = (1e7, 1e13)
 _CURVATURE = (1e6, 1e8)
 _MILD = 100  # times the first of those
+_MOST_ENTRIES = 1_000_000  # of a dense matrix whose singular values are worth their time
 FAR = 1e12
 
 
@@ -90,11 +94,29 @@ def _weights(form: Standard) -> Iterator[tuple[str, np.ndarray]]:
 
 def _curvatures(form: Standard) -> Iterator[Strain]:
     """Along a direction that is nearly flat, the tolerance on the gradient lets a reply wander far."""
+    advice = "; centre its data, or drop a variable that others nearly repeat"
     for side in () if form.plain else form.sides:
         if bent := [abs(one) for one in side.curvatures if one]:
             ratio = float(max(bent) / min(bent))
             where = f"the follower's objective curves {ratio:.0e} times less in one direction than in another"
-            yield Strain(ratio, *_CURVATURE, where + "; centre its data, or drop a variable that others nearly repeat")
+            yield Strain(ratio, *_CURVATURE, where + advice)
+        if side.curvature and (ratio := _collinearity(side) ** 2) > 1:
+            where = f"the follower's equations leave it {ratio:.0e} times less bound in one direction than in another"
+            yield Strain(ratio, *_CURVATURE, where + advice)
+
+
+def _collinearity(side: Side) -> float:
+    """The condition number of its equations, which may hold a least-squares follower's data."""
+    rows = [row.body for row in side.rows if row.equal]
+    counts = Counter(k for body in rows for first, k in body if first == ONE and k in side.members)
+    columns = [k for k, count in counts.items() if count > 1]
+    if len(columns) < 2 or len(rows) * len(columns) > _MOST_ENTRIES:
+        return 1.0
+    data = np.array([[body.get((ONE, k), 0.0) for k in columns] for body in rows])
+    for axis in (0, 1, 0):
+        data /= np.maximum(abs(data).max(axis=axis, keepdims=True), 1e-300)
+    sizes = np.linalg.svd(data, compute_uv=False)
+    return float(sizes[0] / sizes[sizes > 1e-13 * sizes[0]][-1])
 
 
 def _kept_rows(form: Standard) -> Iterator[Strain]:

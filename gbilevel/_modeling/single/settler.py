@@ -16,6 +16,7 @@ import numpy as np
 from gurobipy import GRB
 
 from gbilevel._engine.callbacks import Point, branch_and_cut
+from gbilevel._engine.parameters import with_params
 from gbilevel._engine.run import NumericalTrouble, Run
 from gbilevel._modeling.algebra import Polynomial
 from gbilevel._modeling.form.sides import Condition
@@ -157,6 +158,9 @@ class Settler:
                 if not hooked:
                     return math.inf
                 single.give_up()
+        if status == GRB.INFEASIBLE and form.delicate:  # beside a bound of 1e9, rounding alone passes the tolerance
+            with with_params(model, {"FeasibilityTol": 1e-6}):
+                self._optimize(single, lower, upper, hooked)
         if self.run.settled(model) != GRB.OPTIMAL:
             return None
         claim, values = model.ObjVal, single.program.solution()[:-1]

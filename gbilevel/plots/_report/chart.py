@@ -43,7 +43,7 @@ def _customers(instance: Instance, one: Scene, homes: np.ndarray) -> list[dict[s
     def told(j: int) -> str:
         text = f"<b>{_text(one.market.customers[j])}</b><br>Demand: {rounded(one.demand[j])}<br>"
         if one.firms[j] < 0:
-            return text + "Not served"
+            return text + "Not served" * one.answered
         if one.shares[:, j].max() == 1:
             return text + f"Goes to {_text(instance.sites[one.servers[j]])}"
         shares = f"Leader {one.shares[0, j]:.0%}, rival {one.shares[1, j]:.0%}"
@@ -55,7 +55,7 @@ def _customers(instance: Instance, one: Scene, homes: np.ndarray) -> list[dict[s
         ["#" + bytes(colour).hex() for colour in (255 * customer_colours(one.shares)).round().astype(np.uint8)]
     )
     traces = []
-    for firm, name in ((-1, "Not served"), (1, "Rival's customer"), (0, "Leader's customer")):
+    for firm, name in ((-1, one.unserved), (1, "Rival's customer"), (0, "Leader's customer")):
         members = np.flatnonzero(one.firms == firm)
         colour = NEUTRAL if firm < 0 else colours[members].tolist()
         style = {
@@ -65,6 +65,9 @@ def _customers(instance: Instance, one: Scene, homes: np.ndarray) -> list[dict[s
             "line": {"width": 0},
         }
         traces.append(_trace(name, homes[members], [told(j) for j in members.tolist()], **style))
+        if one.divided and firm >= 0 and len(members):  # the legend would take the first one's shade
+            sample = _trace(name, homes[:0], [], color=FIRM_COLOURS[firm], size=10) | {"x": [None], "y": [None]}
+            traces[-1:] = [traces[-1] | {"legendgroup": name, "showlegend": False}, sample | {"legendgroup": name}]
     return traces
 
 
@@ -87,13 +90,20 @@ def _sites(instance: Instance, one: Scene, sites: np.ndarray) -> list[dict[str, 
                 for i in groups[firm]
             ]
             traces.append(_trace(f"{name}'s {kind}", sites[groups[firm]], texts, symbol=symbol, **style))
+    texts = [
+        f"<b>{_text(instance.sites[i])}</b><br>The leader takes {rounded(ours)}, the rival {rounded(theirs)}"
+        for i, (ours, theirs) in zip(one.shared, one.incomes[:, one.shared].T)
+    ]
+    style = {"symbol": _FIRMS[1][1], "size": 11, "color": FIRM_COLOURS[1], "line": {"width": 1, "color": "white"}}
+    traces.append(_trace("The rival opens there too", sites[one.shared], texts, **style))
     return traces
 
 
 def _names(
     instance: Instance, one: Scene, sites: np.ndarray, spots: np.ndarray, room: np.ndarray
 ) -> list[dict[str, Any]]:
-    named = [(i, FIRM_COLOURS[firm]) for firm in (0, 1) for i in one.new[firm]][:_NAMED]
+    named = [(i, FIRM_COLOURS[firm]) for firm in (0, 1) for i in one.new[firm] if not (firm and i in one.shared)]
+    named = named[:_NAMED]
     labels = [wrapped(instance.sites[i]) for i, _ in named]
     sizes = np.array([(7.5 * max(map(len, lines)) + 10, 6 + 16 * len(lines)) for lines in labels]).reshape(-1, 2)
     texts = ["<b>" + "<br>".join(map(_text, lines)) + "</b>" for lines in labels]

@@ -29,7 +29,9 @@ def answer(result: LocationResult) -> str:
     if shares and len(result.markets) == 1:
         value += f", with {shares[-1]:.1%} of the market"
     change = "" if result.today is None else f": {summary.change(result, rounded)}"
-    return f"{opening} Once the rival has replied, {value}{change}."
+    unproven = result.status != Status.OPTIMAL and result.method != "evaluate"
+    caveat = " It is the best plan found, and a better one may exist." * unproven
+    return f"{opening} Once the rival has replied, {value}{change}.{caveat}"
 
 
 def certainty(result: LocationResult) -> list[str]:

@@ -17,7 +17,10 @@ def test_the_stages_and_the_ties_agree_with_the_oracle(variant, method, seeds):
         plan, standing = frozenset(result.leader), (oracle.theirs,) * len(oracle.markets)
         assert set(result.new_sites) == plan - oracle.ours
         assert result.today == (close(oracle.outcome(oracle.ours, standing)) if oracle.ours | oracle.theirs else None)
-        assert result.before_reply == close(oracle.outcome(plan, standing))
+        if variant == "capacity":  # the oracle would size the sites afresh
+            assert result.objective - 1e-6 <= result.before_reply <= oracle.outcome(plan, standing) + 1e-6
+        else:
+            assert result.before_reply == close(oracle.outcome(plan, standing))
         assert result.other_replies == (len(oracle.replies(plan)) > 1)
         for gain in result.gains:
             assert gain.income == close(gain.from_rival + gain.from_own + gain.from_unserved)
@@ -64,3 +67,36 @@ def test_a_hunch_beside_the_optimum(tmp_path):
 def test_check_recomputes_them(changes):
     faults = gbilevel.check(street(), dataclasses.replace(gbilevel.solve(street()), **changes))
     assert faults == [f"{next(iter(changes))}: this does not follow from the sites"]
+
+
+@pytest.mark.parametrize("split", ["all", "best-of-each"])
+def test_what_a_new_site_takes_is_what_the_others_lose(split, seeds):
+    for seed in seeds(6):
+        game = gbilevel.generate("huff", sites=9, customers=15, seed=seed)
+        stores = {"leader_existing": game.sites[: seed % 3], "follower_existing": game.sites[3 : 4 + seed % 2]}
+        game = dataclasses.replace(game, split=split, leader_count=2, follower_count=0, **stores)
+        result = gbilevel.solve(game)
+        today, _, after = result.positions
+        lost = today.follower_income - after.follower_income
+        assert sum(gain.from_rival for gain in result.gains) == close(lost)
+        assert sum(gain.from_own for gain in result.gains) == close(sum(gain.income for gain in result.gains) - lost)
+
+
+def test_before_the_reply_the_leader_has_only_the_capacity_that_it_buys():
+    """It buys 4, for the customer that it keeps. With 10 it would earn 30 - 10 - 1."""
+    market = gbilevel.Market(distances=[[1, 2], [2, 1]], income=[12, 18], volume=[4, 6])
+    costs = {"leader_cost": [1, None], "follower_cost": [None, 5], "capacity_cost": 1}
+    game = gbilevel.Instance("capacity", markets=[market], **costs)
+    result = gbilevel.solve(game)
+    assert (result.objective, result.before_reply) == close((7, 7)) and gbilevel.check(game, result) == []
+
+
+def test_the_gain_over_today_is_not_read_as_the_bounds():
+    result = dataclasses.replace(gbilevel.solve(street()), status=gbilevel.Status.TIME_LIMIT, bound=10_000.0)
+    assert "\nThis plan gives" in str(result)
+
+
+def test_a_sweep_counts_a_plan_whose_value_is_not_known():
+    known = gbilevel.solve(street())
+    other = dataclasses.replace(known, objective=None, leader=("old", "elsewhere"), new_sites=("elsewhere",))
+    assert gbilevel.Sweep(({"budget": 1}, {"budget": 2}), (known, other)).always == ()
