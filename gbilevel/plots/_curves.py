@@ -78,7 +78,8 @@ def plot_sweep(sweep: Sweep, axes: Sequence[Axes] | np.ndarray | None = None) ->
     sites = _sites_by_use(sweep)
     for row, site in enumerate(sites):
         used = [step for step, result in enumerate(results) if site in (result.new_sites or ())]
-        bottom.scatter(used, [row] * len(used), 70, LEADER if site in sweep.always else PALETTE[5], "s", zorder=2)
+        colour = LEADER if site in sweep.always else PALETTE[5]
+        bottom.scatter(used, [row] * len(used), s=70, c=colour, marker="s", zorder=2)
     bottom.set_yticks(range(len(sites)), [literal(site, 32) for site in sites])
     bottom.set(ylim=(max(len(sites), 1) - 0.4, -0.6), xlabel=", ".join(sweep.cases[0]))
     bottom.set_title("New sites; the dark ones are in every plan", fontsize=10)

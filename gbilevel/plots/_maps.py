@@ -115,7 +115,7 @@ def _draw(ax: Axes, instance: Instance, one: Scene, points: Layout, number: int,
 
     def mark(places: np.ndarray, size: Any, colour: Any, marker: Any, label: str, **style: Any) -> None:
         if len(places):
-            ax.scatter(places[:, 0], places[:, 1], size, marker=marker, label=label, facecolors=colour, **style)
+            ax.scatter(places[:, 0], places[:, 1], s=size, marker=marker, label=label, facecolors=colour, **style)
 
     sites, homes = points[0], points[1][number]
     relative = np.minimum(one.demand / (one.demand.mean() if one.demand.any() else 1), 7)

@@ -157,7 +157,10 @@ def test_the_check_finds_capacities_that_do_not_fit():
     instance = gbilevel.read(ROOT / "instances/capacity.json")
     result = gbilevel.solve(instance)
     halved = dataclasses.replace(result, capacities={site: size / 2 for site, size in result.capacities.items()})
-    assert gbilevel.check(instance, halved) == ["capacities: the shares do not fit"]
+    assert gbilevel.check(instance, halved) == [
+        "before_reply: this does not follow from the sites",
+        "capacities: the shares do not fit",
+    ]
     assert "binding_market" in gbilevel.check(instance, dataclasses.replace(result, binding_market="m1"))[0]
 
 

@@ -177,7 +177,7 @@ def test_shares_worked_by_hand(tmp_path):
         ({"attraction": [1, 0, 1]}, "site 's2'.*above zero"),
         ({"split": "best"}, "split: unknown value"),
         ({"shared_sites": "yes"}, "expected true or false"),
-        ({"max_distance": 1}, "every site is in reach"),
+        ({"max_distance": 1}, "max_distance: .*the decay does its work"),
         ({"market": {"utilities": [[1, 0, 1]]}, "decay": None}, "site 's2'.*above zero"),
         ({"market": {"utilities": [[1, 2, 1]]}}, "decay: it goes with distances"),
         ({"market": {"distances": [np.arange(200) * 100]}}, "halves with every 1 of distance.*centroid game"),
