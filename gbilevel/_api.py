@@ -36,7 +36,7 @@ from gbilevel._modeling.model import BilevelModel, Plan
 from gbilevel._modeling.replies.candidate import ModelCandidate
 from gbilevel._modeling.result import ModelResult
 from gbilevel._modeling.solving import solve_model
-from gbilevel._result import STANCES, Progress, Result, Status
+from gbilevel._result import STANCES, Progress, Result, Status, listed
 from gbilevel._settings import make_settings
 
 Shown = TypeVar("Shown", Candidate, ModelCandidate)
@@ -218,10 +218,13 @@ def evaluate(
     if not isinstance(leader, Mapping):
         raise InputError("evaluate: for a model, give a dict from the leader's variables to their values")
     settings = make_settings(time_limit=time_limit, env=env, origin=problem.gurobi)
-    fixed = problem._with_plan(leader)
+    fixed, unnamed = problem._with_plan(leader)
     solved = solve_model(fixed, _model_stance(problem, stance), settings, None)
     status = Status.FEASIBLE if solved.status == Status.OPTIMAL else solved.status
-    evaluated = dataclasses.replace(solved, method="evaluate", status=status, bound=None)
+    notes = solved.notes
+    if status == Status.INFEASIBLE and unnamed:
+        notes += (f"The leader's variables that were not given are zero: {listed(tuple(unnamed), 10)}.",)
+    evaluated = dataclasses.replace(solved, method="evaluate", status=status, bound=None, notes=notes)
     evaluated._remember(fixed)
     return evaluated
 

@@ -20,6 +20,10 @@ class SolverError(GbilevelError, RuntimeError):
     """A solver failed on valid input."""
 
 
+class NumericalTrouble(SolverError):
+    """Gurobi's arithmetic failed, or contradicted itself."""
+
+
 class LicenceError(SolverError):
     """Gurobi's licence is missing, expired or too small for the model."""
 

@@ -13,7 +13,8 @@ from gurobipy import GRB
 from gbilevel._engine.clock import Stopped
 from gbilevel._engine.parameters import with_params
 from gbilevel._engine.rows import Program, Row, column_of, rows_between, rows_of
-from gbilevel._engine.run import NumericalTrouble, Run
+from gbilevel._engine.run import Run
+from gbilevel._errors import NumericalTrouble
 
 # Gurobi lets a point through a cut that it violates by less than this.
 VIOLATED = 1e-5

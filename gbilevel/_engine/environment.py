@@ -11,7 +11,7 @@ from contextlib import contextmanager
 import gurobipy as gp
 from gurobipy import GRB
 
-from gbilevel._errors import LicenceError, SolverError
+from gbilevel._errors import LicenceError, NumericalTrouble, SolverError
 
 # Every licence takes a model with this many variables and rows. Beyond it, Gurobi has to be asked.
 ALWAYS_ALLOWED = 2000
@@ -104,4 +104,6 @@ def explained(model: gp.Model) -> Iterator[None]:
             raise too_large(model.ModelName, f"{size}, with quadratic terms" if curved else size) from None
         if error.errno == GRB.Error.NO_LICENSE:
             raise LicenceError(f"Gurobi's licence failed: {error}. {_GET_ONE}") from None
+        if error.errno == GRB.Error.Q_NOT_PSD and not str(error):  # it arose within the solve, not from the model
+            raise NumericalTrouble(f"Gurobi lost the convexity of the {model.ModelName} model") from None
         raise SolverError(f"Gurobi failed on the {model.ModelName} model: {error}") from None

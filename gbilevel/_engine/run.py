@@ -16,7 +16,7 @@ from gbilevel._engine.clock import Clock, Stopped
 from gbilevel._engine.environment import ALWAYS_ALLOWED, Starting, blank_copy, explained, too_large
 from gbilevel._engine.parameters import WHOLE_SOLVE, Changed, changed_params, with_params
 from gbilevel._engine.tracker import Scale, Tracker
-from gbilevel._errors import LicenceError, SolverError
+from gbilevel._errors import LicenceError, NumericalTrouble
 from gbilevel._result import Progress, Status
 
 T = TypeVar("T")
@@ -27,10 +27,6 @@ _USER_LIMITS = (
     GRB.NODE_LIMIT, GRB.SOLUTION_LIMIT, GRB.ITERATION_LIMIT, GRB.WORK_LIMIT, GRB.MEM_LIMIT, GRB.USER_OBJ_LIMIT,
     GRB.CUTOFF, GRB.TIME_LIMIT,
 )  # fmt: skip
-
-
-class NumericalTrouble(SolverError):
-    """Gurobi's arithmetic failed, or contradicted itself."""
 
 
 class Halted(Exception):

@@ -95,12 +95,14 @@ def _by_solving(inspection: Inspection, result: ModelResult, settings: Settings)
     """The plan's value as `evaluate` finds it, which also covers the coupling rows under every reply."""
     problem, point = inspection.problem, inspection.point
     # Rounding in the stored values must not make the plan look infeasible.
+    free, reacting = problem.reacting.copy(), set(np.flatnonzero(problem.reacting).tolist())
+    free[[one.resultant for one in problem.generals if one.resultant is not None and one.columns & reacting]] = True
     eased = dataclasses.replace(
         problem,
         row_lower=np.minimum(problem.row_lower, inspection.activity),
         row_upper=np.maximum(problem.row_upper, inspection.activity),
-        lower=np.where(problem.reacting, problem.lower, point),
-        upper=np.where(problem.reacting, problem.upper, point),
+        lower=np.where(free, problem.lower, point),
+        upper=np.where(free, problem.upper, point),
     )
     again = solve_model(eased, result.stance, settings, None)
     if again.status == Status.INTERRUPTED:

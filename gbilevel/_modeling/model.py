@@ -245,14 +245,18 @@ class BilevelModel:
         row_marks = dict(zip(self._marker.mark(rows[r] for r in theirs), theirs))
         return dataclasses.replace(problem, marks=self._marker.mark(self.gurobi.getVars()), row_marks=row_marks)
 
-    def _with_plan(self, values: Plan) -> Problem:
-        """The problem with these variables of the leader fixed, and others at zero unless a constraint sets them."""
+    def _with_plan(self, values: Plan) -> tuple[Problem, list[str]]:
+        """The problem with these variables of the leader fixed, and others at zero unless a constraint sets them.
+
+        It comes with the names of those at zero.
+        """
         problem = self._problem()
         theirs, by_mark = problem.reacting, dict(zip(problem.marks, problem.columns))
         index = {name: k for k, name in enumerate(problem.columns) if not theirs[k]}
         point, duals = np.zeros(len(theirs)), {problem.columns[k] for k in problem.duals}
         resultants = [general.resultant for general in problem.generals]
         free = theirs | np.isin(np.arange(len(theirs)), [k for k in resultants if k is not None])
+        unnamed = {k: name for name, k in index.items() if not free[k] and k not in problem.slacks}
         for key, value in values.items():
             if isinstance(key, gp.Var) and mark_of(key) not in by_mark:
                 raise InputError("a variable belongs to another model, or was removed; use this model's own")
@@ -264,12 +268,14 @@ class BilevelModel:
             if not isinstance(value, int | float | np.number) or not math.isfinite(value):
                 raise InputError(f"the value of {shown(name)} must be a finite number, not {shown(value)}")
             point[index[name]], free[index[name]] = value, False
+            unnamed.pop(index[name], None)
         point[list(problem.slacks)] = 0.0
-        return dataclasses.replace(
+        fixed = dataclasses.replace(
             problem,
             lower=np.where(free, problem.lower, np.maximum(point, problem.lower)),
             upper=np.where(free, problem.upper, np.minimum(point, problem.upper)),
         )
+        return fixed, list(unnamed.values())
 
     def __str__(self) -> str:
         return algebra(self._problem())

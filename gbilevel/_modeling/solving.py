@@ -13,9 +13,9 @@ import numpy as np
 
 from gbilevel._engine.clock import Clock, Stopped
 from gbilevel._engine.parameters import with_params
-from gbilevel._engine.run import NumericalTrouble, Run, Settings
+from gbilevel._engine.run import Run, Settings
 from gbilevel._engine.tracker import Scale
-from gbilevel._errors import InputError, shown
+from gbilevel._errors import InputError, NumericalTrouble, shown
 from gbilevel._modeling.certificate import CurvedInspection
 from gbilevel._modeling.confirm import Inspection, by_gurobi
 from gbilevel._modeling.form.standard import DOUBT, NO_LIMIT, Standard

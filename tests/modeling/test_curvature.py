@@ -144,3 +144,17 @@ def test_a_plan_is_evaluated_without_branching():
     model.leader.setObjective(revenue, GRB.MAXIMIZE)
     results = [gbilevel.evaluate(model, {tolls[0, 1]: toll}) for toll in (0, 0.5, 1, 2)]
     assert [(one.objective, one.statistics.second_problems) for one in results] == [(0, 1), (2, 1), (4, 1), (2, 1)]
+
+
+@pytest.mark.parametrize("stance", STANCES)
+def test_a_mixed_integer_follower_keeps_its_only_reply(stance):
+    """At x = 6, n = 1 costs 5,665 and n = 0 costs 9,165; a row that limits the cost then has no interior."""
+    model = gbilevel.BilevelModel()
+    x = model.leader.addVar(ub=6, vtype="I")
+    n, y = model.follower.addVar(ub=4, vtype="I"), model.follower.addVar(ub=8000)
+    model.follower.addConstr(n + 0.001 * y <= 2 + 2 * x)
+    model.follower.addConstr(2000 * n + y >= 3900)
+    model.follower.setObjective(3100 * n + 0.4 * y + 0.0005 * y * y)
+    model.leader.setObjective(3000 * x + 9000 * n, GRB.MAXIMIZE)
+    result = gbilevel.solve(model, stance=stance)
+    assert (result.status, result.objective) == ("optimal", 27_000)

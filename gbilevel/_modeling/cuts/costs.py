@@ -11,7 +11,7 @@ from gurobipy import GRB
 from scipy import sparse
 
 from gbilevel._engine.rows import Program, row
-from gbilevel._engine.run import NumericalTrouble
+from gbilevel._errors import NumericalTrouble
 from gbilevel._modeling.cuts.ranges import Ranges
 from gbilevel._modeling.form.standard import Standard
 from gbilevel._modeling.replies.follower import Follower

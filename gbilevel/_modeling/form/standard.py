@@ -53,6 +53,8 @@ class Standard:
             np.minimum(system.most / self.units, self.upper),
         )
         self.moving = self.lower < self.upper
+        if not self.plain:
+            trust.drop_idle_bounds(self)
         self.set_aside = trust.set_aside_far_bounds(self)
         check()
         self.matrix, self.side = scaled_rows(system, self.units)

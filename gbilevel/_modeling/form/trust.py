@@ -27,6 +27,7 @@ _CONSTANT = (1e7, 1e13)
 _CURVATURE = (1e6, 1e8)
 _MILD = 100  # times the first of those
 _MOST_ENTRIES = 1_000_000  # of a dense matrix whose singular values are worth their time
+_LARGE = 1e4
 FAR = 1e12
 
 
@@ -62,6 +63,15 @@ def set_aside_far_bounds(form: Standard) -> str | None:
             note = f"The numbers are too far apart for a proof: it depends on the huge bound of {name}."
         ends[far], implied[sign * implied > FAR] = sign * np.inf, sign * np.inf
     return note
+
+
+def drop_idle_bounds(form: Standard) -> None:
+    """Remove large bounds that the rows keep a variable well away from, as their slacks would carry rounding errors.
+
+    Linear rows describe a convex set, which stays the same without constraints that it never touches.
+    """
+    for ends, implied, sign in ((form.lower, form.least, -1), (form.upper, form.most, 1)):
+        ends[form.moving & ~form.integer & (sign * ends > _LARGE) & (sign * implied < sign * ends / 2)] = sign * np.inf
 
 
 def strains(form: Standard) -> list[Strain]:

@@ -20,7 +20,8 @@ from gurobipy import GRB
 
 from gbilevel._engine.callbacks import Point, branch_and_cut
 from gbilevel._engine.rows import Program, Row, row
-from gbilevel._engine.run import NumericalTrouble, Run
+from gbilevel._engine.run import Run
+from gbilevel._errors import NumericalTrouble
 from gbilevel._modeling.cuts.costs import Costs
 from gbilevel._modeling.cuts.digits import Digits
 from gbilevel._modeling.cuts.interdiction import recognise

@@ -12,7 +12,8 @@ import numpy as np
 from gurobipy import GRB
 
 from gbilevel._engine.callbacks import Point, branch_and_cut
-from gbilevel._engine.run import NumericalTrouble, Run
+from gbilevel._engine.run import Run
+from gbilevel._errors import NumericalTrouble
 from gbilevel._modeling.form.standard import FEASIBLE, Standard
 from gbilevel._modeling.replies.candidate import separate
 from gbilevel._modeling.replies.follower import Follower, Reply

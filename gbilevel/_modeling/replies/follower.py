@@ -17,7 +17,8 @@ from gurobipy import GRB
 from scipy import sparse
 
 from gbilevel._engine.pool import list_optima
-from gbilevel._engine.run import NumericalTrouble, Run
+from gbilevel._engine.run import Run
+from gbilevel._errors import NumericalTrouble
 from gbilevel._modeling.form.scaling import extremes
 from gbilevel._modeling.form.standard import FEASIBLE, Standard
 from gbilevel._modeling.replies.subproblem import Box, Subproblem

@@ -17,7 +17,8 @@ import numpy as np
 from gurobipy import GRB
 from scipy import sparse
 
-from gbilevel._engine.run import NumericalTrouble, Run
+from gbilevel._engine.run import Run
+from gbilevel._errors import NumericalTrouble
 from gbilevel._modeling.form.presolve import ROUNDING, substituted
 from gbilevel._modeling.form.standard import Standard
 

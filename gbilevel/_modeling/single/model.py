@@ -23,16 +23,24 @@ GEOMETRIC_SCALING = 2
 _FIRST_CEILING, _LAST_CEILING = 1e3, 1e8  # times the largest coefficient of the leader's objective
 
 
+def _master_feasibility(form: Standard) -> float:
+    """Below the subproblems', so that its plans have a reply; but a tolerance below the rounding error of a large
+    bound makes feasible nodes look infeasible."""
+    ends = abs(np.r_[form.lower, form.upper][np.tile(form.moving & ~form.integer, 2)])
+    return float(np.clip(1e-15 * ends[ends < np.inf].max(initial=0), 1e-9, 1e-5))
+
+
 class Single:
-    def __init__(self, form: Standard, run: Run, model: gp.Model, feasibility: float = 1e-9) -> None:
-        """A master's `feasibility` is below the subproblems', so that its plans have a reply."""
+    def __init__(self, form: Standard, run: Run, model: gp.Model, feasibility: float | None = None) -> None:
+        """Without `feasibility` it is a master."""
         self.form, self.run, self.model = form, run, model
         self.program = form.columns(model, run)
         model.Params.PreSOS1BigM = model.Params.DualReductions = 0
-        model.Params.FeasibilityTol = feasibility
+        model.Params.FeasibilityTol = feasibility or _master_feasibility(form)
         if not form.plain:
             model.Params.MIPGapAbs = 0.98 if form.scale.step else form.scale.tolerance / 10
             model.Params.MIPGap = 0 if form.scale.step else RELATIVE / 10
+            model.Params.NonConvex = 2  # left to decide, Gurobi may take a row for convex and then fail on it
             model.Params.BarConvTol = model.Params.BarQCPConvTol = 1e-10
         # Only the leader's rows bound a dual, and some models have none of those.
         dual = form.problem.reacting & ~form.theirs

@@ -10,7 +10,8 @@ import numpy as np
 from gurobipy import GRB
 
 from gbilevel._engine.parameters import with_params
-from gbilevel._engine.run import NumericalTrouble, Run
+from gbilevel._engine.run import Run
+from gbilevel._errors import NumericalTrouble
 from gbilevel._modeling.form.sides import Side, centre
 from gbilevel._modeling.form.standard import FEASIBLE, Standard
 from gbilevel._modeling.single.builder import expression
@@ -43,11 +44,12 @@ class Replies:
 
     def tie(self, side: Side, cost: float) -> float:
         """By how much a reply may cost more and still be optimal."""
-        return 0.25 if side.gridded else TIE * side.cost_range[0] + 1e-12 * abs(cost)
+        return 0.25 if side.gridded else TIE * side.cost_range[0] + (1e-9 if side.curvature else 1e-12) * abs(cost)
 
     def room(self, side: Side, cost: float) -> float:
-        """The same for a row that keeps replies optimal. Continuous variables would spend a whole tie on the leader."""
-        return 1e-12 * abs(cost) if side.reals else self.tie(side, cost)
+        """The same for a row that keeps replies optimal. Continuous variables would spend a whole tie on the leader,
+        unless they are held by conditions of their own, as under a quadratic cost."""
+        return 1e-12 * abs(cost) if side.reals and not side.curvature.touching(side.reals) else self.tie(side, cost)
 
     def _solve(self, model: gp.Model, side: Side, point: np.ndarray) -> SideReply:
         form, plan = self.form, {k: float(point[k]) for k in side.linking}

@@ -12,7 +12,7 @@ from gurobipy import GRB
 from gbilevel._engine.callbacks import Point, branch_and_cut
 from gbilevel._engine.clock import Stopped
 from gbilevel._engine.parameters import with_params
-from gbilevel._engine.run import NumericalTrouble
+from gbilevel._errors import NumericalTrouble
 from gbilevel._modeling.single.model import Single
 
 _LEAST_SECONDS = 0.5

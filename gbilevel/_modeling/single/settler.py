@@ -17,7 +17,8 @@ from gurobipy import GRB
 
 from gbilevel._engine.callbacks import Point, branch_and_cut
 from gbilevel._engine.parameters import with_params
-from gbilevel._engine.run import NumericalTrouble, Run
+from gbilevel._engine.run import Run
+from gbilevel._errors import NumericalTrouble
 from gbilevel._modeling.algebra import Polynomial
 from gbilevel._modeling.form.sides import Condition
 from gbilevel._modeling.form.standard import FEASIBLE, Standard
@@ -101,7 +102,9 @@ class Settler:
         if keeping is not None:
             kept = np.flatnonzero(self.form.integer & ~self.form.theirs)
             lower[kept] = upper[kept] = keeping[kept]
-        self._offer(self._best(self._completion, lower, upper, self.form.leader_rows, hooked=True))
+        if (best := self._best(self._completion, lower, upper, self.form.leader_rows, hooked=True)) is None:
+            self._most(Polynomial(), point)  # it raises if the fault lies with Gurobi and not with the leader's rows
+        self._offer(best)
 
     def _pessimistic(self, point: np.ndarray) -> None:
         """With the worst reply in place, each coupling row leaves room for the reply that strains it most."""

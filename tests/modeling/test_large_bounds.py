@@ -1,0 +1,88 @@
+"""Bounds such as 1e9, which modellers write for "none", in models that are not linear."""
+
+import numpy as np
+import pytest
+from gurobipy import GRB
+
+import gbilevel
+
+BOUNDS = pytest.mark.parametrize("bound", [1e6, 1e9, np.inf])
+
+
+def mixing(bound, x, least, most_of_first, costs, model):
+    """The follower meets a demand with two goods, and takes at most a little over 3 more of the second."""
+    a, b = model.follower.addVars(2, ub=bound).values()
+    model.follower.addConstr(a + b >= least + 0.5 * x)
+    model.follower.addConstr(a <= most_of_first)
+    model.follower.addConstr(b - a <= 3 + 1 / 7)
+    model.follower.setObjective(costs[0] * a + costs[1] * b)
+    return a, b
+
+
+@BOUNDS
+@pytest.mark.parametrize("method", ["auto", "sampling"])
+def test_a_minimum_within_wide_bounds(bound, method):
+    model = gbilevel.BilevelModel()
+    x, z = model.leader.addVar(ub=6, vtype="I"), model.leader.addVar(lb=-1e9, ub=1e9)
+    a, b = mixing(bound, x, 1.6, 2.8, (0.0008, 0.000371), model)
+    model.leader.addGenConstrMin(z, [a, b], 2)
+    model.leader.setObjective(1e5 * (-x + 2 * a - 2 * b + 2 * z), GRB.MAXIMIZE)
+    result = gbilevel.solve(model, method=method)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-320_000))  # x = 0, a = 0 and b = 1.6
+    assert gbilevel.check(model, result) == []
+
+
+@BOUNDS
+def test_a_special_ordered_set_on_a_widely_bounded_reply(bound):
+    model = gbilevel.BilevelModel()
+    x, (a, b) = model.leader.addVar(), model.follower.addVars(2, ub=bound).values()
+    model.leader.addConstr(x * x <= 36)
+    model.follower.addConstr(a + b >= 4.2)
+    model.follower.addConstr(a <= 1.9 + x)
+    model.follower.addConstr(b - a <= 2 + 1 / 7)
+    model.follower.setObjective(9000 * a + 8510 * b)
+    model.leader.addSOS(1, [x, b])
+    model.leader.setObjective(1000 * (-5 * x + 5 * a + 5 * b + 4 * x * a - 5 * a * b - b * b), GRB.MAXIMIZE)
+    low, high = (4.2 - 15 / 7) / 2, (4.2 + 15 / 7) / 2  # b is never zero, so x is
+    result = gbilevel.solve(model)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(1000 * (21 - 5 * low * high - high * high)))
+
+
+@BOUNDS
+def test_the_check_accepts_a_function_of_a_dual(bound):
+    model = gbilevel.BilevelModel()
+    x, z = model.leader.addVar(ub=6), model.leader.addVar(lb=-1e9, ub=1e9)
+    a, b = model.follower.addVars(2, ub=bound).values()
+    demand = model.follower.addConstr(a + b >= 1 + x)
+    model.follower.addConstr(b <= 3)
+    model.follower.setObjective(0.0007 * a + 0.000311 * b)
+    model.leader.addGenConstrPWL(model.follower.dual(demand), z, [0, 0.0003, 0.002], [0, 3, -14])
+    model.leader.setObjective(z + x / 10, GRB.MAXIMIZE)
+    result = gbilevel.solve(model)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(2.89 + 0.2, abs=1e-4))
+    assert gbilevel.check(model, result) == []
+
+
+@pytest.mark.parametrize(("cap", "best"), [(3e4, 3e4), (1e9, 5e4)])
+def test_a_large_bound_that_can_be_reached_stays(cap, best):
+    model = gbilevel.BilevelModel()
+    x, y, one = model.leader.addVar(ub=1), model.follower.addVar(ub=cap), model.follower.addVar(ub=1)
+    model.follower.addConstr(y + one <= 5e4 + 1)
+    model.follower.setObjective((1 + x) * y + 3 * one, GRB.MAXIMIZE)
+    model.leader.setObjective(y - x * x, GRB.MAXIMIZE)
+    assert gbilevel.solve(model).objective == pytest.approx(best)
+
+
+def test_an_infeasible_plan_names_the_variables_that_were_left_at_zero():
+    model = gbilevel.BilevelModel()
+    x, y, gap = model.leader.addVar(ub=5), model.follower.addVar(), model.leader.addVar(lb=-1e9, name="gap")
+    model.follower.addConstr(y >= x)
+    model.follower.setObjective(y)
+    model.leader.addConstr(gap == y - 3)
+    model.leader.setObjective(gap * gap)
+    result = gbilevel.evaluate(model, {x: 1})
+    assert (result.status, result.notes) == (
+        "infeasible",
+        ("The leader's variables that were not given are zero: gap.",),
+    )
+    assert gbilevel.evaluate(model, {x: 1, gap: -2}).objective == pytest.approx(4)
