@@ -14,10 +14,11 @@ import pandas as pd
 from gbilevel._errors import InputError, hint, one_of, shown
 from gbilevel._formats.files import FilePath
 from gbilevel._formats.tables.benchmarks import read_benchmark
+from gbilevel._formats.tables.doubts import check_twins
 from gbilevel._formats.tables.joining import read_tables
 from gbilevel._formats.tables.markets import PerMarket, default_income, make_markets, option_or_column, settle_costs
 from gbilevel._formats.tables.places import Places
-from gbilevel._formats.tables.plausibility import check_decay, holdings
+from gbilevel._formats.tables.plausibility import check_decay, check_reach, holdings
 from gbilevel._formats.tables.pull import attraction_of, decay_of
 from gbilevel._formats.tables.roles import ROLES
 from gbilevel._formats.tables.sources import split_part
@@ -148,7 +149,7 @@ def build(
         unreachable=far is not None,
         max_distance=None if max_distance is None else values.number(max_distance, "max_distance"),
         directed=directed if directed or undirected else None, brands=_brands(leader_brand, follower_brand),
-        stores_given=all(labels or files for labels, files in stores.values()),
+        stores_given=any(labels for labels, _ in stores.values()) or all(files for _, files in stores.values()),
     )  # fmt: skip
     try:
         people, places, matrix = (
@@ -171,6 +172,7 @@ def build(
         if key in rules.keys:
             top[key] = option_or_column(value, places.values.get(key), key)
     if "decay" in rules.keys:
+        check_twins(places, reading)
         top |= splitting | {"attraction": attraction_of(places, attraction, reading.report)}
     if income is not None or "income" not in people.values:
         people.values["income"] = np.full(len(people.names), default_income(reading) if income is None else income)
@@ -197,6 +199,7 @@ def build(
     )
     unit = " km" * (matrix is None and places.geographic)
     check_decay(instance, unit, reading)
+    check_reach(instance, unit, reading)
     for line in holdings(instance, unit):
         reading.report(line)
     return instance

@@ -1,12 +1,10 @@
-"""A CSV file, a worksheet or a data frame as a header and columns of raw cells."""
+"""A CSV file or a data frame as a header and columns of raw cells."""
 
 from __future__ import annotations
 
 import csv
 import io
 import re
-import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import islice
@@ -15,15 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gbilevel._errors import InputError, hint, shown
-from gbilevel._formats.files import MOST_BYTES
+from gbilevel._errors import InputError
 from gbilevel._formats.tables.roles import is_total
 from gbilevel._location.data.values import MOST_PAIRS
-from gbilevel._optional import require
 
-_SAMPLED = 60
+SAMPLED = 60
 _SHAPE, _LONGEST_CELL = re.compile(rb"POLYGON ?\("), 2**24  # an outline, written out, can fill megabytes
-_UNCOMPUTED = re.compile(rb'<c r="(\w+)"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 Known = Callable[[str], bool]  # whether a cell is a column name that we recognise
 
 
@@ -33,6 +28,7 @@ class Grid(NamedTuple):
     rows: np.ndarray  # each row's number as a spreadsheet shows it
     delimiter: str = ""
     remarks: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()  # warnings, should the rows be sites
     points: np.ndarray | None = None  # of a GIS layer: x and y for each row, or NaN
     geographic: bool = False  # whether those are longitude and latitude
     closed_zones: int | None = None  # of a TNTP network, which is directed: no path passes the nodes up to this one
@@ -70,7 +66,7 @@ def _hashable(column: np.ndarray) -> np.ndarray:
     )
 
 
-def _header_row(sample: Sequence[Sequence[Any]], known: Known) -> int:
+def header_row_of(sample: Sequence[Sequence[Any]], known: Known) -> int:
     """The first row that is about as wide as the data; of several, the one with the most known names."""
     widths = [sum(bool(text_of(cell)) for cell in row) for row in sample]
     if not any(widths):
@@ -89,7 +85,7 @@ def _sample(data: bytes, delimiter: str) -> list[tuple[int, list[str]]]:
     )
     usual = csv.field_size_limit(_LONGEST_CELL if _SHAPE.search(data[:100_000]) else csv.field_size_limit())
     try:
-        return [(reader.line_num, row) for row in islice(reader, _SAMPLED)]
+        return [(reader.line_num, row) for row in islice(reader, SAMPLED)]
     except csv.Error:
         return []
     finally:
@@ -111,8 +107,8 @@ def from_text(data: bytes, known: Known) -> Grid:
     sample = _sample(data, delimiter)
     if not sample and data.strip():
         raise InputError("a quotation mark is never closed")
-    first = _header_row([[] if declared and k == 0 else row for k, (_, row) in enumerate(sample)], known)
-    if data.count(b"\n") > MOST_PAIRS + _SAMPLED:
+    first = header_row_of([[] if declared and k == 0 else row for k, (_, row) in enumerate(sample)], known)
+    if data.count(b"\n") > MOST_PAIRS + SAMPLED:
         raise InputError(f"the table has more rows than the limit of {MOST_PAIRS:,}")
     stream = io.BytesIO(data)
     for _ in range(sample[first - 1][0] if first else 0):
@@ -126,56 +122,10 @@ def from_text(data: bytes, known: Known) -> Grid:
         where = f"row {int(place[2]) + first + (place[1] == 'row')}: " if place else ""
         cause = "a quotation mark is never closed" if "EOF" in str(error) else "it has more cells than the header"
         raise InputError(where + cause) from None
-    return _trimmed([frame[k].to_numpy() for k in range(width)], first + 1)._replace(delimiter=delimiter)
+    return trimmed([frame[k].to_numpy() for k in range(width)], first + 1)._replace(delimiter=delimiter)
 
 
-def from_workbook(data: bytes, sheet: str, purpose: str, known: Known) -> Grid:
-    """By default from the sheet called `purpose`, or the only one with a table."""
-    openpyxl = require("openpyxl", "xlsx")
-    try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MOST_BYTES:
-            raise InputError(f"the workbook unpacks to more than the limit of {MOST_BYTES >> 30} GiB")
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            pages = {page.title.strip().lower(): page for page in book.worksheets}
-            if sheet and sheet.lower() not in pages:
-                raise InputError(f"there is no sheet {shown(sheet)}; {hint(sheet, book.sheetnames)}")
-            named = pages.get(sheet.lower() or purpose)
-            choices = [named] if named else [page for page in pages.values() if page.sheet_state == "visible"]
-            for page in choices:
-                page.reset_dimensions()  # the stated size may be wrong, or huge
-            promises = [_promise(page, known) for page in choices]
-            if promises.count(2) > 1:
-                raise InputError(f"several sheets could hold the {purpose}; add #NAME ({hint('', book.sheetnames)})")
-            page = choices[promises.index(max(promises))]
-            with page._get_source() as source:  # such a cell would read as empty, which can mean "unavailable"
-                if bare := _UNCOMPUTED.search(source.read()):
-                    raise InputError(f"cell {bare[1].decode()}: its formula has no stored value; save it from Excel")
-            rows = [
-                row[: max((k + 1 for k, cell in enumerate(row) if cell is not None), default=0)] for row in page.values
-            ]
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl raises many kinds for a damaged file
-        raise InputError(f"this is not a readable xlsx workbook ({type(error).__name__})") from None
-    first = _header_row(rows[:_SAMPLED], known)
-    width = max(map(len, rows[first:]))
-    if width * len(rows) > 2 * MOST_PAIRS:
-        raise InputError(f"the sheet spans {len(rows):,} rows and {width:,} columns, which is beyond the limit")
-    cells = np.full((len(rows) - first, width), "", object)
-    for line, row in zip(cells, rows[first:]):
-        line[: len(row)] = ["" if cell is None else cell for cell in row]
-    found = _trimmed(list(cells.T), first + 1)
-    return found._replace(remarks=(f"sheet {shown(page.title)}", *found.remarks))
-
-
-def _promise(page: Any, known: Known) -> int:
-    """2 for a sheet with a header that we recognise, 1 for any other table, 0 for a cover sheet."""
-    rows = [[text_of(cell) for cell in row] for row in islice(page.values, _SAMPLED)]
-    return max((1 + (sum(map(known, row)) > 1) for row in rows if sum(map(bool, row)) > 1), default=0)
-
-
-def _trimmed(columns: list[np.ndarray], header_row: int) -> Grid:
+def trimmed(columns: list[np.ndarray], header_row: int) -> Grid:
     """Split off the header, and drop empty rows and columns, and a last row of totals."""
     header, columns = [text_of(column[0]) for column in columns], [column[1:] for column in columns]
     empty = np.arange(len(columns[0]))

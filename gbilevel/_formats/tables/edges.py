@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gbilevel._errors import shown
+from gbilevel._formats.tables import naming, roles
 from gbilevel._formats.tables.places import Places
 from gbilevel._formats.tables.table import Table
 from gbilevel._location.data import geometry
@@ -13,15 +14,26 @@ from gbilevel._result import plural
 
 _WHICH_WAY = "use --directed if each row is a one-way edge, or --undirected if every edge runs both ways"
 # A `oneway` cell as a direction: 1 is along the row, -1 against it, and 0 both ways.
-_WAYS = {"true": 1, "yes": 1, "1": 1, "ft": 1, "-1": -1, "reverse": -1, "tf": -1, "false": 0, "no": 0, "0": 0, "": 0}
+_WAYS = {
+    **dict.fromkeys(("true", "yes", "y", "1", "ft", "oneway", "one-way", "one way", "forward"), 1),
+    **dict.fromkeys(("[false, true]", "[true, false]"), 1),  # OSMnx, for a street that is one-way in part
+    **dict.fromkeys(("-1", "reverse", "tf", "backward"), -1),
+    **dict.fromkeys(("false", "no", "n", "0", "", "both", "twoway", "two-way", "two way"), 0),
+}
 _LETTERS = {"f": 1, "t": -1, "b": 0}  # in OpenStreetMap's shapefiles; without a B they could be "false" and "true"
 
 
 def _ways(table: Table) -> np.ndarray | None:
     """By row; None if no edge is marked as one-way."""
-    for column in table.candidates(["oneway"]):
+    for column in table.candidates(["reversecost"]):  # as pgRouting has it
+        if table.looks_numeric(column) and (barred := table.numbers(column, low=-np.inf, optional=True) < 0).any():
+            table.use(column, "the mark of one-way edges")
+            return barred.astype(int)
+    for column in table.candidates(["oneway", "isoneway", "direction"]):
         cells = table.texts(column)
         words = [name.lower() for name in cells.names]
+        if roles.plain(table.header[column]) == "direction" and not any(word.endswith("way") for word in words):
+            continue  # it may be a compass's
         meaning = _LETTERS if "b" in words else _WAYS
         for k in [k for k, word in enumerate(words) if word not in meaning][:1]:
             row = int((cells.codes == k).argmax())
@@ -74,7 +86,7 @@ class Network:
 
     def _positions(self, places: Places) -> np.ndarray:
         names = places.nodes or places.names
-        positions = pd.Index(self.nodes).get_indexer(names)
+        positions = pd.Index(naming.respelled(self.table, self.nodes, names)).get_indexer(names)
         for k in np.flatnonzero(positions < 0)[:1]:
             places.fail(
                 k,

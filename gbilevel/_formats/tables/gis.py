@@ -18,6 +18,7 @@ import pandas as pd
 from gbilevel._errors import InputError, hint, shown
 from gbilevel._formats.tables.cells import Grid, from_frame
 from gbilevel._optional import require
+from gbilevel._result import plural
 
 _DEGREES = "EPSG:4326"
 SHAPE = re.compile(r"\s*(MULTI)?(POINT|POLYGON|LINESTRING)( ?Z)? ?\(", re.IGNORECASE)  # well-known text
@@ -105,6 +106,9 @@ def from_geo_frame(frame: Any, crs: str | None) -> Grid:
     if system is None or not (system.is_geographic or system.is_projected):
         system = crs
     remarks = ["each shape is taken as a point inside it"] * bool((shapes.dropna().geom_type != "Point").any())
+    if several := sum(len(shape.geoms) > 1 for shape in shapes[shapes.geom_type == "MultiPoint"]):
+        doubt = f"{plural(several, 'shape')} with several points, taken as one site; if each point is one, split them"
+        grid = grid._replace(doubts=(doubt + " (in QGIS: Multipart to singleparts)",))
     if system is None:
         remarks.append("it names no coordinate system, so its coordinates are taken as x and y; --crs names one")
         return grid._replace(points=points, remarks=tuple(remarks))

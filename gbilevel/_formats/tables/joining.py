@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import copy
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gbilevel._errors import InputError, hint, shown
-from gbilevel._formats.tables import naming
+from gbilevel._formats.tables import doubts, naming
 from gbilevel._formats.tables.edges import Network
 from gbilevel._formats.tables.long_table import MISSING, Distances, distance_column, read_long
 from gbilevel._formats.tables.merging import merge_customers, merge_sites
@@ -32,11 +33,13 @@ def read_tables(
         for purpose, given in sources.items()
     }
     stores = tables["leader_existing"] + tables["follower_existing"]
+    _refuse_customers_as_stores(tables["customers"], stores)
     listed = network = None
     if tables["distances"]:
         known = _possible_names(tables["sites"] + stores, "site"), _possible_names(tables["customers"], "customer")
         column = distance_column(table := tables["distances"][0], variant)
         listed = read_wide(table, variant, *known) if column is None else read_long(table, column, variant, *known)
+        doubts.check_stand_in(table, listed.matrix, "distance", "set --max-distance below it")
         homes, lots = Keys(listed.customers.names), Keys(listed.sites)
     elif tables["edges"]:
         network = Network(tables["edges"][0])
@@ -58,7 +61,10 @@ def read_tables(
             _inherit(places[0], merge_sites([_as_sites(table, variant, homes) for table in tables["customers"]], True))
     candidates = len(places)
     places += [read_sites(table, variant, lots) for table in stores]
+    if listed:
+        listed = _in_one_spelling(listed, people, places[:candidates], places[candidates:])
     check_brands(reading)
+    doubts.check_places(people, places)
     align_sizes(places)
     if not keyed:
         _need_coordinates(
@@ -79,6 +85,25 @@ def read_tables(
         return customers, sites, network.distances(customers, sites)
     reading.report("distances: " + ("great circles, in km" if sites.geographic else "straight lines"))
     return customers, sites, None
+
+
+def _refuse_customers_as_stores(customers: list[Table], stores: list[Table]) -> None:
+    for homes, shops in product(customers, stores):
+        if not shops.is_frame and (homes.name, homes.grid.remarks[:1]) == (shops.name, shops.grid.remarks[:1]):
+            shops.fail(
+                "this is the table of customers; give the stores' own file, or their sheet or layer as FILE#NAME"
+            )
+
+
+def _in_one_spelling(listed: Distances, people: list[Places], lots: list[Places], stores: list[Places]) -> Distances:
+    """That of the tables of customers and candidates, to which the user will join the results."""
+    homes, table = listed.customers, listed.customers.table
+    assert table is not None
+    homes.names = naming.respelled(table, homes.names, {name for part in people for name in part.names})
+    sites = naming.respelled(table, listed.sites, {name for part in lots for name in part.names})
+    for part in stores:
+        part.names = naming.respelled(part.table or table, part.names, sites)
+    return listed._replace(sites=sites)
 
 
 def _possible_names(tables: list[Table], role: str) -> set[str]:

@@ -107,9 +107,11 @@ def complete_rows(table: Table, points: Points | None, demand: int | None) -> np
 
 
 def _failed_lookups(points: Points) -> np.ndarray:
-    """Geocoders write 0, 0 for an address that they did not find. That is open sea, unless other rows lie near."""
+    """Geocoders write 0, 0 or -999, -999 for an address that they did not find, unless other rows lie near."""
     zero = (points.pairs == 0).all(axis=1) & points.geographic
-    others = points.pairs[~zero & ~np.isnan(points.pairs).any(axis=1)]
-    if not zero.any() or len(others) < 2:
+    nines = np.isin(points.pairs, (-999, -9999, -99999)).all(axis=1)
+    others = points.pairs[~zero & ~nines & ~np.isnan(points.pairs).any(axis=1)]
+    if len(others) < 2:
         return np.zeros(len(zero), bool)
-    return zero & (abs(others).max(axis=1).min() > max(10, np.ptp(others, axis=0).max() / 3))
+    at_sea = abs(others).max(axis=1).min() > max(10, np.ptp(others, axis=0).max() / 3)
+    return (zero & at_sea) | (nines & (others.min() > -500))

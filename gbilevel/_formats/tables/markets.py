@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from gbilevel._errors import InputError, shown
 from gbilevel._formats.tables import roles
@@ -20,6 +21,7 @@ from gbilevel._location.traits import Trait
 from gbilevel._result import listed
 
 PerMarket = float | Mapping[str, float] | None
+_DATES = ("%b %Y", "%B %Y", "%b-%y", "%b-%Y", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y")
 
 
 def option_or_column(option: Any, column: Any, key: str, where: str = "") -> Any:
@@ -49,17 +51,18 @@ def default_income(reading: Reading) -> float:
 
 
 def _in_order(variant: str, names: list[str]) -> list[int]:
-    """Periods such as 2026, Q2, Q2 2026 or 2026-03 are sorted; any others keep the order of the table."""
+    """Periods such as 2026, Q2, Q2 2026, 2026-03 or dates are sorted; any others keep the order of the table."""
+    order = list(range(len(names)))
+    if Trait.LASTING_SITES not in rules_of(variant).holds:
+        return order
     patterns = (r"\D*\d+\D*", r"\d{4}\D+\d{1,2}(\D\d\d)?", r"\D*\d{1,2}\D+\d{4}")
     alike = len({re.sub(r"\d+", "0", name) for name in names}) == 1
-    if (
-        Trait.LASTING_SITES not in rules_of(variant).holds
-        or not alike
-        or not (fits := [bool(re.fullmatch(p, names[0])) for p in patterns]).count(True)
-    ):
-        return list(range(len(names)))
-    keys = [[int(part) for part in re.findall(r"\d+", name)][:: -1 if fits[2] else 1] for name in names]
-    return sorted(range(len(names)), key=keys.__getitem__)
+    if alike and any(fits := [bool(re.fullmatch(pattern, names[0])) for pattern in patterns]):
+        keys = [[int(part) for part in re.findall(r"\d+", name)][:: -1 if fits[2] else 1] for name in names]
+        return sorted(order, key=keys.__getitem__)
+    readings = [pd.to_datetime(names, format=form, errors="coerce") for form in _DATES]
+    orders = {tuple(dates.argsort().tolist()) for dates in readings if not dates.hasnans}
+    return list(orders.pop()) if len(orders) == 1 else order
 
 
 def make_markets(

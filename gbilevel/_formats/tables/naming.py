@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from gbilevel._formats.tables.table import Labels, Table
 from gbilevel._result import plural
 
 _LONGEST_NAME = 100
+_WHOLE_NUMBER = re.compile(r"0*(\d+)(\.0)?")
 _COORDINATES = re.compile(r"\s*(POINT ?)?\(-?\d+\.\d+[, ]+-?\d+\.\d+\)")  # portals call such a column "location"
 
 
@@ -97,6 +99,24 @@ def told_apart(table: Table, labels: Labels, markets: Labels | None) -> Labels:
         names[row] = given[key]
     table.say(f"{plural(len(given), 'repeated name')} told apart, as in {shown(next(iter(given.values())))}")
     return Labels.of(names)
+
+
+def respelled(table: Table, names: Sequence[str], model: Collection[str]) -> list[str]:
+    """Numbers such as 1001 or 1001.0 become the model's 01001, if nothing else fits: spreadsheets drop zeros."""
+
+    def by_number(labels: Collection[str], others: Collection[str]) -> dict[str, str]:
+        numbers = {name: found[1] for name in labels if (found := _WHOLE_NUMBER.fullmatch(name))}
+        counts = Counter(numbers.values())
+        return {number: name for name, number in numbers.items() if counts[number] == 1 and name not in others}
+
+    own, model = dict.fromkeys(names), set(model)
+    if model <= own.keys():
+        return list(names)
+    theirs = by_number(model, own)
+    changes = {name: theirs[number] for number, name in by_number(own, model).items() if number in theirs}
+    for old, new in list(changes.items())[:1]:
+        table.say(f"{plural(len(changes), 'label')} matched by number, as {shown(old)} is to {shown(new)}")
+    return [changes.get(name, name) for name in names]
 
 
 def unused_name(name: str, taken: set[str], number: int = 2) -> str:

@@ -20,15 +20,19 @@ _OWNERS = {
     **dict.fromkeys(("follower", "rival", "competitor", "competition", "them", "theirs"), "follower"),
     **dict.fromkeys(("", "-", "none", "no", "n/a", "candidate", "new", "free", "chosen"), ""),
     **dict.fromkeys(
-        ("proposed", "potential", "lot", "vacant", "available", "tbd", "null", "<null>", "nan", "#n/a"), ""
+        ("proposed", "planned", "potential", "lot", "vacant", "available", "tbd", "null", "<null>", "nan", "#n/a"), ""
     ),
 }
 # Words that give a column away, whatever it is called.
 _TELLING = {"leader", "follower", "rival", "competitor", "competition", "required", "existing", "ours", "theirs"}
+_IN_BUSINESS = {"open", "operating", "trading", "current"}
+_KIND = re.compile(r"type|kind|status|categor|class|role|group|firm|side|player|party|who|own")  # in a column's title
+_NEARBY = {"near", "nearest", "next", "opposite", "close", "no", "from", "by", "to", "beside", "behind", "former", "ex"}
 _ARCGIS_CODES = {"0": "candidate", "1": "required", "2": "competitor", "3": "chosen"}
 _BRAND_TITLES = ("brand", "brandname", "chain", "chainname", "banner", "retailer")
 _NOUN = re.compile(
-    r"('s|’s)?[ _-](store|site|shop|location|outlet|lot|facility|branch)s?$|(?<=rival)s$|(?<=competitor)s$"
+    r"('s|’s)?[ _-](store|site|shop|location|outlet|lot|facility|branch)s?$"
+    r"|((?<=rival)|(?<=competitor)|(?<=candidate))s$"
 )
 
 
@@ -59,9 +63,19 @@ def read_owners(table: Table, firm: str, name_column: int | None) -> np.ndarray 
         for owner, whose in (("leader", "the leader's"), ("follower", "the rival's"), (LEFT_OUT, "left out")):
             if parts := [f"{cells.names[k]} ({counts[k]:,})" for k in np.flatnonzero(found == owner)]:
                 table.say(f"{whose}: {listed(tuple(parts), 8)}")
+        if branded:
+            _warn_of_own_formats(table, cells.names, found)
         if branded and not firm and (lots := sum(counts[k] for k in np.flatnonzero(found == ""))):
             table.say(f"candidates, as they have no brand: {plural(lots, 'row')}")
     return found[cells.codes]
+
+
+def _warn_of_own_formats(table: Table, names: list[str], owners: np.ndarray) -> None:
+    """Such as Acme Express, where the leader is Acme."""
+    ours = tuple(f"{brand} " for brand, firm in table.reading.brands.items() if firm == "leader")
+    alike = [name for name, owner in zip(names, owners) if owner != "leader" and name.casefold().startswith(ours)]
+    if alike:
+        table.warn(f"not the leader's: {listed(tuple(map(shown, alike)), 4)}; repeat --leader-brand for any that is")
 
 
 def check_brands(reading: Reading) -> None:
@@ -117,18 +131,26 @@ def _brand_column(table: Table, name_column: int | None) -> int | None:
     return next(iter(holding + [k for k in titled if roles.plain(table.header[k]) in _BRAND_TITLES]), None)
 
 
+def _names_a_rival(text: str) -> bool:
+    """As "competitor B" does, and "near a rival" does not."""
+    words = set(text.split())
+    return len(text) < 30 and bool(words & {"competitor", "rival"}) and not words & _NEARBY
+
+
 def _owner_column(table: Table, firm: str) -> int | None:
     if (column := table.peek("owner")) is not None or table.ignores("owner"):
         return column
     for k in table.unused():
         words, title = set(map(_bare, _words(table, k))), table.header[k]
-        telling = words & _TELLING or {
-            word for word in words if len(word) < 30 and {"competitor", "rival"} & {*word.split()}
-        }
-        if telling and words <= set(_OWNERS) and (telling != {"required"} or "candidate" in words):
+        key, lots = roles.plain(title), words & {"candidate", "proposed", "potential"}
+        telling = words & _TELLING or set(filter(_names_a_rival, words)) or (lots and words & _IN_BUSINESS)
+        # "Ours" and "Rival" may as well say whose store is nearest, or who serves a town.
+        sure = lots or (telling != {"required"} and table.purpose != "customers" and (_KIND.search(key) or firm))
+        if telling and words <= set(_OWNERS) and sure:
             return k
-        flag = roles.plain(title).removeprefix("is") in ("competitor", "rival", "ours", "own", "existing")
-        branded = roles.plain(title) in _BRAND_TITLES and table.purpose == "sites" and not table.reading.stores_given
+        flag = key.removeprefix("is") in ("competitor", "rival", "ours", "own", "existing")
+        flag = flag and (words <= {"", "0", "1"} or not table.looks_numeric(k))
+        branded = key in _BRAND_TITLES and table.purpose == "sites" and not table.reading.stores_given
         if not firm and (telling or ((flag or branded) and words != {""})):
             table.fail(
                 f"column {shown(title)} seems to mark existing stores ({listed(tuple(table.texts(k).names), 4)}); "

@@ -9,10 +9,11 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 import pandas as pd
 
-from gbilevel._errors import InputError
+from gbilevel._errors import InputError, shown
 from gbilevel._formats.tables import locating, naming, roles
 from gbilevel._formats.tables.owners import LEFT_OUT, read_owners
 from gbilevel._formats.tables.table import Labels, Table
+from gbilevel._formats.tables.totals import drop_summary_rows
 from gbilevel._location.data.rules import rules_of
 from gbilevel._location.data.values import LARGEST_AMOUNT
 from gbilevel._result import plural
@@ -77,11 +78,19 @@ def read_markets(table: Table, variant: str) -> Labels | None:
     column = table.peek("market")
     if column is None or (rules_of(variant).one_market and roles.plain(table.header[column]) in ("year", "market")):
         return None
-    return table.labels(table.use(column, "market"))
+    if table.purpose.endswith("_existing") and roles.plain(table.header[column]) == "year":  # of its opening
+        return None
+    markets = table.labels(table.use(column, "market"))
+    for k in [k for k, name in enumerate(markets.names) if roles.is_total(name) and len(markets.names) > 2][:1]:
+        cause = f"{shown(markets.names[k])} seems to sum up the other markets; delete its rows, or rename it"
+        table.fail(cause, int((markets.codes == k).argmax()), column)
+    return markets
 
 
 def _read_rows(table: Table, variant: str, keys: Keys, role: str, as_sites: bool) -> tuple[Places, Labels]:
     """A place for each row that is kept, and the rows' labels."""
+    if not as_sites:
+        drop_summary_rows(table)
     markets = read_markets(table, variant)
     node = table.peek("node") if keys.nodes else None
     column = naming.label_column(table, role, keys.labels if node is None else (), markets)
@@ -118,11 +127,25 @@ def _distinct(table: Table, places: Places, labels: Labels, role: str, keyed: bo
         return labels
     if table.first_repeat(keys):
         rows = pd.DataFrame(spots).assign(key=keys)
-        if (owners := places.values.get("owner")) is not None:  # a copy of an existing store changes nothing
+        if (owners := places.values.get("owner")) is not None:  # lists of stores often have one twice
             rows["store"] = np.where(owners != "", np.arange(table.size), -1)
         advice = f", at the same place; delete one, or count every row with {table.option(role)}"
         naming.refuse_repeats(table, rows.groupby(list(rows.columns)).ngroup().to_numpy(), labels, role, advice)
+        if role == "customer":
+            _warn_of_parts(table, keys, labels)
     return naming.told_apart(table, labels, places.markets)
+
+
+def _warn_of_parts(table: Table, keys: np.ndarray, labels: Labels) -> None:
+    """A GIS that splits a district into its islands gives each the demand of the whole."""
+    column = next((k for k, role in table.used.items() if role == "income"), table.peek("income"))
+    if column is not None and len((demand := table.texts(column)).names) > 1:
+        if repeat := table.first_repeat(keys * len(demand.names) + demand.codes):
+            table.warn(
+                f"{shown(labels.names[labels.codes[repeat[0]]])} has the same demand in rows "
+                f"{table.grid.rows[repeat[1]]} and {table.grid.rows[repeat[0]]}; if these are parts of one place, "
+                "it now counts twice"
+            )
 
 
 def read_customers(table: Table, variant: str, keys: Keys) -> Places:
@@ -196,4 +219,9 @@ def _costs(table: Table, variant: str) -> Iterator[tuple[str, int, np.ndarray]]:
             costs = np.where(table.blanks(column), np.inf, 0.0)
         if missing := int(np.isinf(costs).sum()):
             table.say(f"{key} is empty in {plural(missing, 'row')}: that firm cannot open there")
+            if not priced and column == shared:
+                table.warn(
+                    f"neither firm may open where {shown(table.header[column])} is empty, in {plural(missing, 'row')}; "
+                    f"if it is only unknown, use {table.option('cost')}"
+                )
         yield key, column, costs

@@ -113,6 +113,19 @@ def check_decay(instance: Instance, unit: str, reading: Reading) -> None:
         reading.warn(f"{decay_in_words(instance, unit)}, while {sizes}; check the unit")
 
 
+def check_reach(instance: Instance, unit: str, reading: Reading) -> None:
+    """A limit in metres where distances are in km, or the other way round."""
+    limit, distances = instance.max_distance, instance.markets[0].distances
+    if limit is None or distances is None:
+        return
+    longest, nearest = distances.max(initial=0, where=distances < np.inf), np.median(distances.min(axis=1))
+    if limit > 10 * longest > 0:
+        reading.warn(f"--max-distance {amount(limit)} is far beyond all distances, at most {rounded(longest)}{unit}")
+    elif 3 * limit < nearest < np.inf:
+        typical = f"the typical distance to the nearest site, {rounded(nearest)}{unit}"
+        reading.warn(f"--max-distance {amount(limit)} is far below {typical}; check the unit")
+
+
 def holdings(instance: Instance, unit: str) -> list[str]:
     """The figures by which a user can tell that the tables were read as meant."""
     lines = []

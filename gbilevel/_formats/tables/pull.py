@@ -52,9 +52,7 @@ def align_sizes(parts: list[Places]) -> None:
             part.values["attraction"] = part.values["attraction"] * ours / theirs
             table.say(f"its sizes in {shown(title)} are converted to the unit of {shown(usual)} in {first.name}")
         elif ours != theirs:
-            table.reading.warn(
-                f"{table.name}: {shown(title)} is taken to have the unit of {shown(usual)} in {first.name}"
-            )
+            table.warn(f"{shown(title)} is taken to have the unit of {shown(usual)} in {first.name}")
 
 
 def _area_unit(title: str) -> float | None:

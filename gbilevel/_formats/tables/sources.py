@@ -10,7 +10,7 @@ from pathlib import Path
 
 from gbilevel._errors import InputError
 from gbilevel._formats.files import FilePath, as_utf8, read_bytes
-from gbilevel._formats.tables import cells, gis, tntp
+from gbilevel._formats.tables import cells, gis, tntp, workbooks
 
 _LAYERS = {b"SQLite format 3": "a GeoPackage", b"\0\0\x27\x0a": "a shapefile", b"fgb\x03": "FlatGeobuf"}
 
@@ -37,7 +37,7 @@ def read_grid(path: FilePath, purpose: str, known: cells.Known, encoding: str | 
     if data.startswith(b"PK\x03\x04"):
         if shapefiles := _zipped_shapefiles(data):
             return gis.from_archive(name, shapefiles, part, crs)
-        return cells.from_workbook(data, part, purpose, known)
+        return workbooks.from_workbook(data, part, purpose, known)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old or protected Excel file; save it as .xlsx or .csv")
     text = as_utf8(data, path, encoding)

@@ -42,7 +42,7 @@ class Reading:
     max_distance: float | None = None
     directed: bool | None = None
     brands: Mapping[str, str] = field(default_factory=dict)  # by brand: "leader" or "follower"
-    stores_given: bool = False  # whether options name both firms' existing stores
+    stores_given: bool = False  # whether options name existing stores by label, or both firms' by file
     found: set[str] = field(default_factory=set)  # the keys of `columns` that a table has
     seen_brands: set[str] = field(default_factory=set)
     said: set[str] = field(default_factory=set)
@@ -96,6 +96,8 @@ class Table:
             self.fail("the table has no rows below its header")
         for remark in self.grid.remarks:
             self.say(remark)
+        for doubt in self.grid.doubts if purpose in _SITE_TABLES else ():
+            self.warn(doubt)
 
     def _is_known(self, name: str) -> bool:
         return roles.is_known(name) or name.strip() in filter(None, self.reading.columns.values())
@@ -104,6 +106,11 @@ class Table:
         if (line := f"{self.name}: {text}") not in self.reading.said:  # one table may be read for two purposes
             self.reading.said.add(line)
             self.reading.report(line)
+
+    def warn(self, text: str) -> None:
+        if (line := f"{self.name}: {text}") not in self.reading.said:
+            self.reading.said.add(line)
+            self.reading.warn(line)
 
     def keep(self, rows: np.ndarray) -> None:
         """Leave out the rows that are not flagged."""

@@ -10,14 +10,19 @@ import numpy as np
 
 from gbilevel._errors import shown, within
 from gbilevel._formats.tables import roles
+from gbilevel._formats.tables.cells import text_of
 from gbilevel._formats.tables.long_table import MISSING, Distances, complete, entries
 from gbilevel._formats.tables.places import Places, customer_roles, read_markets, read_values
 from gbilevel._formats.tables.table import Labels, Table
+from gbilevel._formats.tables.totals import drop_summary_rows, without_summary_columns
 from gbilevel._location.data.values import check_size
 
 _WIDEST_LONG = 16  # columns
-_NO_SITE = re.compile(r"\w*rank|stddev|shapeleng(th)?|(origin|destination|from|to)(name|node|zone)?")
-_CENSUS = re.compile(r"population|households|inhabitants|residents|dwellings|income|^(tot)?(pop|hh)\d*$")
+_NO_SITE = re.compile(
+    r"(destination|origin|near|facility)?rank|stddev|shapeleng(th)?|(origin|destination|from|to)(name|node|zone)?"
+)
+_CENSUS = re.compile(r"population|households|inhabitants|residents$|dwellings|income|^(tot)?(pop\d*|hh(\d{4})?)$")
+_LENGTH, _TIME = (re.compile(rf"[(\[]({units})[)\]]", re.I) for units in ("k?m|miles?|mi", "min(ute)?s?|h|hours|s|sec"))
 
 
 def _wide_columns(table: Table, known: set[str]) -> tuple[int | None, list[int]]:
@@ -55,6 +60,7 @@ def _wide_columns(table: Table, known: set[str]) -> tuple[int | None, list[int]]
 
 
 def read_wide(table: Table, variant: str, known_sites: set[str], known_customers: set[str]) -> Distances:
+    drop_summary_rows(table)
     header = table.header
     for k, title in enumerate(header):
         if k and title in known_sites | known_customers:
@@ -64,14 +70,18 @@ def read_wide(table: Table, variant: str, known_sites: set[str], known_customers
     markets, values = read_markets(table, variant), read_values(table, variant)
     first, columns = _wide_columns(table, known_sites | known_customers)
     labels = Labels(np.arange(table.size), list(map(str, range(table.size)))) if first is None else table.labels(first)
+    _refuse_clock_times(table, columns)
     columns = [k for k in columns if k in table.used or table.has_numbers(k) or _is_unreached(table, k)]
+    columns = without_summary_columns(table, columns)
     titles = [header[k] for k in columns]
     repeats = Counter(titles)
     if not columns:
         table.lacks("distance")
     confirmed = set(titles) & (known_sites | known_customers) or set(titles) <= set(labels.names)
     if not confirmed and not table.ignores("distance"):
-        _ask_if_long(table, columns)
+        _ask_if_long(table, columns, bool(known_customers) and set(labels.names) <= known_customers)
+        if all(any(map(unit.search, titles)) for unit in (_LENGTH, _TIME)):
+            table.fail("some of its columns are lengths and others are times; keep those of one kind")
     for k in columns:
         if not header[k] or repeats[header[k]] > 1:
             table.fail(f"column {k + 1} needs a name of its own, but is called {shown(header[k])}")
@@ -109,12 +119,20 @@ def _is_unreached(table: Table, column: int) -> bool:
     return table.reading.unreachable and table.texts(column).names != [""] and bool(table.blanks(column).all())
 
 
-def _ask_if_long(table: Table, columns: list[int]) -> None:
+def _refuse_clock_times(table: Table, columns: list[int]) -> None:
+    for k in columns:
+        if re.fullmatch(r"\d+:\d\d(:\d\d)?", text := text_of(table.grid.columns[k][0])):
+            table.fail(f"{shown(text)} is not a number; write travel times as minutes", 0, k)
+
+
+def _ask_if_long(table: Table, columns: list[int], rows_are_customers: bool) -> None:
     """A table of pairs whose columns we do not know would pass for a wide one, with those columns as its sites."""
-    odd = [
-        k for k in columns if roles.is_identifier(table.header[k]) or _NO_SITE.fullmatch(roles.plain(table.header[k]))
-    ]
+    states = {found[1] for k in columns if (found := re.search(r" ([A-Z]{2})$", table.header[k]))}
+    titles = {k: table.header[k].removesuffix(" ID" * (len(states) > 1)) for k in columns}  # Boise ID, beside Reno NV
+    odd = [k for k, title in titles.items() if roles.is_identifier(title) or _NO_SITE.fullmatch(roles.plain(title))]
     cause = f"column {shown(table.header[odd[0]])} does not sound like a site" if odd else _pairing(table)
+    if rows_are_customers and not odd:  # each has one row, then
+        return
     if cause:
         table.fail(
             f"{cause}, so this seems to have a row for each pair; name its columns with --column distance=NAME "
@@ -132,7 +150,9 @@ def _pairing(table: Table) -> str:
         k: part for k, part in few.items() if not any(re.fullmatch(r"\d*[.,]\d\d\d+", name) for name in part.names[:20])
     }
     for (k, one), (m, other) in permutations(few.items(), 2):
-        full = len(one.names) * len(other.names) == table.size
+        # Two columns of two distances each pair off by chance, and so do not count unless they count from 0 or 1.
+        telling = table.size > 4 or {*one.names, *other.names} <= {"0", "1", "2"} or not table.looks_numeric(k)
+        full = telling and len(one.names) * len(other.names) == table.size
         grouped = table.size > 5 and np.count_nonzero(np.diff(one.codes)) == len(one.names) - 1
         if (full or grouped) and not table.first_repeat(one.codes * len(other.names) + other.codes):
             return f"columns {shown(table.header[k])} and {shown(table.header[m])} never repeat a pair"

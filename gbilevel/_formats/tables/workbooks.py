@@ -1,0 +1,103 @@
+"""An xlsx worksheet as a header and columns of raw cells."""
+
+from __future__ import annotations
+
+import io
+import re
+import warnings
+import zipfile
+from itertools import islice, zip_longest
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gbilevel._errors import InputError, hint, shown
+from gbilevel._formats.files import MOST_BYTES
+from gbilevel._formats.tables import roles
+from gbilevel._formats.tables.cells import SAMPLED, Grid, Known, header_row_of, text_of, trimmed
+from gbilevel._location.data.values import MOST_PAIRS
+from gbilevel._optional import require
+
+_UNCOMPUTED = re.compile(rb'<c r="(\w+)"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+_MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
+
+
+class _Merged(NamedTuple):
+    """A range of cells whose value stands in the first. The ends count from 0, and are included."""
+
+    left: int
+    top: int
+    right: int
+    bottom: int
+
+
+def from_workbook(data: bytes, sheet: str, purpose: str, known: Known) -> Grid:
+    """By default from the sheet called `purpose`, or the only one with a table."""
+    openpyxl = require("openpyxl", "xlsx")
+    try:
+        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MOST_BYTES:
+            raise InputError(f"the workbook unpacks to more than the limit of {MOST_BYTES >> 30} GiB")
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            pages = {page.title.strip().lower(): page for page in book.worksheets}
+            if sheet and sheet.lower() not in pages:
+                raise InputError(f"there is no sheet {shown(sheet)}; {hint(sheet, book.sheetnames)}")
+            named = pages.get(sheet.lower() or purpose)
+            choices = [named] if named else [page for page in pages.values() if page.sheet_state == "visible"]
+            for page in choices:
+                page.reset_dimensions()  # the stated size may be wrong, or huge
+            promises = [_promise(page, known) for page in choices]
+            if promises.count(2) > 1:
+                raise InputError(f"several sheets could hold the {purpose}; add #NAME ({hint('', book.sheetnames)})")
+            page = choices[promises.index(max(promises))]
+            with page._get_source() as source:
+                markup = source.read()
+            if bare := _UNCOMPUTED.search(markup):  # such a cell would read as empty, which can mean "unavailable"
+                raise InputError(f"cell {bare[1].decode()}: its formula has no stored value; save it from Excel")
+            ranges = (openpyxl.utils.range_boundaries(found.decode()) for found in _MERGED.findall(markup))
+            merged = [_Merged(*(end - 1 for end in ends)) for ends in ranges]
+            rows = [
+                row[: max((k + 1 for k, cell in enumerate(row) if cell is not None), default=0)] for row in page.values
+            ]
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl raises many kinds for a damaged file
+        raise InputError(f"this is not a readable xlsx workbook ({type(error).__name__})") from None
+    first = header_row_of(rows[:SAMPLED], known)
+    if (lower := _second_header_row(merged, first)) is not None and lower < len(rows):
+        pairs = zip_longest(rows[lower], rows[lower - 1])
+        first, rows[lower] = lower, [above if own is None else own for own, above in pairs]
+    width = max(map(len, rows[first:]))
+    if width * len(rows) > 2 * MOST_PAIRS:
+        raise InputError(f"the sheet spans {len(rows):,} rows and {width:,} columns, which is beyond the limit")
+    cells = np.full((len(rows) - first, width), "", object)
+    for line, row in zip(cells, rows[first:]):
+        line[: len(row)] = ["" if cell is None else cell for cell in row]
+    _fill_down(cells, merged, first, purpose)
+    found = trimmed(list(cells.T), first + 1)
+    return found._replace(remarks=(f"sheet {shown(page.title)}", *found.remarks))
+
+
+def _promise(page: Any, known: Known) -> int:
+    """2 for a sheet with a header that we recognise, 1 for any other table, 0 for a cover sheet."""
+    rows = [[text_of(cell) for cell in row] for row in islice(page.values, SAMPLED)]
+    return max((1 + (sum(map(known, row)) > 1) for row in rows if sum(map(bool, row)) > 1), default=0)
+
+
+def _second_header_row(merged: list[_Merged], first: int) -> int | None:
+    """In a header of two rows, some titles span both and others stand above a group of columns."""
+    for top in (first - 1, first):
+        starting = [one for one in merged if one.top == top]
+        if any(one.bottom == top + 1 for one in starting) and any(one.left < one.right for one in starting):
+            return top + 1
+    return None
+
+
+def _fill_down(cells: np.ndarray, merged: list[_Merged], first: int, purpose: str) -> None:
+    """`cells` start with the header, in row `first`. A demand that customers share is not each one's own."""
+    for left, top, right, bottom in merged:
+        if left == right < cells.shape[1] and first < top < first + len(cells):
+            value, title = cells[top - first, left], text_of(cells[0, left])
+            if isinstance(value, str) or purpose != "customers" or not roles.could_be_demand(title):
+                rows = np.arange(top - first, min(bottom - first + 1, len(cells)))
+                cells[rows[(cells[rows] != "").any(axis=1)], left] = value
