@@ -12,6 +12,12 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 def pytest_addoption(parser):
     parser.addoption("--shift", type=int, default=0, help="move every property test to other seeds")
     parser.addoption("--longer", type=int, default=1, help="damage so many times as many files")
+    parser.addoption("--rest", action="store_true", help="run only the seeds that a quick run leaves out")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--rest"):
+        items[:] = [item for item in items if item.get_closest_marker("halved") and "seeds" in item.fixturenames]
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -36,9 +42,16 @@ def kernels():
 
 @pytest.fixture
 def seeds(request):
-    return lambda count: range(
-        request.config.getoption("--shift") * 1000, request.config.getoption("--shift") * 1000 + count
-    )
+    """In the slowest files, which are marked `halved`, one half of them makes a quick run and the other `--rest`."""
+
+    def take(count):
+        first = request.config.getoption("--shift") * 1000
+        whole, half = range(first, first + count), (count + 1) // 2
+        if count < 4 or not request.node.get_closest_marker("halved"):
+            return whole
+        return whole[half:] if request.config.getoption("--rest") else whole[:half]
+
+    return take
 
 
 @pytest.fixture

@@ -109,7 +109,8 @@ def test_the_peers_models():
                     gbilevel.solve(model)
                 continue
             result, known = gbilevel.solve(model, stance=data["stance"]), data["optimum"]
-            expected = known["status"], pytest.approx(known.get("objective"), abs=2e-6, rel=2e-6)
+            value = known.get("objective")
+            expected = known["status"], None if value is None else pytest.approx(value, abs=2e-6, rel=2e-6)
             assert (data["id"], result.status, result.objective) == (data["id"], *expected)
             assert gbilevel.check(model, result) == []
 

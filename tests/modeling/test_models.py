@@ -15,6 +15,8 @@ from small_models import assert_solves, built, enumerate_model, moore_bard, pair
 import gbilevel
 from gbilevel._modeling.methods import knapsack
 
+pytestmark = pytest.mark.halved
+
 
 @pytest.mark.parametrize("stance", STANCES)
 @pytest.mark.parametrize("coupling", [False, True])

@@ -12,6 +12,8 @@ from small_models import moore_bard, pair
 import gbilevel
 from gbilevel._modeling.replies.follower import Follower
 
+pytestmark = pytest.mark.halved
+
 
 @pytest.mark.parametrize("stance", STANCES)
 @pytest.mark.parametrize("trouble", TROUBLES)

@@ -17,6 +17,8 @@ import gbilevel
 from gbilevel._modeling.algebra import Polynomial
 from gbilevel._modeling.form import sides
 
+pytestmark = pytest.mark.halved
+
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_small_models_match_brute_force(kind, seeds):

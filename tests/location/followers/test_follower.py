@@ -13,6 +13,8 @@ from gbilevel._location.followers.pool import PoolFollower
 from gbilevel._location.followers.two_step import TwoStepFollower
 from gbilevel._location.game import Game
 
+pytestmark = pytest.mark.halved
+
 
 @pytest.mark.parametrize("variant", VARIANTS)
 @pytest.mark.parametrize("solver", [PoolFollower, TwoStepFollower, CompiledFollower])

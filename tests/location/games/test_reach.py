@@ -20,6 +20,8 @@ from cases import (
 
 import gbilevel
 
+pytestmark = pytest.mark.halved
+
 
 @pytest.mark.parametrize("method", ["search", "branch-and-cut", "published"])
 @pytest.mark.parametrize("variant", VARIANTS)

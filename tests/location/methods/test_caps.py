@@ -10,6 +10,8 @@ import gbilevel
 from gbilevel._location.kernels import tuning
 from gbilevel._location.methods.heuristic.driver import Heuristic
 
+pytestmark = pytest.mark.halved
+
 
 def capped(variant, seed, sites=None):
     """A case, caps that some plan meets exactly, and the plans within them."""

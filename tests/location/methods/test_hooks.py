@@ -7,6 +7,8 @@ from gurobipy import GRB
 
 import gbilevel
 
+pytestmark = pytest.mark.halved
+
 
 @pytest.fixture
 def town():

@@ -9,6 +9,8 @@ from cases import STANCES, VARIANTS, assert_right, assert_true, case, close, ins
 import gbilevel
 from gbilevel._location.data.rules import catalogue, rules_of
 
+pytestmark = pytest.mark.halved
+
 every_game = pytest.mark.parametrize("variant", VARIANTS)
 
 

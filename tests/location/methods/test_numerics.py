@@ -8,6 +8,8 @@ from small_models import assert_solves, built, enumerate_model, moore_bard, pair
 
 import gbilevel
 
+pytestmark = pytest.mark.halved
+
 
 @pytest.mark.parametrize("scale", [1e-6, 1, 1e6])
 def test_the_scale_of_a_followers_row_does_not_matter(scale):
