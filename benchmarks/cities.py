@@ -87,13 +87,16 @@ def seeds(bench: Bench) -> None:
 
 
 def reach(bench: Bench) -> None:
-    game, rows = chicago(bench, "centroid", leader_count=3, follower_count=3), []
-    stores = {"leader_existing": game.sites[:100:2], "follower_existing": game.sites[1:100:2]}
-    for existing, most in product(({}, stores), (None, 2, 4, 6, 10)):
-        result = gbilevel.solve(dataclasses.replace(game, max_distance=most, **existing), time_limit=20, threads=2)
-        row = {"stores": len(existing) * 50, "km": most, "status": result.status}
+    rows = []
+    for count, with_stores, most in product((3, 5), (False, True), (None, 2, 4, 6, 8, 10)):
+        game = chicago(bench, "centroid", leader_count=count, follower_count=count)
+        stores = (
+            {"leader_existing": game.sites[:100:2], "follower_existing": game.sites[1:100:2]} if with_stores else {}
+        )
+        result = gbilevel.solve(dataclasses.replace(game, max_distance=most, **stores), time_limit=20, threads=2)
+        row = {"each opens": count, "stores": 100 * with_stores, "km": most, "status": result.status}
         rows.append(row | {"gap": (result.bound - result.objective) / _income(game), "seconds": result.seconds})
-    show("Chicago, 3 + 3, with limited reach", pd.DataFrame(rows))
+    show("Chicago with limited reach", pd.DataFrame(rows))
 
 
 def proofs(bench: Bench) -> None:

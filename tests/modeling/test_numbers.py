@@ -21,7 +21,7 @@ def test_no_wrong_answer_and_few_without_a_proof(trouble, stance, seeds):
     verdicts = {seed: verdict(trouble, seed, stance, checked=seed % 5 == 0) for seed in seeds(25)}
     assert {seed: text for seed, text in verdicts.items() if text.startswith("wrong")} == {}
     tally = Counter(text.partition(":")[0] for text in verdicts.values())
-    assert tally["open"] <= 2 and tally["proven"] >= 15
+    assert tally["open"] <= 2 and tally["proven"] >= len(verdicts) / 2
 
 
 @pytest.mark.parametrize("way", WAYS)

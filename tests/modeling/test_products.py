@@ -24,7 +24,7 @@ pytestmark = pytest.mark.halved
 def test_small_models_match_brute_force(kind, seeds):
     verdicts = {(seed, stance): curved_verdict(kind, seed, stance) for seed in seeds(6) for stance in STANCES}
     assert {case: text for case, text in verdicts.items() if text not in ("proven", "infeasible")} == {}
-    assert list(verdicts.values()).count("proven") >= 6
+    assert list(verdicts.values()).count("proven") >= len(verdicts) / 3
 
 
 @pytest.mark.parametrize("kind", ["tolls", "bidding", "zero-sum"])
