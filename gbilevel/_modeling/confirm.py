@@ -111,6 +111,8 @@ class Inspection:
         finest = max(abs(cost[cost != 0]).min(), 1e-12 * abs(cost).max())
         # Costs that ride on a penalty show only if the objective is large.
         unit = min(finest, abs(cost).max() / 1e6)
+        if integer.all() and not (cost % 1).any():  # whole numbers let a solver round its bounds
+            unit = 1.0
         moves = Moves(
             cost / unit,
             matrix,
@@ -159,6 +161,8 @@ class Inspection:
         used = np.diff(matrix.indptr) > 0
         matrix, room, rounding = matrix[used], np.where(room > rounding, room, 0.0)[used], rounding[used]
         factor = np.sqrt(_row_minima(abs(matrix)) / _row_minima(abs(matrix).power(-1.0))) ** -1
+        if problem.integer[free].all() and not (matrix.data % 1).any() and abs(matrix.data).max(initial=0) <= 1e4:
+            factor[:] = 1.0  # a knapsack is far easier once its weights are seen to be whole
         return sparse.csr_array(matrix * factor[:, None]), room * factor, rounding * factor
 
 
