@@ -97,10 +97,12 @@ def _by_solving(inspection: Inspection, result: ModelResult, settings: Settings)
     # Rounding in the stored values must not make the plan look infeasible.
     free, reacting = problem.reacting.copy(), set(np.flatnonzero(problem.reacting).tolist())
     free[[one.resultant for one in problem.generals if one.resultant is not None and one.columns & reacting]] = True
+    coupling = ~problem.follower_row & (inspection.sizes @ problem.reacting.astype(float) > 0)
+    room = inspection.tolerance * coupling * bool(problem.beyond_linear)  # a quadratic reply varies in its last digits
     eased = dataclasses.replace(
         problem,
-        row_lower=np.minimum(problem.row_lower, inspection.activity),
-        row_upper=np.maximum(problem.row_upper, inspection.activity),
+        row_lower=np.minimum(problem.row_lower, inspection.activity - room),
+        row_upper=np.maximum(problem.row_upper, inspection.activity + room),
         lower=np.where(free, problem.lower, point),
         upper=np.where(free, problem.upper, point),
     )

@@ -21,6 +21,7 @@ from gbilevel._modeling.marks import Marker
 if TYPE_CHECKING:
     import pandas as pd
 
+_TINY = 1e-13
 T = TypeVar("T")
 Members: TypeAlias = Mapping[Any, T] | Iterable[object] | T  # containers may be nested
 Linear = float | gp.Var | gp.LinExpr | gp.MVar | gp.MLinExpr
@@ -191,6 +192,9 @@ class Level:
     def _add_rows(self, method: str, *args: Any, two_sided: bool = False, **options: Any) -> Any:
         name = options.get("name")
         with self._refusals(f"{method}({shown(name)})" if name else method), self._noting_slacks(two_sided):
+            for side in (part for one in args[:3] for part in (getattr(one, "_lhs", one), getattr(one, "_rhs", 0))):
+                if isinstance(side, gp.QuadExpr):
+                    _refuse_tiny_products(product_terms(side)[0])
             made = getattr(self._model, method)(*args, **options)
             constraints = list(members(made))
             rows = [one for one in constraints if isinstance(one, Constraint)]
@@ -331,6 +335,8 @@ class Level:
             for variable in (*variables, *(one for first, second, _ in products for one in (first, second))):
                 column_of(variable, known)
             objective: gp.LinExpr | gp.QuadExpr = gp.LinExpr(coefficients, variables) + constant
+            if products and not self._follows:
+                _refuse_tiny_products(products)
             if products:
                 objective = gp.QuadExpr(objective)
                 firsts, seconds, factors = map(list, zip(*products))
@@ -339,3 +345,19 @@ class Level:
                 self._objective, self._sense = objective, sense or self._sense
             else:
                 self._model.setObjective(objective, sense)
+
+
+def _refuse_tiny_products(products: list[tuple[gp.Var, gp.Var, float]]) -> None:
+    """gurobipy drops those without a word. That is harmless only if they are noise beside the others."""
+    if not any(0 < abs(factor) < _TINY for _, _, factor in products):
+        return
+    sums: dict[frozenset[gp.Var], float] = {}
+    for first, second, factor in products:
+        key = frozenset((first, second))
+        sums[key] = sums.get(key, 0.0) + factor
+    largest = max(map(abs, sums.values()))
+    if lost := [factor for factor in sums.values() if 1e-7 * largest < abs(factor) < _TINY]:
+        raise InputError(
+            f"gurobipy would drop a product's coefficient of {lost[0]:.1e}, as it is below {_TINY:.0e}; "
+            "measure its variables in larger units, or multiply the whole expression by a large number"
+        )

@@ -158,3 +158,44 @@ def test_a_mixed_integer_follower_keeps_its_only_reply(stance):
     model.leader.setObjective(3000 * x + 9000 * n, GRB.MAXIMIZE)
     result = gbilevel.solve(model, stance=stance)
     assert (result.status, result.objective) == ("optimal", 27_000)
+
+
+def test_a_product_that_gurobipy_would_drop_is_refused():
+    model = gbilevel.BilevelModel()
+    x, y = model.leader.addVar(), model.follower.addVar()
+    risk = 9e-13 * x * x - 2e-14 * x * y
+    for write in (lambda: model.leader.setObjective(risk), lambda: model.leader.addConstr(risk <= 1)):
+        with pytest.raises(gbilevel.InputError, match="would drop a product's coefficient of -2.0e-14"):
+            write()
+    model.leader.setObjective(x * x + 1e-17 * x * y + 6e-14 * y * y + 6e-14 * y * y)
+    model.update()
+    assert model.leader.getObjective().size() == 2
+
+
+def portfolio(seed, wealth, floor):
+    """The leader sets a fee on the first of four assets. Returns the model, and its optimum by enumeration."""
+    rng = np.random.default_rng(seed)
+    factors, returns = rng.normal(size=(4, 6)) * 0.08, rng.uniform(0.02, 0.12, 4)
+    risks = 10 * (factors @ factors.T + 0.002 * np.eye(4)) / wealth
+    model = gbilevel.BilevelModel()
+    fee, held = model.leader.addVar(ub=10, vtype="I"), model.follower.addMVar(4, lb=floor)
+    model.follower.addConstr(held.sum() == wealth)
+    paid = 0.005 * fee * held[0].item()
+    model.follower.setObjective((paid - (returns @ held - held @ risks @ held / 2).item()) / wealth)
+    model.leader.setObjective(paid, GRB.MAXIMIZE)
+    best = 0.0
+    for step, stuck in product(range(11), map(np.array, list(product([False, True], repeat=4))[:-1])):
+        net = returns - [0.005 * step, 0, 0, 0]
+        rows = np.where(stuck[:, None], np.eye(4, 5), np.c_[risks, np.ones(4)])
+        *amounts, price = np.linalg.solve(np.r_[rows, [[1, 1, 1, 1, 0]]], np.r_[np.where(stuck, floor, net), wealth])
+        if min(amounts) >= floor - 1e-12 and (net - risks @ amounts <= price + 1e-12).all():
+            best = max(best, 0.005 * step * amounts[0])
+    return model, best
+
+
+@pytest.mark.parametrize(("wealth", "floor"), [(1000, 0), (1, 1e-6)])
+def test_a_budget_row_that_gurobi_meets_roughly_costs_no_proof(wealth, floor, seeds):
+    for seed in seeds(12):
+        model, best = portfolio(seed, wealth, floor)
+        result = gbilevel.solve(model)
+        assert (seed, result.status, result.objective) == (seed, "optimal", pytest.approx(best, 1e-6, 1e-8))

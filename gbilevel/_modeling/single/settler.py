@@ -28,6 +28,7 @@ from gbilevel._modeling.single.model import RELATIVE, Single
 from gbilevel._modeling.single.replies import Replies
 
 _FAR = 1e6  # units; where a completion seems unbounded, a point this far out is its record
+_NEAR = 1e-7  # of a point's largest value: how far polishing may move it
 
 
 class Settler:
@@ -176,8 +177,22 @@ class Settler:
             ):
                 raise NumericalTrouble("a completion needs an integer to be a little off")
             if not self._true(point := form.rounded(single.program.solution()), rows):
-                raise NumericalTrouble("a completion breaks a row")
+                rough, point = form.goal.value(point), self._polished(single, lower, upper, hooked)
+                least = rough - self.run.tracker.margin - RELATIVE * form.goal.size(point)
+                if not self._true(point, rows) or (hooked and form.goal.value(point) < least):
+                    raise NumericalTrouble("a completion breaks a row")
         return point
+
+    def _polished(self, single: Single, lower: np.ndarray, upper: np.ndarray, hooked: bool) -> np.ndarray:
+        """A point next to the last solution. Gurobi meets rows better without a quadratic objective."""
+        model, values = single.model, single.program.solution()[: len(lower)]
+        objective, near = model.getObjective(), _NEAR * (1 + abs(values[: self.form.size]).max())
+        model.setObjective(gp.LinExpr())
+        try:
+            status = self._optimize(single, np.maximum(lower, values - near), np.minimum(upper, values + near), hooked)
+            return self.form.rounded(single.program.solution() if status == GRB.OPTIMAL else values)
+        finally:
+            model.setObjective(objective)
 
     def _optimize(self, single: Single, lower: np.ndarray, upper: np.ndarray, hooked: bool) -> int:
         single.program.set_bounds(np.arange(len(lower)), lower, upper)
