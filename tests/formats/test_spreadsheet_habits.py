@@ -148,7 +148,12 @@ def test_other_marks_of_one_way_edges(build, title, marks):
 
 @pytest.mark.parametrize(
     ("periods", "order"),
-    [(["Apr 2026", "Jan 2026"], [1, 0]), (["1/1/2027", "6/1/2026"], [1, 0]), (["2/1/2026", "1/2/2026"], [0, 1])],
+    [
+        (["Apr 2026", "Jan 2026"], [1, 0]),
+        (["1/1/2027", "6/1/2026"], [1, 0]),
+        (["2/1/2026", "1/2/2026"], [0, 1]),
+        (["Jan-31", "Feb-28"], [0, 1]),
+    ],
 )
 def test_dates_are_sorted_where_their_order_is_clear(build, periods, order):
     homes = pd.concat([HOMES.assign(period=name) for name in periods])
@@ -194,3 +199,80 @@ def test_a_header_of_two_rows(build, workbook):
     game = build(distances=workbook(rows, ["A1:A2", "B1:B2", "C1:D1"]))
     assert (game.sites, game.markets[0].income.tolist()) == (("P", "Q"), [10, 20])
     assert np.array_equal(game.markets[0].distances, [[1, 2], [3, 2]])
+
+
+def test_a_group_of_demands_keeps_its_title(build, workbook):
+    rows = [
+        ["town", "Sales", None, "Minutes", None],
+        [None, "Q1", "Q2", "P", "Q"],
+        ["A", 8, 9, 1, 2],
+        ["B", 6, 7, 3, 2],
+    ]
+    path = workbook(rows, ["A1:A2", "B1:C1", "D1:E1"])
+    with pytest.raises(gbilevel.InputError, match=r"both 'Sales \(Q1\)' and 'Sales \(Q2\)'"):
+        build(distances=path)
+    game = build(distances=path, columns={"income": "Sales (Q2)"})
+    assert (game.sites, game.markets[0].income.tolist()) == (("P", "Q"), [9, 7])
+
+
+def test_a_merged_note_is_no_header(build, workbook):
+    rows = [["town", "P", "Q", None, "Times are by car"], ["A", 1, 2], ["B", 3, 4], ["C", 5, 6]]
+    assert build(distances=workbook(rows, ["E1:G2"])).markets[0].customers == ("A", "B", "C")
+
+
+def test_a_merged_demand_among_distances_is_refused(build, workbook):
+    rows = [["town", "demand", "P", "Q"], ["A", "100", 1, 2], ["B", None, 3, 4], ["C", 50, 2, 2]]
+    with pytest.raises(gbilevel.InputError, match="row 3, column 'demand': the cell is empty"):
+        build(distances=workbook(rows, ["B2:B3"]))
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {"customers": "name,x,y,demand\na,0,0,10\nb,5,1,20\nTotal Fitness,9,3,30\nd,4,4,15\n"},
+        {
+            "customers": "node,level,demand\na,High,100\nb,Average,200\nc,Low,200\nd,High,50\n",
+            "edges": "u,v,km\na,b,1\nb,c,1\nc,d,1\n",
+        },
+        {
+            "customers": "node,demand\na,10\nb,20\nTotal Wine,30\nd,5\n",
+            "edges": "u,v,km\na,b,1\nb,Total Wine,1\nb,d,1\n",
+        },
+    ],
+)
+def test_a_place_is_no_summary_whatever_its_numbers(build, tables):
+    assert len(build(**tables).markets[0].customers) == 4
+
+
+@pytest.mark.parametrize(
+    "way", [{"distances": ",1,2,3\n1,0,1,2\n2,1,0,1\n3,2,1,0\n"}, {"edges": "u,v,km\n1,2,1\n2,3,1\n"}]
+)
+def test_customers_without_their_zeros_keep_their_stores(build, way):
+    assert build(customers="zip,demand,owner\n01,10,\n02,20,rival\n03,30,\n", **way).follower_existing == ("02",)
+
+
+def test_a_table_without_its_zeros_is_read_the_right_way_round(build):
+    game = build(customers="id\n001\n002\n003\n", sites="id\n01\n02\n", distances=",1,2,3\n1,1,2,3\n2,4,5,6\n")
+    assert game.markets[0].distances.tolist() == [[1, 4], [2, 5], [3, 6]]
+
+
+def test_the_closed_directions_of_other_tools(build):
+    edges = "source,target,length,cost,reverse_cost\na,b,1,1,-1\nb,c,5,5,5\na,c,2,-1,2\n"
+    assert build(edges=edges).markets[0].distances.tolist() == [[0, 1, 6], [7, 0, 5], [2, 3, 0]]
+    with pytest.raises(gbilevel.InputError, match="'N' is neither yes nor no"):
+        build(edges="from,to,length,Oneway\na,b,5,\na,c,1,N\nc,b,1,FT\n")
+
+
+def test_a_brand_needs_no_question_once_its_stores_are_named(build):
+    named = {"customers": HOMES, "follower_existing": SHOPS.name[0]}
+    assert len(build(sites=BARE.assign(brand=["Bolt", "", "", "", ""]), **named).follower_existing) == 1
+    with pytest.raises(gbilevel.InputError, match="'brand' seems to mark existing stores"):
+        build(sites=BARE.assign(brand=["Bolt", "Acme", "", "", ""]), **named)
+
+
+def test_columns_that_only_sound_alarming(build, caplog):
+    assert len(build(customers=HOMES.assign(status=["current", *["potential"] * 4])).sites) == 5
+    assert build(distances="name,opens,P,Q\na,08:00,1,2\nb,09:30,3,4\n").sites == ("P", "Q")
+    sites = SHOPS.rename(columns={"owner": "company"}).assign(refit="planned")
+    assert_same_game(build(customers=HOMES, sites=sites), build(customers=HOMES, sites=SHOPS))
+    assert not caplog.text

@@ -143,13 +143,15 @@ def build(
     replaced = {key: "" for key, value in options.items() if value is not None and not isinstance(value, Mapping)}
     far = _missing_distance(missing)
     decimal = decimal and one_of(decimal, (".", ","), "decimal")
+    named = [str(label) for labels, _ in stores.values() for label in labels]
     reading = Reading(
         {**(columns or {}), **replaced}, decimal, encoding, report or logging.getLogger("gbilevel").info,
         crs=None if crs is None else str(crs), skip_incomplete=skip_incomplete,
         unreachable=far is not None,
         max_distance=None if max_distance is None else values.number(max_distance, "max_distance"),
         directed=directed if directed or undirected else None, brands=_brands(leader_brand, follower_brand),
-        stores_given=any(labels for labels, _ in stores.values()) or all(files for _, files in stores.values()),
+        stores_given=all(labels or files for labels, files in stores.values()),
+        store_labels={*named, *",".join(named).split(",")},
     )  # fmt: skip
     try:
         people, places, matrix = (

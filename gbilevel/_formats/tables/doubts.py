@@ -14,6 +14,7 @@ from gbilevel._formats.tables.table import Reading, Table
 from gbilevel._result import amount, plural
 
 _NOT_OPEN = re.compile(r"(\w+ly )?closed.{0,20}|inactive|planned|proposed|coming soon|under construction", re.I)
+_STATUS = re.compile(r"stat|stage|phase|^(is)?(open|closed|active)$|note|remark|comment")  # in a column's title
 _SCALES = {
     "thousands": r"thousand|\b000s?\b|\b1[,.]?000s?\b|\bk\b|\bk(eur|usd|gbp)\b",
     "millions": r"million|\b(mio|mn)\b|\bm(eur|usd|gbp)\b|[€$£]m\b|\bm[€$£]",
@@ -56,7 +57,7 @@ def _check_status(table: Table, stores: np.ndarray) -> None:
     for k in table.unused():
         cells = table.texts(k)
         marked = np.array([_NOT_OPEN.fullmatch(name) is not None for name in cells.names])[cells.codes[stores]]
-        if marked.any() and not re.search("day|hours|^(sun|sat)$", roles.plain(table.header[k])):
+        if marked.any() and _STATUS.search(roles.plain(table.header[k])):
             row = stores[marked.argmax()]
             table.warn(
                 f"row {table.grid.rows[row]} says {shown(cells.names[cells.codes[row]])} in column "

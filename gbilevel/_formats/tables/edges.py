@@ -25,23 +25,40 @@ _LETTERS = {"f": 1, "t": -1, "b": 0}  # in OpenStreetMap's shapefiles; without a
 
 def _ways(table: Table) -> np.ndarray | None:
     """By row; None if no edge is marked as one-way."""
-    for column in table.candidates(["reversecost"]):  # as pgRouting has it
-        if table.looks_numeric(column) and (barred := table.numbers(column, low=-np.inf, optional=True) < 0).any():
-            table.use(column, "the mark of one-way edges")
-            return barred.astype(int)
     for column in table.candidates(["oneway", "isoneway", "direction"]):
         cells = table.texts(column)
         words = [name.lower() for name in cells.names]
         if roles.plain(table.header[column]) == "direction" and not any(word.endswith("way") for word in words):
             continue  # it may be a compass's
         meaning = _LETTERS if "b" in words else _WAYS
+        if {"ft", "tf"} & set(words):  # in ArcGIS, N then closes the street
+            meaning = {word: way for word, way in meaning.items() if word != "n"}
         for k in [k for k, word in enumerate(words) if word not in meaning][:1]:
             row = int((cells.codes == k).argmax())
             table.fail(f"{shown(cells.names[k])} is neither yes nor no; {_WHICH_WAY}", row, column)
         if (ways := np.array([meaning[word] for word in words])[cells.codes]).any():
             table.use(column, "the mark of one-way edges")
             return ways
-    return None
+    return _ways_by_cost(table)
+
+
+def _ways_by_cost(table: Table) -> np.ndarray | None:
+    """In pgRouting, a negative cost closes that direction."""
+    columns = table.candidates(["reversecost", "cost"])
+    if (
+        not columns
+        or roles.plain(table.header[columns[0]]) != "reversecost"
+        or not all(map(table.looks_numeric, columns))
+    ):
+        return None
+    back, *along = (table.numbers(column, low=-np.inf, optional=True) < 0 for column in columns)
+    forth = along[0] if along else np.zeros_like(back)
+    for row in np.flatnonzero(back & forth)[:1]:
+        table.fail("its costs close this edge both ways; delete the row", row)
+    if not (back | forth).any():
+        return None
+    table.use(columns[0], "the mark of one-way edges")
+    return back.astype(int) - forth
 
 
 def _one_way_edges(tails: np.ndarray, heads: np.ndarray, lengths: np.ndarray, ways: np.ndarray) -> list[np.ndarray]:

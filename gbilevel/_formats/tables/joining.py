@@ -52,17 +52,18 @@ def read_tables(
 
     people = [read_customers(table, variant, homes) for table in tables["customers"]]
     places = [read_sites(table, variant, lots) for table in tables["sites"]]
+    spelling = _spelling(tables["distances"] + tables["edges"], homes, people)
     if not places and not keyed:
         reading.report("no site table, so every customer's place is a candidate site")
         places = [_as_sites(table, variant, homes) for table in tables["customers"]]
     elif not places:
-        places = [Places(list(lots.labels))]
+        places = [Places([spelling.get(label, label) for label in lots.labels])]
         if people:
             _inherit(places[0], merge_sites([_as_sites(table, variant, homes) for table in tables["customers"]], True))
     candidates = len(places)
     places += [read_sites(table, variant, lots) for table in stores]
     if listed:
-        listed = _in_one_spelling(listed, people, places[:candidates], places[candidates:])
+        listed = _in_one_spelling(listed, spelling, places[:candidates], places[candidates:])
     check_brands(reading)
     doubts.check_places(people, places)
     align_sizes(places)
@@ -95,11 +96,19 @@ def _refuse_customers_as_stores(customers: list[Table], stores: list[Table]) -> 
             )
 
 
-def _in_one_spelling(listed: Distances, people: list[Places], lots: list[Places], stores: list[Places]) -> Distances:
+def _spelling(sources: list[Table], homes: Keys, people: list[Places]) -> dict[str, str]:
+    """By label in the table of distances or edges, if there is one: as the customer table writes it."""
+    labels, model = list(homes.labels), {name for part in people for name in part.nodes or part.names}
+    return dict(zip(labels, naming.respelled(sources[0], labels, model))) if sources else {}
+
+
+def _in_one_spelling(
+    listed: Distances, spelling: dict[str, str], lots: list[Places], stores: list[Places]
+) -> Distances:
     """That of the tables of customers and candidates, to which the user will join the results."""
     homes, table = listed.customers, listed.customers.table
     assert table is not None
-    homes.names = naming.respelled(table, homes.names, {name for part in people for name in part.names})
+    homes.names = [spelling[name] for name in homes.names]
     sites = naming.respelled(table, listed.sites, {name for part in lots for name in part.names})
     for part in stores:
         part.names = naming.respelled(part.table or table, part.names, sites)
@@ -112,7 +121,7 @@ def _possible_names(tables: list[Table], role: str) -> set[str]:
         usual, likely = naming.possible_columns(table, role)
         columns = [chosen] if (chosen := table.chosen(role)) is not None else usual or [0, *likely]
         names.update(name for column in columns if table.header for name in table.texts(column).names)
-    return names
+    return names | naming.without_zeros(names)
 
 
 def _as_sites(table: Table, variant: str, keys: Keys) -> Places:

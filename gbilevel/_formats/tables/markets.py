@@ -21,7 +21,7 @@ from gbilevel._location.traits import Trait
 from gbilevel._result import listed
 
 PerMarket = float | Mapping[str, float] | None
-_DATES = ("%b %Y", "%B %Y", "%b-%y", "%b-%Y", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y")
+_DATES = ("%b %Y", "%B %Y", "%b-%y", "%b-%d", "%b-%Y", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y")
 
 
 def option_or_column(option: Any, column: Any, key: str, where: str = "") -> Any:

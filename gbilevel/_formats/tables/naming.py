@@ -101,6 +101,10 @@ def told_apart(table: Table, labels: Labels, markets: Labels | None) -> Labels:
     return Labels.of(names)
 
 
+def without_zeros(names: Collection[str]) -> set[str]:
+    return {found[1] for name in names if (found := _WHOLE_NUMBER.fullmatch(name))}
+
+
 def respelled(table: Table, names: Sequence[str], model: Collection[str]) -> list[str]:
     """Numbers such as 1001 or 1001.0 become the model's 01001, if nothing else fits: spreadsheets drop zeros."""
 

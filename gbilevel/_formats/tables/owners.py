@@ -26,7 +26,9 @@ _OWNERS = {
 # Words that give a column away, whatever it is called.
 _TELLING = {"leader", "follower", "rival", "competitor", "competition", "required", "existing", "ours", "theirs"}
 _IN_BUSINESS = {"open", "operating", "trading", "current"}
-_KIND = re.compile(r"type|kind|status|categor|class|role|group|firm|side|player|party|who|own")  # in a column's title
+_KIND = re.compile(
+    r"type|kind|status|categor|class|role|group|firm|side|player|party|company|who|own"
+)  # in a column's title
 _NEARBY = {"near", "nearest", "next", "opposite", "close", "no", "from", "by", "to", "beside", "behind", "former", "ex"}
 _ARCGIS_CODES = {"0": "candidate", "1": "required", "2": "competitor", "3": "chosen"}
 _BRAND_TITLES = ("brand", "brandname", "chain", "chainname", "banner", "retailer")
@@ -40,7 +42,7 @@ def read_owners(table: Table, firm: str, name_column: int | None) -> np.ndarray 
     """By row: "leader", "follower", "" for a candidate, or LEFT_OUT. `firm` owns the rows that do not say."""
     column = _brand_column(table, name_column) if table.reading.brands else None
     branded = column is not None
-    column = column if branded else _owner_column(table, firm)
+    column = column if branded else _owner_column(table, firm, name_column)
     if column is None:
         return np.full(table.size, firm, object) if firm else None
     cells, words = table.texts(column), _words(table, column)
@@ -137,20 +139,33 @@ def _names_a_rival(text: str) -> bool:
     return len(text) < 30 and bool(words & {"competitor", "rival"}) and not words & _NEARBY
 
 
-def _owner_column(table: Table, firm: str) -> int | None:
+def _explained(table: Table, brands: int, name_column: int | None) -> bool:
+    """Whether the options already say whose the rows with a brand are."""
+    if table.reading.stores_given or name_column is None:
+        return table.reading.stores_given
+    labels = table.texts(name_column)
+    return all(labels.names[k] in table.reading.store_labels for k in labels.codes[~table.blanks(brands)])
+
+
+def _owner_column(table: Table, firm: str, name_column: int | None) -> int | None:
     if (column := table.peek("owner")) is not None or table.ignores("owner"):
         return column
+    sites = table.purpose != "customers"
     for k in table.unused():
         words, title = set(map(_bare, _words(table, k))), table.header[k]
         key, lots = roles.plain(title), words & {"candidate", "proposed", "potential"}
-        telling = words & _TELLING or set(filter(_names_a_rival, words)) or (lots and words & _IN_BUSINESS)
+        telling = words & _TELLING or set(filter(_names_a_rival, words)) or (lots and sites and words & _IN_BUSINESS)
         # "Ours" and "Rival" may as well say whose store is nearest, or who serves a town.
-        sure = lots or (telling != {"required"} and table.purpose != "customers" and (_KIND.search(key) or firm))
+        sure = (
+            lots
+            or words & {"leader", "follower"}
+            or (telling != {"required"} and sites and (_KIND.search(key) or firm))
+        )
         if telling and words <= set(_OWNERS) and sure:
             return k
         flag = key.removeprefix("is") in ("competitor", "rival", "ours", "own", "existing")
         flag = flag and (words <= {"", "0", "1"} or not table.looks_numeric(k))
-        branded = key in _BRAND_TITLES and table.purpose == "sites" and not table.reading.stores_given
+        branded = key in _BRAND_TITLES and table.purpose == "sites" and not _explained(table, k, name_column)
         if not firm and (telling or ((flag or branded) and words != {""})):
             table.fail(
                 f"column {shown(title)} seems to mark existing stores ({listed(tuple(table.texts(k).names), 4)}); "

@@ -90,7 +90,7 @@ def read_markets(table: Table, variant: str) -> Labels | None:
 def _read_rows(table: Table, variant: str, keys: Keys, role: str, as_sites: bool) -> tuple[Places, Labels]:
     """A place for each row that is kept, and the rows' labels."""
     if not as_sites:
-        drop_summary_rows(table)
+        drop_summary_rows(table, keys.labels)
     markets = read_markets(table, variant)
     node = table.peek("node") if keys.nodes else None
     column = naming.label_column(table, role, keys.labels if node is None else (), markets)

@@ -89,6 +89,10 @@ def counts_people(name: str) -> bool:
     return re.search(r"^pop|pop\d*$|population|households$|inhabitants|residents", plain(name)) is not None
 
 
+def is_demand(name: str) -> bool:
+    return matches(name, "income") or counts_people(name)
+
+
 _KNOWN = {name for role in ROLES for name in names_for(role)} | set(LABELS)
 _ANY_PATTERN = re.compile("|".join(_PATTERNS.values()))
 

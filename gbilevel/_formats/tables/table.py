@@ -42,7 +42,8 @@ class Reading:
     max_distance: float | None = None
     directed: bool | None = None
     brands: Mapping[str, str] = field(default_factory=dict)  # by brand: "leader" or "follower"
-    stores_given: bool = False  # whether options name existing stores by label, or both firms' by file
+    stores_given: bool = False  # whether options name both firms' existing stores
+    store_labels: Collection[str] = ()  # those that they name by label
     found: set[str] = field(default_factory=set)  # the keys of `columns` that a table has
     seen_brands: set[str] = field(default_factory=set)
     said: set[str] = field(default_factory=set)

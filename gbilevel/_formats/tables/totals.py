@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import re
 import warnings
+from collections import Counter
+from collections.abc import Collection
+from contextlib import suppress
 
 import numpy as np
 
@@ -19,31 +22,43 @@ _STATISTIC = re.compile(
 _LABEL_COLUMNS = 3  # from the left
 
 
-def drop_summary_rows(table: Table) -> None:
-    """Totals and subtotals, and rows such as Average."""
-    titles = np.full(table.size, "", object)
-    for k in range(min(_LABEL_COLUMNS, len(table.header))):
-        if table.grid.columns[k].dtype == object and not table.looks_numeric(k):
-            cells = table.texts(k)
-            suspect = [name if _TOTAL.search(name) or _is_statistic(name) else "" for name in cells.names]
-            titles = np.where(titles != "", titles, np.array(suspect, object)[cells.codes])
+def drop_summary_rows(table: Table, named: Collection[str]) -> None:
+    """Totals and subtotals, and rows such as Average. `named` has the places that other tables know."""
+    titles = _suspect_titles(table, named)
     suspects = np.flatnonzero(titles != "")
     if not 0 < len(suspects) <= table.size / 2:
         return
     data = np.array([_parsed(table, k) for k in range(len(table.header))]).T
     others, ends = data[titles == ""], np.r_[-1, suspects, table.size]
-    demand = np.array([roles.matches(title, "income") or roles.counts_people(title) for title in table.header])
-    kept = np.ones(table.size, bool)
+    demand = np.array([roles.is_demand(title) for title in table.header])
+    located = np.array([any(roles.matches(title, role) for role in ("x", "latitude")) for title in table.header])
+    kept, whole = np.ones(table.size, bool), _sums(others, 2)
     for before, row, after in zip(ends, suspects, ends[2:]):
+        line, given = data[row], np.isfinite(data[row])
         if _TOTAL.search(titles[row]):
-            groups = (data[before + 1 : row], data[row + 1 : after], others)
-            sums = [_sums(data[row], group, "sub" in titles[row].lower()) for group in groups]
-            # Among many distances, one is a sum of others by chance.
-            kept[row] = not any(one[demand].any() or 2 * one.sum() > np.isfinite(data[row]).sum() for one in sums)
-        kept[row] &= not (_is_statistic(titles[row]) and _summarises(data[row], others))
+            fewest = 1 if "sub" in titles[row].lower() else 2
+            for sums in (_sums(data[before + 1 : row], fewest), _sums(data[row + 1 : after], fewest), whole):
+                equal = (line > 0) & np.isclose(line, sums, rtol=1e-3)
+                # Among many distances, one is a sum of others by chance.
+                likely = equal[demand].any() or 2 * equal.sum() > given.sum()
+                kept[row] &= not likely or (given & ~equal)[located].any()
+        kept[row] &= not (_is_statistic(titles[row]) and _summarises(line, others))
     if not kept.all():
         table.say(f"rows that sum up others are left out: {listed(tuple(dict.fromkeys(titles[~kept])), 6)}")
         table.keep(kept)
+
+
+def _suspect_titles(table: Table, named: Collection[str]) -> np.ndarray:
+    """By row: its first cell that is not empty, if that sounds like a summary."""
+    first = np.full(table.size, "", object)
+    for k in range(min(_LABEL_COLUMNS, len(table.header))):
+        if (empty := first == "").any() and (table.header[k] or not table.looks_numeric(k)):  # not a frame's index
+            cells = table.texts(k)
+            first[empty] = np.array(cells.names, object)[cells.codes[empty]]
+    counts, places = Counter(first.tolist()), set(named)
+    suspects = {name for name, count in counts.items() if _TOTAL.search(name) or (count == 1 and _is_statistic(name))}
+    suspects = {name for name in suspects if name not in places or name.lower().endswith("total")}
+    return np.array([name if name in suspects else "" for name in first], object)
 
 
 def without_summary_columns(table: Table, columns: list[int]) -> list[int]:
@@ -66,14 +81,16 @@ def _is_statistic(title: str) -> bool:
 
 def _parsed(table: Table, column: int) -> np.ndarray:
     cells = table.grid.columns[column]
+    if table.reading.decimal != "," and table.grid.delimiter != ";" and cells.dtype.kind in "iufO":
+        with suppress(ValueError, TypeError, OverflowError):
+            return cells.astype(float)
     mark = table.reading.decimal or numbers.evidence(cells)[0] or ".,"[table.grid.delimiter == ";"]
     return np.array([numbers.parse(cell, mark) for cell in cells], float)
 
 
-def _sums(line: np.ndarray, group: np.ndarray, may_be_single: bool) -> np.ndarray:
-    """By column: `line` has the sum of the group's numbers."""
-    enough = np.isfinite(group).sum(axis=0) > (not may_be_single)
-    return enough & (line > 0) & np.isclose(line, np.nansum(group, axis=0), rtol=1e-3)
+def _sums(group: np.ndarray, fewest: int) -> np.ndarray:
+    """By column; NaN where it has too few numbers."""
+    return np.where(np.isfinite(group).sum(axis=0) >= fewest, np.nansum(group, axis=0), np.nan)
 
 
 def _summarises(line: np.ndarray, others: np.ndarray) -> bool:

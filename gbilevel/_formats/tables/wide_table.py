@@ -60,7 +60,7 @@ def _wide_columns(table: Table, known: set[str]) -> tuple[int | None, list[int]]
 
 
 def read_wide(table: Table, variant: str, known_sites: set[str], known_customers: set[str]) -> Distances:
-    drop_summary_rows(table)
+    drop_summary_rows(table, known_sites | known_customers)
     header = table.header
     for k, title in enumerate(header):
         if k and title in known_sites | known_customers:
@@ -120,7 +120,7 @@ def _is_unreached(table: Table, column: int) -> bool:
 
 
 def _refuse_clock_times(table: Table, columns: list[int]) -> None:
-    for k in columns:
+    for k in (k for k in columns if not re.search("open|clos|hours|start|depart|arriv", table.header[k].lower())):
         if re.fullmatch(r"\d+:\d\d(:\d\d)?", text := text_of(table.grid.columns[k][0])):
             table.fail(f"{shown(text)} is not a number; write travel times as minutes", 0, k)
 

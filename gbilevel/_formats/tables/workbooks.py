@@ -6,6 +6,7 @@ import io
 import re
 import warnings
 import zipfile
+from collections.abc import Sequence
 from itertools import islice, zip_longest
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from gbilevel._errors import InputError, hint, shown
 from gbilevel._formats.files import MOST_BYTES
-from gbilevel._formats.tables import roles
+from gbilevel._formats.tables import numbers, roles
 from gbilevel._formats.tables.cells import SAMPLED, Grid, Known, header_row_of, text_of, trimmed
 from gbilevel._location.data.values import MOST_PAIRS
 from gbilevel._optional import require
@@ -56,7 +57,7 @@ def from_workbook(data: bytes, sheet: str, purpose: str, known: Known) -> Grid:
                 raise InputError(f"cell {bare[1].decode()}: its formula has no stored value; save it from Excel")
             ranges = (openpyxl.utils.range_boundaries(found.decode()) for found in _MERGED.findall(markup))
             merged = [_Merged(*(end - 1 for end in ends)) for ends in ranges]
-            rows = [
+            rows: list[Sequence[Any]] = [
                 row[: max((k + 1 for k, cell in enumerate(row) if cell is not None), default=0)] for row in page.values
             ]
     except InputError:
@@ -65,8 +66,7 @@ def from_workbook(data: bytes, sheet: str, purpose: str, known: Known) -> Grid:
         raise InputError(f"this is not a readable xlsx workbook ({type(error).__name__})") from None
     first = header_row_of(rows[:SAMPLED], known)
     if (lower := _second_header_row(merged, first)) is not None and lower < len(rows):
-        pairs = zip_longest(rows[lower], rows[lower - 1])
-        first, rows[lower] = lower, [above if own is None else own for own, above in pairs]
+        first, rows[lower] = lower, _joined_titles(rows[lower - 1], rows[lower], merged, lower - 1)
     width = max(map(len, rows[first:]))
     if width * len(rows) > 2 * MOST_PAIRS:
         raise InputError(f"the sheet spans {len(rows):,} rows and {width:,} columns, which is beyond the limit")
@@ -85,12 +85,23 @@ def _promise(page: Any, known: Known) -> int:
 
 
 def _second_header_row(merged: list[_Merged], first: int) -> int | None:
-    """In a header of two rows, some titles span both and others stand above a group of columns."""
+    """In a header of two rows, the first title spans both, and a later one stands above a group of columns."""
     for top in (first - 1, first):
-        starting = [one for one in merged if one.top == top]
-        if any(one.bottom == top + 1 for one in starting) and any(one.left < one.right for one in starting):
+        starting = sorted(one for one in merged if one.top == top)
+        spanning = [one for one in starting[:1] if one.bottom == top + 1 and one.left == one.right]
+        if spanning and any(one.left < one.right and one.bottom == top for one in starting):
             return top + 1
     return None
+
+
+def _joined_titles(upper: Sequence[Any], lower: Sequence[Any], merged: list[_Merged], top: int) -> list[Any]:
+    """The lower title is enough, unless the upper one says that the group holds demands or costs."""
+    titles = [above if own is None else own for own, above in zip_longest(lower, upper)]
+    for left, _, right, _ in (one for one in merged if one.top == one.bottom == top and one.left < len(upper)):
+        if roles.is_demand(group := text_of(upper[left])) or roles.matches(group, "cost"):
+            for k in range(left, min(right + 1, len(lower))):
+                titles[k] = f"{group} ({text_of(lower[k])})"
+    return titles
 
 
 def _fill_down(cells: np.ndarray, merged: list[_Merged], first: int, purpose: str) -> None:
@@ -98,6 +109,7 @@ def _fill_down(cells: np.ndarray, merged: list[_Merged], first: int, purpose: st
     for left, top, right, bottom in merged:
         if left == right < cells.shape[1] and first < top < first + len(cells):
             value, title = cells[top - first, left], text_of(cells[0, left])
-            if isinstance(value, str) or purpose != "customers" or not roles.could_be_demand(title):
+            amount = purpose == "customers" and np.isfinite(numbers.parse(value, ".")) and roles.could_be_demand(title)
+            if not amount and not roles.is_demand(title):
                 rows = np.arange(top - first, min(bottom - first + 1, len(cells)))
                 cells[rows[(cells[rows] != "").any(axis=1)], left] = value
