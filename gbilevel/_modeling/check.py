@@ -97,16 +97,18 @@ def _by_solving(inspection: Inspection, result: ModelResult, settings: Settings)
     # Rounding in the stored values must not make the plan look infeasible.
     free, reacting = problem.reacting.copy(), set(np.flatnonzero(problem.reacting).tolist())
     free[[one.resultant for one in problem.generals if one.resultant is not None and one.columns & reacting]] = True
-    coupling = ~problem.follower_row & (inspection.sizes @ problem.reacting.astype(float) > 0)
-    room = inspection.tolerance * coupling * bool(problem.beyond_linear)  # a quadratic reply varies in its last digits
     eased = dataclasses.replace(
         problem,
-        row_lower=np.minimum(problem.row_lower, inspection.activity - room),
-        row_upper=np.maximum(problem.row_upper, inspection.activity + room),
+        row_lower=np.minimum(problem.row_lower, inspection.activity),
+        row_upper=np.maximum(problem.row_upper, inspection.activity),
         lower=np.where(free, problem.lower, point),
         upper=np.where(free, problem.upper, point),
     )
     again = solve_model(eased, result.stance, settings, None)
+    if again.status == Status.INFEASIBLE and problem.beyond_linear:  # a quadratic reply varies in its last digits
+        room = inspection.tolerance * ~problem.follower_row
+        eased = dataclasses.replace(eased, row_lower=eased.row_lower - room, row_upper=eased.row_upper + room)
+        again = solve_model(eased, result.stance, settings, None)
     if again.status == Status.INTERRUPTED:
         raise KeyboardInterrupt
     if again.status == Status.FEASIBLE:  # its numbers allow no verdict

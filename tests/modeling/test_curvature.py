@@ -96,7 +96,7 @@ def test_a_proof_that_another_scaling_refutes_is_withdrawn(monkeypatch):
     monkeypatch.setattr(single_model.Single, "prepare", blinded)
     monkeypatch.setattr(second_opinion, "branch_and_cut", second)
     result = gbilevel.solve(one_price())
-    assert (result.status, result.bound) == ("feasible", None) and "two scalings" in result.notes[0]
+    assert (result.status, result.bound) == ("feasible", None) and "two settings" in result.notes[0]
     assert result.objective == pytest.approx(14_448_816_819.6, rel=1e-7)
 
 
@@ -158,6 +158,50 @@ def test_a_mixed_integer_follower_keeps_its_only_reply(stance):
     model.leader.setObjective(3000 * x + 9000 * n, GRB.MAXIMIZE)
     result = gbilevel.solve(model, stance=stance)
     assert (result.status, result.objective) == ("optimal", 27_000)
+
+
+@pytest.mark.parametrize("stance", STANCES)
+def test_mixed_integer_quadratic_followers_match_enumeration(stance, seeds):
+    for seed in seeds(40):
+        rng = np.random.default_rng(seed)
+        size, (price, slope, need, cap) = rng.choice([1, 100, 1000]), rng.uniform([1, -2, 1, 3], [5, 1, 8, 6])
+        gains = rng.integers(-9, 10, 3)
+        model = gbilevel.BilevelModel()
+        x = model.leader.addVar(ub=6, vtype="I")
+        n, y = model.follower.addVar(ub=4, vtype="I"), model.follower.addVar(ub=8 * size)
+        model.follower.addConstr(2 * n + y / size <= cap + x / 2)
+        model.follower.addConstr(2 * size * n + y >= need * size)
+        model.follower.setObjective(price * n + slope * y / size + y * y / size**2 / 2)
+        model.leader.setObjective(gains[0] * x + gains[1] * n + gains[2] * y / size, GRB.MAXIMIZE)
+        values = []
+        for plan in range(7):
+            ranges = [(k, max(0, need - 2 * k), min(8, cap + plan / 2 - 2 * k)) for k in range(5)]
+            replies = [(k, np.clip(-slope, low, high)) for k, low, high in ranges if low <= high]
+            if replies:
+                values.append(gains @ [plan, *min(replies, key=lambda r: price * r[0] + (slope + r[1] / 2) * r[1])])
+        result = gbilevel.solve(model, stance=stance)
+        right = ("optimal", pytest.approx(max(values), abs=1e-5)) if values else ("infeasible", None)
+        assert (seed, result.status, result.objective) == (seed, *right)
+
+
+@pytest.mark.parametrize(
+    ("row", "need", "costs", "gains", "best"),
+    [
+        ((0.01, 5), (200, 740), (4.3, -0.013, 2.5e-5), (8e6, 3e4), 17.2e6),
+        ((0.001, 4.5), (2000, 1400), (3.5, -2e-4, 7e-7), (9e6, 5e3), 7e6),
+    ],
+)
+def test_plans_that_a_tight_quadratic_row_lost(row, need, costs, gains, best):
+    model = gbilevel.BilevelModel()
+    x = model.leader.addVar(ub=6, vtype="I")
+    n, y = model.follower.addVar(ub=4, vtype="I"), model.follower.addVar(ub=4 * need[0])
+    model.follower.addConstr(2 * n + row[0] * y <= row[1] + x / 2)
+    model.follower.addConstr(need[0] * n + y >= need[1])
+    model.follower.setObjective(costs[0] * n + costs[1] * y + costs[2] * y * y)
+    model.leader.setObjective(gains[0] * n + gains[1] * y - 1e6 * x, GRB.MAXIMIZE)
+    for stance in STANCES:
+        result = gbilevel.solve(model, stance=stance)
+        assert (result.status, result.objective) == ("optimal", pytest.approx(best))
 
 
 def test_a_product_that_gurobipy_would_drop_is_refused():

@@ -86,3 +86,27 @@ def test_an_infeasible_plan_names_the_variables_that_were_left_at_zero():
         ("The leader's variables that were not given are zero: gap.",),
     )
     assert gbilevel.evaluate(model, {x: 1, gap: -2}).objective == pytest.approx(4)
+
+
+@pytest.mark.parametrize("method", ["kkt", "sampling"])
+def test_a_power_grid_keeps_its_cheapest_bid(method):
+    """No line is full, so the bidder's plant sets every price, and any surcharge only raises those."""
+    lines = {(0, 1): 25.98, (1, 2): 8.92, (2, 3): 4.33, (3, 4): 14.16, (4, 0): 6.6, (0, 2): 14.23}
+    most = np.array([1e6, 187.11, 1e6, 172.37, 1e6, 76.11])
+    demand = [26.19079009, 130.1071101, 24.95800748, 27.06311692, 33.60431187]
+    model = gbilevel.BilevelModel()
+    surcharge, grid = model.leader.addVar(ub=8, vtype="I"), model.follower
+    made, shed = grid.addVars(5, ub=[246, 102, 137, 85, 132]), grid.addVars(5)
+    angle, flow = grid.addVars(5, lb=-np.inf), grid.addVars(lines, lb=list(-most), ub=list(most))
+    grid.addConstr(angle[0] == 0)
+    grid.addConstrs(flow[i, j] == 1e4 * lines[i, j] * (angle[i] - angle[j]) for i, j in lines)
+    balance = grid.addConstrs(made[k] + shed[k] + flow.sum("*", k) - flow.sum(k, "*") == demand[k] for k in range(5))
+    costs = dict(enumerate([16.28, 35.23, 18.23, 46.57, 40.83]))
+    grid.setObjective(made.prod(costs) + 1e5 * shed.sum() + 10 * surcharge * made[0])
+    grid.dual(balance[0])
+    prices = [grid.dual(row) for row in balance.values()]
+    highest = model.leader.addVar(lb=-np.inf)
+    model.leader.addGenConstrMax(highest, prices)
+    model.leader.setObjective(-100 * highest - 186 * surcharge, GRB.MAXIMIZE)
+    result = gbilevel.solve(model, method=method, threads=1)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-1628))

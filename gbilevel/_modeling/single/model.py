@@ -36,6 +36,10 @@ class Single:
         self.form, self.run, self.model = form, run, model
         self.program = form.columns(model, run)
         model.Params.PreSOS1BigM = model.Params.DualReductions = 0
+        # Multipliers have no bounds, and with less care Gurobi takes some feasible nodes for infeasible. Where a
+        # follower's cost is quadratic, it does so more often with it.
+        if not any(side.curvature for side in form.sides):
+            model.Params.NumericFocus = 3
         model.Params.FeasibilityTol = feasibility or _master_feasibility(form)
         if not form.plain:
             model.Params.MIPGapAbs = 0.98 if form.scale.step else form.scale.tolerance / 10
@@ -48,6 +52,7 @@ class Single:
         self.builder = Builder(self.program, (form.lower, form.upper), (least, most), form.integer)
         self.conditions: dict[Side, Conditions] = {}
         self.costs: dict[Side, int] = {}  # of followers with integers: a column that is at least their cost
+        self.has_quadratic_costs = False  # whether one of those is quadratic in continuous variables
         self.goal = Polynomial()
         self.ceiling = math.inf
         self._identities: list[Polynomial] = []
@@ -69,6 +74,7 @@ class Single:
             self.costs[side] = self.builder.column()
             excess = side.cost.plus(Polynomial.of(self.costs[side]), -1)
             self.builder.state(excess, equal=not side.cost.products)
+            self.has_quadratic_costs |= bool(side.curvature.touching(side.reals))
         # A limit on a quadratic cost leaves its variables the square root of the tolerance.
         if not side.integers or side.curvature.touching(side.reals):
             made = self.add_conditions(side, paired=paired or bool(side.curvature))

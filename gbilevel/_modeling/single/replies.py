@@ -18,6 +18,7 @@ from gbilevel._modeling.single.builder import expression
 from gbilevel._modeling.single.model import GEOMETRIC_SCALING
 
 TIE = 1e-7  # of the finest cost: a multiplier, or a difference in cost, that counts as none
+_CURVED_ROOM = 1e-6
 
 
 class SideReply(NamedTuple):
@@ -47,9 +48,14 @@ class Replies:
         return 0.25 if side.gridded else TIE * side.cost_range[0] + (1e-9 if side.curvature else 1e-12) * abs(cost)
 
     def room(self, side: Side, cost: float) -> float:
-        """The same for a row that keeps replies optimal. Continuous variables would spend a whole tie on the leader,
-        unless they are held by conditions of their own, as under a quadratic cost."""
-        return 1e-12 * abs(cost) if side.reals and not side.curvature.touching(side.reals) else self.tie(side, cost)
+        """The same for a row that keeps replies optimal. Continuous variables would spend a whole tie on the leader.
+
+        Under a quadratic cost they are held by conditions of their own, and Gurobi loses the points that only just
+        meet such a row. So it is wide, and the cost of a point that passes must be compared again.
+        """
+        if side.curvature.touching(side.reals):
+            return _CURVED_ROOM * (side.cost_range[1] + abs(cost))
+        return 1e-12 * abs(cost) if side.reals else self.tie(side, cost)
 
     def _solve(self, model: gp.Model, side: Side, point: np.ndarray) -> SideReply:
         form, plan = self.form, {k: float(point[k]) for k in side.linking}
@@ -65,7 +71,11 @@ class Replies:
             for row in side.rows
         ]
         model.setObjective(expression(side.cost.given(plan), variables))
-        if (status := self._status(model)) != GRB.OPTIMAL:
+        if (status := self._status(model)) == GRB.INFEASIBLE and form.delicate:
+            model.Params.FeasibilityTol = 1e-6  # among large numbers, rounding alone passes the usual one
+            model.reset()
+            status = self._status(model)
+        if status != GRB.OPTIMAL:
             return SideReply(None, math.inf if status == GRB.INFEASIBLE else -math.inf)
         claim = model.ObjBound if side.integers else model.ObjVal
         if side.integers and side.reals:
