@@ -101,6 +101,10 @@ def test_the_customers_are_not_taken_for_stores(tmp_path):
         ({"customers": HOMES.assign(population=[1, 2, 3, 4, 99999])}, "99,999 is taken as a real demand"),
         ({"customers": HOMES.assign(name=list("aabcd"), population=[7, 7, 1, 2, 3])}, "it now counts twice"),
         ({"customers": None, "distances": WIDE.replace(",5,", ",9999,")}, "9,999 is taken as a real distance"),
+        (
+            {"sites": BARE.assign(name=range(1, 6)), "follower_existing": "id,address\n1,12 High St\n2,3 Mill Rd\n"},
+            "store '1' is taken as the site of that number",
+        ),
         ({"max_distance": 5000}, "--max-distance 5,000 is far beyond all distances"),
         ({"sites": SHOPS, "max_distance": 0.001}, "is far below the typical distance"),
         ({"variant": "huff", "sites": pd.concat([SHOPS, SHOPS[1:2]]), "half_distance": 2}, "listed twice"),

@@ -31,6 +31,8 @@ def check_places(customers: list[Places], sites: list[Places]) -> None:
     for part in sites:
         if part.table and part.rows is not None and "owner" in part.values:
             _check_status(part.table, part.rows[part.values["owner"] != ""])
+        if part.table and part.table.purpose.endswith("_existing") and part.coordinates is None:
+            _check_numbering(part.table, part.names, [other for other in sites if other is not part])
 
 
 def check_stand_in(table: Table, values: np.ndarray, what: str, advice: str) -> None:
@@ -64,6 +66,21 @@ def _check_status(table: Table, stores: np.ndarray) -> None:
                 f"{shown(table.header[k])}, but counts as an open store; delete any that is none "
                 f"({plural(int(marked.sum()), 'such row')})"
             )
+
+
+def _check_numbering(table: Table, labels: list[str], others: list[Places]) -> None:
+    """Lists of stores and of lots both count from 1. If the stores' names are not among the lots, they are others."""
+    for other in others:
+        shared = sorted(filter(str.isdigit, set(labels) & set(other.names)))
+        if other.table is None or other.table.purpose != "sites" or not shared:
+            continue
+        known = {name for k in other.table.unused() for name in other.table.texts(k).names}
+        for k in table.unused():
+            if roles.is_title(table.header[k]) and not known.intersection(table.texts(k).names):
+                return table.warn(
+                    f"store {shown(shared[0])} is taken as the site of that number in {other.table.name}, which lacks "
+                    f"its {shown(table.header[k])}; if it is another place, give it coordinates or a label of its own"
+                )
 
 
 def _check_units(tables: list[Table]) -> None:
