@@ -56,10 +56,10 @@ def check_twins(sites: Places, reading: Reading) -> None:
 
 
 def _check_status(table: Table, stores: np.ndarray) -> None:
-    for k in table.unused():
+    for k in (k for k in table.unused() if _STATUS.search(roles.plain(table.header[k]))):
         cells = table.texts(k)
         marked = np.array([_NOT_OPEN.fullmatch(name) is not None for name in cells.names])[cells.codes[stores]]
-        if marked.any() and _STATUS.search(roles.plain(table.header[k])):
+        if marked.any():
             row = stores[marked.argmax()]
             table.warn(
                 f"row {table.grid.rows[row]} says {shown(cells.names[cells.codes[row]])} in column "

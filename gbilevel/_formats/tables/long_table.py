@@ -149,7 +149,7 @@ def complete(table: Table, matrix: np.ndarray, customers: list[str], sites: list
     table.say("no place has a distance to itself, so that is taken as 0")
     # Two numberings from 1 coincide too, and in a sparse table such pairs may be absent by chance.
     if all(map(str.isdigit, customers)) and (1 - given[others].mean()) ** len(rows) > 0.01:
-        table.reading.warn(f"{table.name}: a customer and a site of one number are taken as one place")
+        table.warn("a customer and a site of one number are taken as one place")
     return True
 
 
@@ -158,7 +158,7 @@ def _warn_of_twins(table: Table, names: list[str]) -> None:
     first: dict[str, str] = {}
     for name in names:
         if (twin := first.setdefault(unicodedata.normalize("NFKC", name).casefold().strip(" ."), name)) != name:
-            return table.reading.warn(f"{table.name}: {shown(twin)} and {shown(name)} are taken as two places")
+            return table.warn(f"{shown(twin)} and {shown(name)} are taken as two places")
 
 
 def read_long(table: Table, column: int, variant: str, known_sites: set[str], known_customers: set[str]) -> Distances:

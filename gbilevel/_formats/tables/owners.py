@@ -26,9 +26,8 @@ _OWNERS = {
 # Words that give a column away, whatever it is called.
 _TELLING = {"leader", "follower", "rival", "competitor", "competition", "required", "existing", "ours", "theirs"}
 _IN_BUSINESS = {"open", "operating", "trading", "current"}
-_KIND = re.compile(
-    r"type|kind|status|categor|class|role|group|firm|side|player|party|company|who|own"
-)  # in a column's title
+# In the title of a column that says whose each row is.
+_KIND = re.compile(r"type|kind|status|categor|class|role|group|firm|side|player|party|company|who|own")
 _NEARBY = {"near", "nearest", "next", "opposite", "close", "no", "from", "by", "to", "beside", "behind", "former", "ex"}
 _ARCGIS_CODES = {"0": "candidate", "1": "required", "2": "competitor", "3": "chosen"}
 _BRAND_TITLES = ("brand", "brandname", "chain", "chainname", "banner", "retailer")

@@ -50,8 +50,8 @@ def _check_alone(part: Places, points: np.ndarray) -> None:
     assert part.table
     if part.geographic:
         if (points[:, 1] < -65).all() or (points[:, 1] > 82).all():
-            part.table.reading.warn(
-                f"{part.table.name}: its places lie near a pole; if latitude and longitude are swapped, use "
+            part.table.warn(
+                "its places lie near a pole; if latitude and longitude are swapped, use "
                 + unswapped(part.table, part.columns)
             )
         return
@@ -59,9 +59,8 @@ def _check_alone(part: Places, points: np.ndarray) -> None:
     # A drawing starts near its origin. A region lies far from latitude and longitude zero, or is the world.
     away = abs(points).min(axis=0).max() > max(1, span / 3) or (points[:, 0].min() < -90 and sizes[1] > 100)
     if sizes[0] <= 90 and sizes[1] <= 180 and away and (points.round(1) != points).any():
-        part.table.reading.warn(
-            f"{part.table.name}: x and y look like degrees, in which straight lines are distorted; if they are, use "
-            + _as_degrees(part)
+        part.table.warn(
+            "x and y look like degrees, in which straight lines are distorted; if they are, use " + _as_degrees(part)
         )
 
 
@@ -80,8 +79,8 @@ def _check_together(first: Places, homes: np.ndarray, part: Places, points: np.n
         far = gaps > max(10 * spans[0], 100 * first.geographic)
         if spans[0] and far.any() and not among_customers and len(homes) > 2:
             k = int(gaps.argmax())
-            part.table.reading.warn(
-                f"{part.table.name}: {plural(int(far.sum()), 'site')} far from every customer, such as "
+            part.table.warn(
+                f"{plural(int(far.sum()), 'site')} far from every customer, such as "
                 f"{shown(part.names[k])} at {gaps[k]:,.0f}{unit}; check the coordinates"
             )
         return
@@ -99,7 +98,7 @@ def _check_together(first: Places, homes: np.ndarray, part: Places, points: np.n
     advice = "their coordinate systems may differ: give both the same, or name that of x and y with --crs"
     if first.geographic:
         advice = "check that they are of one region, and that latitude and longitude are not swapped or without sign"
-    part.table.reading.warn(f"{part.table.name}: {cause}, so the two tables lie far apart; {advice}")
+    part.table.warn(f"{cause}, so the two tables lie far apart; {advice}")
 
 
 def check_decay(instance: Instance, unit: str, reading: Reading) -> None:

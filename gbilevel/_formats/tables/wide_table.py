@@ -130,9 +130,9 @@ def _ask_if_long(table: Table, columns: list[int], rows_are_customers: bool) -> 
     states = {found[1] for k in columns if (found := re.search(r" ([A-Z]{2})$", table.header[k]))}
     titles = {k: table.header[k].removesuffix(" ID" * (len(states) > 1)) for k in columns}  # Boise ID, beside Reno NV
     odd = [k for k, title in titles.items() if roles.is_identifier(title) or _NO_SITE.fullmatch(roles.plain(title))]
-    cause = f"column {shown(table.header[odd[0]])} does not sound like a site" if odd else _pairing(table)
     if rows_are_customers and not odd:  # each has one row, then
         return
+    cause = f"column {shown(table.header[odd[0]])} does not sound like a site" if odd else _pairing(table)
     if cause:
         table.fail(
             f"{cause}, so this seems to have a row for each pair; name its columns with --column distance=NAME "

@@ -44,9 +44,8 @@ class Side:
     cost: Polynomial
     unit: float = 1.0  # the user's objective is this times `cost`, and a constant
     gridded: bool = False
-    curvatures: tuple[
-        float, ...
-    ] = ()  # of the user's own numbers: `cost` is rid of noise, which a small ridge resembles
+    # Of the user's own numbers: `cost` is rid of noise, which a small ridge resembles.
+    curvatures: tuple[float, ...] = ()
 
     @cached_property
     def members(self) -> set[int]:
@@ -55,6 +54,11 @@ class Side:
     @cached_property
     def reals(self) -> set[int]:
         return self.members - set(self.integers)
+
+    @cached_property
+    def curved_in_reals(self) -> bool:
+        """Whether its cost is quadratic in a continuous variable."""
+        return bool(self.curvature.touching(self.reals))
 
     @cached_property
     def linking(self) -> list[int]:

@@ -146,7 +146,7 @@ class _Sampling:
             return True
         ways, exact = self._blocks(side, reply.values)
         excess = Polynomial.of(self.single.costs[side]).plus(side.cost.given(reply.values), -1)
-        if side.curvature.touching(side.reals):
+        if side.curved_in_reals:
             excess = excess.plus(-replies.room(side, reply.cost))
         self._unless(ways, excess, "sample")
         if not exact:

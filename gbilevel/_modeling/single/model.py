@@ -52,7 +52,6 @@ class Single:
         self.builder = Builder(self.program, (form.lower, form.upper), (least, most), form.integer)
         self.conditions: dict[Side, Conditions] = {}
         self.costs: dict[Side, int] = {}  # of followers with integers: a column that is at least their cost
-        self.has_quadratic_costs = False  # whether one of those is quadratic in continuous variables
         self.goal = Polynomial()
         self.ceiling = math.inf
         self._identities: list[Polynomial] = []
@@ -74,9 +73,8 @@ class Single:
             self.costs[side] = self.builder.column()
             excess = side.cost.plus(Polynomial.of(self.costs[side]), -1)
             self.builder.state(excess, equal=not side.cost.products)
-            self.has_quadratic_costs |= bool(side.curvature.touching(side.reals))
         # A limit on a quadratic cost leaves its variables the square root of the tolerance.
-        if not side.integers or side.curvature.touching(side.reals):
+        if not side.integers or side.curved_in_reals:
             made = self.add_conditions(side, paired=paired or bool(side.curvature))
             for k in self.form.duals_of(side):
                 self._duals[k] = made.dual(self.form.problem.duals[k]).times(1 / self.form.units[k])

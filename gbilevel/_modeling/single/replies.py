@@ -53,7 +53,7 @@ class Replies:
         Under a quadratic cost they are held by conditions of their own, and Gurobi loses the points that only just
         meet such a row. So it is wide, and the cost of a point that passes must be compared again.
         """
-        if side.curvature.touching(side.reals):
+        if side.curved_in_reals:
             return _CURVED_ROOM * (side.cost_range[1] + abs(cost))
         return 1e-12 * abs(cost) if side.reals else self.tie(side, cost)
 

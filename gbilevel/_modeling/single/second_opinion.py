@@ -22,7 +22,7 @@ def challenge_proof(single: Single, review: Callable[[Point], None], owner: gp.M
     """Look for a better plan under other settings, for at most as long again. One such voids the proof."""
     run, model = single.run, single.model
     other: dict[str, float] = {"ScaleFlag": -1} if single.goal.products else {}
-    if single.has_quadratic_costs:
+    if any(side.curved_in_reals for side in single.costs):
         other |= {"FeasibilityTol": 1e-6}
     if not other or not run.tracker.proven or run.tracker.value == math.inf:
         return
