@@ -73,6 +73,22 @@ def test_a_large_bound_that_can_be_reached_stays(cap, best):
     assert gbilevel.solve(model).objective == pytest.approx(best)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("row", [30_001, 5e4])
+def test_a_large_bound_just_inside_the_rows_stays(sign, row):
+    """A general constraint keeps its variables in the user's units, so the bound is large for Gurobi too."""
+    model = gbilevel.BilevelModel()
+    x, size = model.leader.addVar(ub=1), model.leader.addVar()
+    y = model.follower.addVar(lb=min(0, sign * 3e4), ub=max(0, sign * 3e4))
+    rest = model.follower.addVar()  # without it, presolve would drop the row and fix y
+    model.follower.addConstr(sign * y + rest <= row + x)
+    model.follower.setObjective(2 * sign * y + rest, GRB.MAXIMIZE)
+    model.leader.addGenConstrAbs(size, y)
+    model.leader.setObjective(size - x, GRB.MAXIMIZE)
+    result = gbilevel.solve(model)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(3e4, abs=1e-3))
+
+
 def test_an_infeasible_plan_names_the_variables_that_were_left_at_zero():
     model = gbilevel.BilevelModel()
     x, y, gap = model.leader.addVar(ub=5), model.follower.addVar(), model.leader.addVar(lb=-1e9, name="gap")
