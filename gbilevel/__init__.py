@@ -27,9 +27,9 @@ if _typing.TYPE_CHECKING:
     from gbilevel._location.results.replies import Replies, Reply
     from gbilevel._location.results.result import Assignment, BestPlan, Gain, LocationResult, MarketAccount, Position
     from gbilevel._location.results.sweep import Sweep
-    from gbilevel._modeling.level import Level
-    from gbilevel._modeling.model import BilevelModel
-    from gbilevel._modeling.replies.candidate import ModelCandidate
+    from gbilevel._modeling.api.level import Level
+    from gbilevel._modeling.api.model import BilevelModel
+    from gbilevel._modeling.lower_level.candidate import ModelCandidate
     from gbilevel._modeling.result import ModelResult
     from gbilevel._result import Progress, Result, Statistics, Status
     from gbilevel._sweep import sweep
@@ -50,9 +50,9 @@ _HOMES = {
     "_location.results.replies": "Replies Reply",
     "_location.results.result": "Assignment BestPlan Gain LocationResult MarketAccount Position",
     "_location.results.sweep": "Sweep",
-    "_modeling.level": "Level",
-    "_modeling.model": "BilevelModel",
-    "_modeling.replies.candidate": "ModelCandidate",
+    "_modeling.api.level": "Level",
+    "_modeling.api.model": "BilevelModel",
+    "_modeling.lower_level.candidate": "ModelCandidate",
     "_modeling.result": "ModelResult",
     "_result": "Progress Result Statistics Status",
     "_sweep": "sweep",

@@ -30,13 +30,14 @@ from gbilevel._location.results.bound import Bound
 from gbilevel._location.results.replies import Replies
 from gbilevel._location.results.result import BestPlan, LocationResult
 from gbilevel._location.solving import Question, solve_formulation, solve_game
+from gbilevel._modeling.api.model import BilevelModel
+from gbilevel._modeling.api.plans import Plan, with_plan
 from gbilevel._modeling.check import check_model
+from gbilevel._modeling.lower_level.candidate import ModelCandidate
 from gbilevel._modeling.methods import METHODS as MODEL_METHODS
-from gbilevel._modeling.model import BilevelModel, Plan
-from gbilevel._modeling.replies.candidate import ModelCandidate
 from gbilevel._modeling.result import ModelResult
 from gbilevel._modeling.solving import solve_model
-from gbilevel._result import STANCES, Progress, Result, Status, listed
+from gbilevel._result import Progress, Result, Status, listed
 from gbilevel._settings import make_settings
 
 Shown = TypeVar("Shown", Candidate, ModelCandidate)
@@ -93,7 +94,7 @@ def solve(
         stance: "pessimistic" or "optimistic". By default the game's own, and optimistic for a model.
         method: "auto", "branch-and-cut", "search", "heuristic" or "published". With any of `cuts`,
             `subsets`, `separators` and `callback`, "auto" is branch-and-cut. For a model, "auto" picks one of "kkt",
-            "strong-duality", "dualisation", "value-function", "knapsack", "sampling" and "one-plan".
+            "strong-duality", "dualisation", "value-function", "knapsack", "sampling", "enumeration" and "one-plan".
         time_limit: Seconds for the whole solve.
         threads: How many to use; by default every core.
         open: Sites that the leader must open.
@@ -142,7 +143,7 @@ def solve(
         return solve_formulation(problem, settings)
     clock = Clock(settings.time_limit)
     problem._shelf.result = None
-    stance = _model_stance(problem, stance)
+    stance = problem._checked_stance(stance)
     return problem._keep(solve_model(problem._problem(), stance, settings, problem.gurobi, clock, method))
 
 
@@ -156,13 +157,6 @@ def _origin(problem: object) -> gp.Model | None:
 def _only_branch_and_cut(method: str, what: str) -> None:
     if method not in ("auto", "branch-and-cut"):
         raise InputError(f"method: {method} cannot take account of {what}; use branch-and-cut")
-
-
-def _model_stance(model: BilevelModel, stance: str | None) -> str:
-    stance = one_of(stance or model._stance or "optimistic", STANCES, "stance")
-    if model._stance not in (None, stance):
-        raise InputError(f"stance: this model is its game in the {model._stance} stance; pass the stance to to_model")
-    return stance
 
 
 def _instance(problem: object, function: str) -> Instance:
@@ -197,7 +191,7 @@ def evaluate(
     Args:
         problem: A game or a general model.
         leader: For a game, the sites to open. For a model, a dict from the leader's variables, or their
-            names, to values; the others are zero.
+            names, to values; the others are zero, unless one of the leader's equations determines them.
         stance: Which of equally good replies the follower takes, as in `solve`.
         time_limit: Seconds. If they run out, the result has no objective.
         env: Your own Gurobi environment.
@@ -218,8 +212,8 @@ def evaluate(
     if not isinstance(leader, Mapping):
         raise InputError("evaluate: for a model, give a dict from the leader's variables to their values")
     settings = make_settings(time_limit=time_limit, env=env, origin=problem.gurobi)
-    fixed, unnamed = problem._with_plan(leader)
-    solved = solve_model(fixed, _model_stance(problem, stance), settings, None)
+    fixed, unnamed = with_plan(problem._problem(), leader)
+    solved = solve_model(fixed, problem._checked_stance(stance), settings, None)
     status = Status.FEASIBLE if solved.status == Status.OPTIMAL else solved.status
     notes = solved.notes
     if status == Status.INFEASIBLE and unnamed:

@@ -21,8 +21,8 @@ from gbilevel._location.masters import assignment
 from gbilevel._location.masters.assignment import Duals, Pairs
 from gbilevel._location.masters.block import Block, stacked
 from gbilevel._location.traits import Trait
-from gbilevel._modeling.level import Level
-from gbilevel._modeling.model import BilevelModel
+from gbilevel._modeling.api.level import Level
+from gbilevel._modeling.api.model import BilevelModel
 
 
 class GameModel(BilevelModel):

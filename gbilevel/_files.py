@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import gurobipy as gp
     import pandas as pd
 
-    from gbilevel._modeling.model import BilevelModel
+    from gbilevel._modeling.api.model import BilevelModel
 
 
 def _path(path: object) -> FilePath:
@@ -44,7 +44,7 @@ def read(path: FilePath, *, aux: FilePath | None = None, env: gp.Env | None = No
         raise InputError(f"{path}: an AUX file goes with an MPS or LP file, not with an instance")
     if ending in (".mps", ".lp") or aux is not None:
         from gbilevel._formats.aux_file import read_pair
-        from gbilevel._modeling.model import model_of
+        from gbilevel._modeling.api.model import model_of
 
         return model_of(read_pair(path, aux, env), env)
     if ending in (".csv", ".xlsx", ".tsv", ".tsp", ".aux", ".geojson", ".gpkg", ".shp", ".parquet", ".tntp"):

@@ -16,13 +16,17 @@ if TYPE_CHECKING:
 
 RESULT_FORMAT = 2
 STANCES = ("pessimistic", "optimistic")
+_GUROBIS_CODES = {
+    "unknown": 1, "optimal": 2, "infeasible": 3, "unbounded": 5, "time_limit": 9, "interrupted": 11, "feasible": 13,
+}  # fmt: skip
 
 
 class Status(StrEnum):
     """Why a solve stopped. Whether it has a plan is a separate matter: see `Result.objective`.
 
-    It is "optimal", "feasible", "time_limit", "interrupted", "infeasible" or "unbounded". "feasible" means
-    that there is no proof: none was sought, a Gurobi parameter ended it, or the numbers allow none.
+    It is "optimal", "feasible", "time_limit", "interrupted", "infeasible", "unbounded" or "unknown". "feasible" means
+    that there is a plan but no proof: none was sought, a Gurobi parameter ended it, or the numbers allow none.
+    "unknown" is the same without a plan.
     """
 
     OPTIMAL = "optimal"
@@ -31,11 +35,12 @@ class Status(StrEnum):
     INTERRUPTED = "interrupted"
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"
+    UNKNOWN = "unknown"
 
     @property
     def code(self) -> int:
         """Gurobi's number for it, such as `GRB.OPTIMAL`, to which it also compares equal."""
-        return {"optimal": 2, "infeasible": 3, "unbounded": 5, "time_limit": 9, "interrupted": 11, "feasible": 13}[self]
+        return _GUROBIS_CODES[self]
 
     def __eq__(self, other: object) -> bool:
         return self.code == other if isinstance(other, int) else str.__eq__(self, other)
@@ -115,7 +120,7 @@ class Result:
         tolerance: "optimal" means that no plan beats `objective` by more than this.
         sense: "maximise" or "minimise".
         stance: "pessimistic" or "optimistic".
-        method: The method that was asked for.
+        method: For a game, the method that was asked for. For a model, the one that ended the search.
         methods_run: The methods that did the work, in the order in which they began.
         seconds: The time taken.
         name: The problem's name.
@@ -193,6 +198,10 @@ class Result:
             self.status == Status.OPTIMAL and abs(lead) > self.tolerance
         )
 
+    @property
+    def _methods_shown(self) -> str:
+        return self.method
+
     def _headline(self, measure: str) -> list[str]:
         why = {
             Status.OPTIMAL: "proven optimal",
@@ -201,11 +210,12 @@ class Result:
             Status.INTERRUPTED: "interrupted",
             Status.INFEASIBLE: "infeasible: the leader has no feasible plan",
             Status.UNBOUNDED: "unbounded: the leader's objective has no limit",
+            Status.UNKNOWN: "neither a plan nor a proof that there is none",
         }[self.status]
         if self.method == "evaluate":
             infeasible = "this plan breaks a bound or a row, or leaves the follower no optimal reply"
             why = {Status.FEASIBLE: "one plan evaluated", Status.INFEASIBLE: infeasible}.get(self.status, why)
-        lines = [f"{printable(self.name) or 'Result'}: {why} ({self.method}, {self.seconds:.2f} s)"]
+        lines = [f"{printable(self.name) or 'Result'}: {why} ({self._methods_shown}, {self.seconds:.2f} s)"]
         if self.objective is not None:
             lines.append(f"{measure}: {amount(self.objective)}")
         elif self.status in (Status.TIME_LIMIT, Status.INTERRUPTED, Status.FEASIBLE) and not getattr(

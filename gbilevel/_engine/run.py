@@ -110,9 +110,12 @@ class Run:
 
     def admit(self, model: gp.Model, variables: int, rows: int) -> None:
         """Raise now if the licence will refuse a model of this size, and not after it has been built."""
-        if max(variables, rows) <= ALWAYS_ALLOWED:
-            return
-        if self._capped is None:
+        if self.most_rows(max(variables, rows)) < max(variables, rows):
+            raise too_large(model.ModelName, f"{variables:,} variables and {rows:,} rows before it is complete")
+
+    def most_rows(self, wanted: int) -> int:
+        """How many of them the licence allows in one model. It allows as many variables."""
+        if wanted > ALWAYS_ALLOWED and self._capped is None:
             with self.new_model("trial") as trial:
                 trial.addMVar(ALWAYS_ALLOWED + 1)
                 try:
@@ -120,8 +123,7 @@ class Run:
                     self._capped = False
                 except LicenceError:
                     self._capped = True
-        if self._capped:
-            raise too_large(model.ModelName, f"{variables:,} variables and {rows:,} rows before it is complete")
+        return min(wanted, ALWAYS_ALLOWED) if self._capped else wanted
 
     def optimize(self, model: gp.Model, callback: Any = None, wheres: list[int] | None = None) -> int:
         """Optimise within the limits, and return Gurobi's status whatever it is."""

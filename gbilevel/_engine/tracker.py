@@ -5,6 +5,7 @@ Values here are internal: every method maximises, and the scale converts for dis
 
 from __future__ import annotations
 
+import dataclasses
 import math
 import threading
 from collections import Counter
@@ -110,6 +111,12 @@ class Tracker:
         with self._lock:
             self.value, self.best, self._plan, self.trace = -math.inf, None, (), []
         self.leave_open(math.inf, reason)
+
+    def reopen(self) -> None:
+        """Forget the bound, which has yet to be confirmed."""
+        with self._lock:
+            self._bound = math.inf
+            self.trace = [dataclasses.replace(step, bound=None) for step in self.trace]
 
     def sample(self, least: float) -> None:
         """Add a trace row unless one is recent. The spacing grows, so long runs stay small."""

@@ -15,7 +15,7 @@ from gbilevel._errors import InputError, hint, shown, within
 from gbilevel._formats.files import FilePath, read_text, suffix
 from gbilevel._formats.lp import parse_lp, with_ranges
 from gbilevel._formats.mps import parse_mps, to_finite
-from gbilevel._modeling.problem import Objective, Problem, Role, unique
+from gbilevel._modeling.problem.problem import Objective, Problem, Role, unique
 
 _SINGLE = {
     "N": "N",

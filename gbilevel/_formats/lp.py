@@ -13,9 +13,9 @@ from gurobipy import GRB
 
 from gbilevel._engine.environment import start_env
 from gbilevel._errors import InputError, shown
-from gbilevel._modeling.extraction import Claim, extract
-from gbilevel._modeling.problem import Problem, unique
-from gbilevel._modeling.two_sided import folded
+from gbilevel._modeling.problem.extraction import Claim, extract
+from gbilevel._modeling.problem.problem import Problem, unique
+from gbilevel._modeling.problem.two_sided import folded
 
 _SLIP = re.compile(r"^[\d.]|[-+*^<>=:]")
 

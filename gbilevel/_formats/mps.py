@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gbilevel._errors import InputError, shown
-from gbilevel._modeling.problem import Objective, Problem, Role
+from gbilevel._modeling.problem.problem import Objective, Problem, Role
 
 _ONE_WORD = ("OBJSENSE", "OBJNAME")  # sections whose value may stand on their own line
 _SMALLEST = 1e-13

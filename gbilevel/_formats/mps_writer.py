@@ -13,7 +13,7 @@ from gbilevel._errors import InputError
 from gbilevel._formats.aux_file import aux_beside, aux_to_write
 from gbilevel._formats.files import FilePath, check_writable, suffix, write_text
 from gbilevel._formats.lp import lp_text
-from gbilevel._modeling.problem import Problem, unique
+from gbilevel._modeling.problem.problem import Problem, unique
 
 _RESERVED = {"N", "M", "LC", "LR", "LO", "OS", "IC", "IB", "MARKER", "RHS", "BOUND", "RANGE"}
 _LP_WORDS = """min minimize minimum max maximize maximum st s.t. st. subject such to that bound bounds free inf infinity

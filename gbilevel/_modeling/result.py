@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import gurobipy as gp
     import pandas as pd
 
-    from gbilevel._modeling.problem import Problem
+    from gbilevel._modeling.problem.problem import Problem
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,6 +96,10 @@ class ModelResult(Result, Valued):
         rows = [(name, "leader" if name in self.leader else "follower", self._named(name)) for name in self.variables]
         duals = {"duals": pd.DataFrame(self.duals.items(), columns=["row", "dual"])} if self.duals else {}
         return super().to_frames() | duals | {"variables": pd.DataFrame(rows, columns=["variable", "level", "value"])}
+
+    @property
+    def _methods_shown(self) -> str:
+        return " and ".join(self.methods_run) if self.method in self.methods_run else self.method
 
     def __str__(self) -> str:
         lines = self._headline(f"Leader's objective ({self.sense}, {self.stance})")

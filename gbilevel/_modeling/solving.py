@@ -1,11 +1,10 @@
-"""Solving a general model: from the user's numbers to a method, and back to a confirmed result."""
+"""Solving a general model: from the user's numbers to a method, and back to a verified result."""
 
 from __future__ import annotations
 
 import dataclasses
 import math
 from contextlib import ExitStack, suppress
-from functools import partial
 from typing import Any
 
 import gurobipy as gp
@@ -15,20 +14,23 @@ from gbilevel._engine.clock import Clock, Stopped
 from gbilevel._engine.parameters import with_params
 from gbilevel._engine.run import Run, Settings
 from gbilevel._engine.tracker import Scale
-from gbilevel._errors import InputError, NumericalTrouble, shown
-from gbilevel._modeling.certificate import CurvedInspection
-from gbilevel._modeling.confirm import Inspection, by_gurobi
-from gbilevel._modeling.form.standard import DOUBT, NO_LIMIT, Standard
-from gbilevel._modeling.form.trust import FAR, distrust
-from gbilevel._modeling.methods import METHODS, method_for
-from gbilevel._modeling.problem import Problem
-from gbilevel._modeling.replies.follower import Follower
+from gbilevel._errors import InputError, SolverError, shown
+from gbilevel._modeling import first_plans, tolerances
+from gbilevel._modeling.lower_level.evaluator import Evaluator
+from gbilevel._modeling.methods import METHODS, methods_for
+from gbilevel._modeling.problem.problem import Problem
+from gbilevel._modeling.problem.refusals import idle_objectives, refuse_unsolvable
+from gbilevel._modeling.proving import Prover
 from gbilevel._modeling.result import ModelResult
-from gbilevel._modeling.structure import refuse_unsolvable
+from gbilevel._modeling.standard_form import unproven
+from gbilevel._modeling.standard_form.form import Infeasible, StandardForm
+from gbilevel._modeling.verify.verifier import Verdict, verify
 from gbilevel._result import FrozenDict, Status, listed, tidy
 
 # Parameters in the leader's money, which a master problem has in a unit of its own.
-_VALUES, _DIFFERENCES = ("Cutoff", "BestObjStop", "BestBdStop"), ("MIPGapAbs",)
+_VALUES = ("Cutoff", "BestObjStop", "BestBdStop")
+_DIFFERENCES = ("MIPGapAbs",)
+_FAILURES = (SolverError, gp.GurobiError, MemoryError)
 
 
 def solve_model(
@@ -42,44 +44,146 @@ def solve_model(
     """`owner` is the user's model, whose variables the separators and callbacks name."""
     refuse_unsolvable(problem)
     run = Run(settings, Scale(1 if problem.objective.maximise else -1, 0.0, 0.0), clock)
-    units, duals = np.ones(len(problem.columns)), dict[int, float]()
-
-    def job() -> None:
-        with run.clock.grace(0.3):  # a model that its bounds decide deserves its answer at any limit
-            form = Standard(problem, stance == "pessimistic", run.clock.check)
-        run.tracker.rescale(form.scale)
-        if not form.feasible:
-            return run.tracker.tighten(-math.inf)
-        units[:] = form.units
-        _solve(form, run, owner, method)
-
-    run.execute(job, lambda: duals.update(_confirm(problem, units, run)))
+    solve = _Solve(problem, stance, method, settings, run, owner)
+    run.execute(solve.search, solve.verify)
     if settings.hooked and run.tracker.value == math.inf:
         raise InputError("the model is unbounded without your cuts, which only see solutions; give it finite bounds")
-    return _result(problem, units, duals, run, stance, method if method in METHODS else "branch-and-cut")
+    return solve.result()
 
 
-def _solve(form: Standard, run: Run, owner: gp.Model | None, name: str) -> None:
-    method = method_for(form, name, run.settings.hooked)
-    distrust(form, run)
-    with run.new_model("blank") as blank, with_params(blank, run.settings.params):
-        pass  # now the environment's parameters are known, and the user's are checked
-    if run.settings.params and not method.has_master:
-        run.tracker.note("The Gurobi parameters had no effect: they are for a master problem, and none was solved.")
-    run.settings = dataclasses.replace(run.settings, params=_in_our_unit(run.master_params, form.scale))
-    run.tracker.ran(method.name)
-    try:
-        method.solve(form, run, owner)
-        if run.status == Status.INFEASIBLE and form.plain:
-            _blame_follower(form, run)
-    except NumericalTrouble:
-        form.doubt(run)
-    if run.tracker.proven or NO_LIMIT in run.tracker.notes:  # the plans in doubt are no better, or only too large
-        run.tracker.notes[:] = [note for note in run.tracker.notes if not note.startswith(DOUBT)]
-    best = run.tracker.best
-    if form.set_aside and run.tracker.proven and (best is None or abs(best[form.moving]).max(initial=0) > FAR / 1000):
-        run.tracker.notes.clear()
-        run.tracker.withdraw(form.set_aside)
+@dataclasses.dataclass
+class _Solve:
+    """The three steps of one solve, and what each leaves to the next."""
+
+    problem: Problem
+    stance: str
+    method: str
+    settings: Settings
+    run: Run
+    owner: gp.Model | None
+    evaluator: Evaluator | None = None
+    point: np.ndarray | None = None  # the verified answer, in the user's units
+    duals: dict[int, float] = dataclasses.field(default_factory=dict)
+
+    def search(self) -> None:
+        form = self._search_form(keeps_bounds=False)
+        tracker = self.run.tracker
+        if form is None or form.set_aside is None or not tracker.proven:
+            return
+        if tracker.best is None or 1000 * abs(tracker.best[form.moving]).max(initial=0) > tolerances.HUGE_BOUND:
+            name = shown(form.name(form.set_aside))
+            tracker.notes.clear()
+            tracker.withdraw(f"{unproven.TOO_FAR_APART}: it depends on the huge bound of {name}.")
+            tracker.reopen()
+            self._search_form(keeps_bounds=True)  # at least for a plan
+
+    def _search_form(self, keeps_bounds: bool) -> StandardForm | None:
+        run = self.run
+        tracker = run.tracker
+        try:
+            with run.clock.grace(0.3):  # a model that its bounds decide deserves its answer at any limit
+                form = StandardForm(self.problem, self.stance == "pessimistic", run.clock.check, keeps_bounds=keeps_bounds)
+        except Infeasible:
+            tracker.ran("presolve")
+            tracker.tighten(-math.inf)
+            return None
+        tracker.rescale(form.scale)
+        with ExitStack() as models:
+            self.evaluator = Evaluator(form, run, models, self.owner)
+            try:
+                self._search(self.evaluator)
+            except _FAILURES as error:
+                if tracker.best is None:
+                    raise
+                tracker.leave_open(tracker.bound, f"The search ended early: {str(error) or 'the memory ran out'}")
+        if tracker.proven or unproven.NO_LIMIT in tracker.notes:  # the plans left open are no better, or only too large
+            tracker.notes[:] = [note for note in tracker.notes if not note.startswith(unproven.ROUNDING_ERRORS)]
+        return form
+
+    def _search(self, evaluator: Evaluator) -> None:
+        run = self.run
+        run.settings = self.settings
+        form = evaluator.form
+        methods = methods_for(form, self.method, run.settings.hooked)
+        unproven.check_ranges(form, run, mild=form.nonlinear)
+        with run.clock.grace(0.3), run.new_model("blank") as blank, with_params(blank, run.settings.params):
+            pass  # now the environment's parameters are known, and the user's are checked
+        if run.settings.params and not methods[0].has_master:
+            run.tracker.note("The Gurobi parameters had no effect: they are for a master problem, and none was solved.")
+        run.settings = dataclasses.replace(run.settings, params=_in_our_unit(run.master_params, form.scale))
+        first_plans.try_starts(evaluator, self.problem)
+        Prover(evaluator, automatic=self.method not in METHODS).prove(methods)
+        if run.status == Status.FEASIBLE and run.tracker.best is None:
+            first_plans.try_relaxation(evaluator)
+        if run.status == Status.FEASIBLE and run.tracker.best is None:
+            first_plans.complete(evaluator, self.problem, {})
+        if run.status == Status.INFEASIBLE:
+            _blame_followers(evaluator)
+
+    def verify(self) -> None:
+        """The best plan that holds up in the user's own numbers. If that is not the incumbent, the proof is void."""
+        tracker = self.run.tracker
+        if self.evaluator is None or tracker.best is None:
+            return
+        form = self.evaluator.form
+        # Where a tie was none, the reply that the follower itself gave may still be optimal.
+        own = [] if form.adverse else [self.evaluator.answer(tracker.best[form.linking]).point]
+        for incumbent in (*reversed(self.evaluator.incumbents), *own):
+            verdict = self._verdict(form.stated(incumbent))
+            if verdict.fault is None:
+                tracker.offer(form.goal.value(incumbent), incumbent, ())
+                self.point = form.stated(incumbent)
+                self.duals = verdict.duals
+                break
+            if tracker.best is not None:
+                tracker.withdraw(f"{unproven.TOO_FAR_APART}: in your own units, {verdict.fault}.")
+        tracker.tolerance = self.evaluator.tolerance
+
+    def _verdict(self, point: np.ndarray) -> Verdict:
+        run = self.run
+        try:
+            with run.clock.grace(1.0):
+                return verify(self.problem, point, run, replies=not run.stopped or run.tracker.proven)
+        except Stopped:
+            run.stopped = True
+            reason = "there was no time left"
+        except _FAILURES as error:
+            reason = str(error).rstrip(".")
+        if run.tracker.proven:
+            run.tracker.leave_open(math.inf, f"The search ended, but the reply could not be confirmed: {reason}.")
+        return Verdict({})
+
+    def result(self) -> ModelResult:
+        problem = self.problem
+        point = self.point
+        fields: dict[str, Any] = self.run.summary(None if point is None else tidy(problem.objective.value(point)))
+        fields["notes"] = (*problem.notes, *idle_objectives(problem), *fields["notes"])
+        if point is not None:
+            fields |= _point_fields(problem, point, self.duals)
+            rounding = 1000 * tolerances.SOLVED * abs(fields["objective"])
+            fields["tolerance"] = max(fields["tolerance"], float(f"{rounding:.2g}"))
+        elif fields["status"] == Status.FEASIBLE:
+            fields["status"] = Status.UNKNOWN
+        method = (self.method, *fields["methods_run"])[-1]
+        result = ModelResult(**fields, stance=self.stance, method=method, name=problem.name)
+        result._remember(problem)
+        return result
+
+
+def _point_fields(problem: Problem, point: np.ndarray, duals: dict[int, float]) -> dict[str, Any]:
+    values = problem.with_slacks(point)
+
+    def level(columns: np.ndarray) -> FrozenDict:
+        return FrozenDict({problem.columns[k]: tidy(values[k]) for k in np.flatnonzero(columns)})
+
+    return {
+        "leader": level(~problem.follower_column),
+        "follower": level(problem.follower_column),
+        "follower_objective": tidy(problem.follower_objective.value(point)),
+        "follower_objectives": FrozenDict({one.name: tidy(one.objective.value(point)) for one in problem.followers}),
+        "duals": FrozenDict({problem.rows[r]: float(f"{value:.12g}") + 0.0 for r, value in sorted(duals.items())}),
+        "variables": tuple(problem.columns),
+    }
 
 
 def _in_our_unit(params: dict[str, Any], scale: Scale) -> dict[str, Any]:
@@ -88,86 +192,18 @@ def _in_our_unit(params: dict[str, Any], scale: Scale) -> dict[str, Any]:
     return params | values | {name: numbers[name] / abs(scale.unit) for name in _DIFFERENCES if name in numbers}
 
 
-def _blame_follower(form: Standard, run: Run) -> None:
-    """Look for a direction in which the follower gains without end. All plans share those."""
-    open_ended = form.theirs & (np.isinf(form.lower) | np.isinf(form.upper))
-    if not (open_ended & (form.cost != 0)).any():
-        return
-    with ExitStack() as models:
-        follower = Follower(form, run, models)
-        box = follower.box(np.zeros(len(form.linking)))
-        lower, upper = (np.where(open_ended & np.isinf(end), np.sign(end), 0.0) for end in (form.lower, form.upper))
-        cone = box._replace(lower=lower, upper=upper, side=np.where(np.isfinite(box.side), 0.0, np.inf))
-        ray, gain, _ = follower.subproblem("rays", form.own, 1e-9, relaxed=True).solve(-form.cost, cone)
-    if ray is not None and gain > 1e-9 * form.finest_cost:
-        names = tuple(shown(form.problem.columns[k]) for k in np.flatnonzero(abs(ray) > 1e-12))
-        run.tracker.note(
-            "The follower's problem is unbounded wherever it is feasible, so no plan has an optimal reply: "
-            f"nothing limits its gain from {listed(names, 5)}. Only the follower's own rows and bounds restrain it."
-        )
-
-
-def _confirm(problem: Problem, units: np.ndarray, run: Run) -> dict[int, float]:
-    """A plan is reported only if it fits the user's rows, and optimal only if its reply is confirmed. Gives duals."""
-    tracker, duals = run.tracker, dict[int, float]()
-    if tracker.best is None:
-        return duals
-    point = tracker.best * units
-    curved = CurvedInspection(problem, point)
-    inspection = curved if problem.beyond_linear else Inspection(problem, point)
-    advice = "The numbers are too far apart for a proof: in the user's own units"
-    if faults := inspection.faults():
-        tracker.withdraw(f"{advice}, {faults[0]} by the best plan found.")
-        return duals
-    fault = None
-    try:
-        with run.clock.grace(1.0):
-            if inspection is curved:
-                for role in problem.followers:
-                    verdict = curved.verdict(role, run)
-                    duals, fault = duals | verdict.duals, fault or verdict.fault
-            elif tracker.exhausted:
-                fault = _better_reply(inspection, run)
-    except Stopped:
-        run.stopped = True
-        if tracker.exhausted:
-            tracker.leave_open(math.inf, "The search ended, but there was no time left to confirm the reply.")
-    if fault is not None:
-        tracker.withdraw(f"{advice}, {fault}.")
-    elif inspection is not curved and not curved.discrete(problem.followers[0]):
-        with suppress(Stopped), run.clock.grace(1.0):
-            duals = curved.multipliers(problem.followers[0], run).duals
-    return duals
-
-
-def _better_reply(inspection: Inspection, run: Run) -> str | None:
-    if (move := inspection.better_reply(partial(by_gurobi, run))) is None:
-        return None
-    problem = inspection.problem
-    gainer = problem.columns[int((problem.follower_objective.to_minimise * move).argmin())]
-    return f"the follower improves on its reply through the coefficient of {shown(gainer)}"
-
-
-def _result(
-    problem: Problem, units: np.ndarray, duals: dict[int, float], run: Run, stance: str, method: str
-) -> ModelResult:
-    point = None if run.tracker.best is None else run.tracker.best * units
-    fields: dict[str, Any] = run.summary(None if point is None else tidy(problem.objective.value(point)))
-    fields["notes"] = (*problem.notes, *fields["notes"])
-    if point is not None:
-        shown_point = problem.with_slacks(point)
-        for level, theirs in (("leader", False), ("follower", True)):
-            members = np.flatnonzero(problem.follower_column == theirs)
-            fields[level] = FrozenDict({problem.columns[k]: tidy(shown_point[k]) for k in members})
-        fields["follower_objective"] = tidy(problem.follower_objective.value(point))
-        fields["follower_objectives"] = FrozenDict(
-            {one.name: tidy(one.objective.value(point)) for one in problem.followers}
-        )
-        fields["duals"] = FrozenDict(
-            {problem.rows[r]: float(f"{value:.12g}") + 0.0 for r, value in sorted(duals.items())}
-        )
-        fields["variables"] = tuple(problem.columns)
-        fields["tolerance"] = max(fields["tolerance"], float(f"{1e-9 * abs(fields['objective']):.2g}"))
-    result = ModelResult(**fields, stance=stance, method=method, name=problem.name)
-    result._remember(problem)
-    return result
+def _blame_followers(evaluator: Evaluator) -> None:
+    form = evaluator.form
+    for follower in evaluator.followers:
+        with suppress(Stopped, *_FAILURES):
+            if len(columns := follower.endless_gain()):
+                whose = (
+                    "The follower's problem"
+                    if len(form.problem.followers) == 1
+                    else f"The problem of {shown(follower.problem.name)}"
+                )
+                names = listed(tuple(shown(form.name(k)) for k in columns), 5)
+                evaluator.run.tracker.note(
+                    f"{whose} is unbounded wherever it is feasible, so no plan has an optimal reply: nothing limits "
+                    f"its gain from {names}. Only the follower's own rows and bounds restrain it."
+                )

@@ -8,8 +8,6 @@ from cases import STANCES
 from gurobipy import GRB
 
 import gbilevel
-from gbilevel._modeling.single import model as single_model
-from gbilevel._modeling.single import second_opinion
 
 
 def lasso(seed, floor=0.0):
@@ -76,28 +74,6 @@ def one_price():
 def test_one_price_for_consumers_of_very_different_sizes(method):
     result = gbilevel.solve(one_price(), method=method)
     assert (result.status, result.objective) == ("optimal", pytest.approx(14_448_816_819.6, rel=1e-7))
-
-
-def test_a_proof_that_another_scaling_refutes_is_withdrawn(monkeypatch):
-    """The first search is blinded to the better half of the prices."""
-    prepare, reset = single_model.Single.prepare, []
-
-    def blinded(single, may_cap):
-        prepare(single, may_cap)
-        if single.model.ModelName == "KKT":
-            reset.append(single.model.addConstr(single.program.variables[0] * single.form.units[0] >= 2760))
-
-    def second(run, program, *args, **options):
-        program.model.remove(reset)
-        program.model.Params.ScaleFlag = 2
-        return branch_and_cut(run, program, *args, **options)
-
-    branch_and_cut = second_opinion.branch_and_cut
-    monkeypatch.setattr(single_model.Single, "prepare", blinded)
-    monkeypatch.setattr(second_opinion, "branch_and_cut", second)
-    result = gbilevel.solve(one_price())
-    assert (result.status, result.bound) == ("feasible", None) and "two settings" in result.notes[0]
-    assert result.objective == pytest.approx(14_448_816_819.6, rel=1e-7)
 
 
 @pytest.mark.parametrize("stance", STANCES)

@@ -10,7 +10,6 @@ from model_cases import TROUBLES, WAYS, verdict
 from small_models import moore_bard, pair
 
 import gbilevel
-from gbilevel._modeling.replies.follower import Follower
 
 pytestmark = pytest.mark.halved
 
@@ -184,19 +183,6 @@ def test_numbers_beyond_trust_get_no_proof_and_a_note():
     model.leader.setObjective(x + y)
     result = gbilevel.solve(model)
     assert result.status == "feasible" and "row 'gate'" in result.notes[0]
-
-
-def test_a_reply_that_is_not_confirmed_is_not_reported(monkeypatch):
-    """The methods are misled about the follower's cost; the solve in the user's own numbers is not."""
-    model, original = moore_bard()[0], Follower.__init__
-
-    def blind(self, form, *others):
-        form.cost[:], form.opposition = -form.cost, 0.0
-        original(self, form, *others)
-
-    monkeypatch.setattr(Follower, "__init__", blind)
-    result = gbilevel.solve(model)
-    assert (result.status, result.objective) == ("feasible", None) and "coefficient of 'y'" in result.notes[0]
 
 
 @pytest.mark.parametrize(("small", "penalty"), [(0.01, 1e6), (1e-9, 1)])

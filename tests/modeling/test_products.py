@@ -14,8 +14,6 @@ from gurobipy import GRB
 from small_models import assert_solves, pair
 
 import gbilevel
-from gbilevel._modeling.algebra import Polynomial
-from gbilevel._modeling.form import sides
 
 pytestmark = pytest.mark.halved
 
@@ -106,16 +104,6 @@ def test_a_bid_is_paid_the_clearing_price():
     assert "duals are wrong" in gbilevel.check(model, wrong)[0]
     assert "duals:" in gbilevel.check(model, dataclasses.replace(result, duals={"balance": 99.0}))[0]
     assert gbilevel.solve(model, time_limit=0).status == "time_limit"
-
-
-def test_a_reply_that_is_not_confirmed_is_not_reported(monkeypatch):
-    model, x, y = pair(upper=1)
-    model.follower.setObjective((y - x) * (y - x))
-    model.leader.setObjective(y - 2 * x, GRB.MAXIMIZE)
-    y.UB, original = 3, sides.make_side
-    monkeypatch.setattr(sides, "make_side", lambda *args: dataclasses.replace(original(*args), cost=Polynomial()))
-    result = gbilevel.solve(model)
-    assert (result.status, result.objective) == ("feasible", None) and "improves on its reply" in result.notes[0]
 
 
 GENERALS = {

@@ -1,4 +1,4 @@
-"""The follower's cost in the master problem: a column for each tier, which cuts and samples limit."""
+"""A follower's cost in the master problem: a column for each tier, which cuts and samples limit."""
 
 from __future__ import annotations
 
@@ -8,62 +8,81 @@ from typing import NamedTuple
 
 import numpy as np
 from gurobipy import GRB
-from scipy import sparse
 
-from gbilevel._engine.rows import Program, row
 from gbilevel._errors import NumericalTrouble
 from gbilevel._modeling.cuts.ranges import Ranges
-from gbilevel._modeling.form.standard import Standard
-from gbilevel._modeling.replies.follower import Follower
+from gbilevel._modeling.lower_level.follower import Follower, tier_limit
+from gbilevel._modeling.problem.algebra import ONE, Polynomial
+from gbilevel._modeling.reformulation.builder import Builder
+from gbilevel._modeling.standard_form.bounds import highest
+from gbilevel._modeling.standard_form.system import Constraint
 
 
 class Limit(NamedTuple):
-    column: int
-    most: float
-    relief: float  # how far above `most` the column can be at any plan
+    """`excess <= 0` is wanted. At any plan it is at most `relief`."""
+
+    excess: Polynomial
+    relief: float
 
 
 class Costs:
-    def __init__(self, form: Standard, ranges: Ranges, follower: Follower) -> None:
-        self.form, self.first = form, form.size
-        self._others = [-ranges.highest(tier.unit * tier.coefficients - form.cost) for tier in form.tiers]
-        self.dearest = [ranges.highest(tier.coefficients) for tier in form.tiers]
-        if not np.isfinite(self.dearest).all():
-            for column, most, _ in self.limits(_always_available(form, follower)):
-                self.dearest[column - self.first] = most
+    """`columns` are those of the master that it was last added to."""
 
-    def limits(self, cost: float) -> list[Limit]:
-        """What holds wherever the follower has a reply of this cost. Limits that say nothing are left out."""
-        found = []
-        for k, (tier, others, dearest) in enumerate(zip(self.form.tiers, self._others, self.dearest)):
-            most = Follower.limit(cost, others, tier.unit, tier.gridded)
-            if most < dearest:
-                found.append(Limit(self.first + k, most, dearest - most))
-        return found
+    def __init__(self, follower: Follower, ranges: Ranges) -> None:
+        self.problem = problem = follower.problem
+        self.ranges = ranges
+        self.tiers = problem.tiers(ranges.form.integer)
+        self.columns: list[int] = []
+        self._prices = problem.lifted_cost.products
+        self._others = [
+            -ranges.highest(tier.body.times(tier.unit).plus(problem.lifted_cost, -1)) for tier in self.tiers
+        ]
+        self.dearest = [ranges.highest(tier.body) for tier in self.tiers]
+        if problem.linear and not np.isfinite(self.dearest).all():
+            self.dearest = list(map(min, self.dearest, self._most(_always_available(follower, ranges))))
 
-    def add_to(self, program: Program, *, tied: bool = True) -> None:
+    def add_to(self, master: Builder, *, tied: bool = True) -> None:
         """Unless `tied` to the follower's variables, the single column stands in for them."""
-        for tier, dearest in zip(self.form.tiers, self.dearest):
+        self.columns = []
+        for tier, dearest in zip(self.tiers, self.dearest):
             kind = GRB.INTEGER if tier.gridded and not tied else GRB.CONTINUOUS
-            column = program.add_columns(1, lower=-np.inf, upper=dearest, kind=kind)
+            self.columns.append(master.column(upper=dearest, kind=kind))
             if tied:
-                program.add(row((tier.coefficients, np.arange(self.form.size)), (-1, column), upper=0), GRB.EQUAL)
+                master.state(Constraint(tier.body.plus(Polynomial.of(self.columns[-1]), -1), equal=True))
 
-    def at(self, point: np.ndarray) -> list[float]:
-        return [float(tier.coefficients @ point) for tier in self.form.tiers]
+    def of_reply(self, point: np.ndarray, cost: float) -> Polynomial:
+        """What the reply in a point, which has this cost there, would cost at any plan."""
+        if not self._prices:
+            return Polynomial.of(ONE, cost)
+        paid = self._prices.given(dict(zip(self.problem.columns.tolist(), point[self.problem.columns].tolist())))
+        return paid.plus(cost - paid.value(point))
+
+    def limits(self, cost: Polynomial) -> list[Limit]:
+        """What holds wherever the follower has a reply of this cost. Limits that say nothing are left out."""
+        paid = cost.plus(-cost.constant)
+        if paid and len(self.tiers) > 1:  # prices of several tiers fit in no row
+            return []
+        saved = highest(paid.times(-1), self.ranges.lower, self.ranges.upper)
+        return [
+            Limit(Polynomial.linear([column], [1], -most).add(paid, -1), dearest + saved - most)
+            for column, most, dearest in zip(self.columns, self._most(cost.constant), self.dearest)
+            if most < dearest + saved
+        ]
+
+    def _most(self, cost: float) -> list[float]:
+        return [tier_limit(tier, cost, others) for tier, others in zip(self.tiers, self._others)]
 
 
-def _always_available(form: Standard, follower: Follower) -> float:
+def _always_available(follower: Follower, ranges: Ranges) -> float:
     """The cost of a reply that every plan allows, which no optimal one exceeds; infinite if there is none."""
-    links = form.matrix[:, form.linking] * form.own[:, None]
-    if (abs(links).sum(axis=1)[form.equal] > 0).any():
+    linking = follower.problem.linking
+    width = (ranges.upper - ranges.lower)[linking]
+    region = follower.region(ranges.lower[linking])
+    links = follower.system.matrix[:, follower.linking]
+    if not np.isfinite(width).all() or abs(links).sum(axis=1)[region.equal].any():
         return math.inf
-    width = (form.upper - form.lower)[form.linking]
-    box = follower.box(form.lower[form.linking])
-    side = box.side.copy()
-    side[: len(form.side)] -= sparse.csr_array(links).maximum(0) @ width  # each row at the plan that is worst for it
     with suppress(NumericalTrouble):
-        reply = follower.cheapest(box._replace(side=side))
+        reply = follower.cheapest(region._replace(side=region.side - links.maximum(0) @ width))  # each row at its worst
         if reply.point is not None:
             return reply.cost
     return math.inf

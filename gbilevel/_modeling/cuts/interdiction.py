@@ -1,8 +1,8 @@
 """Recognising interdiction, and the cut of Fischetti, Ljubić, Monaci and Sinnl for it.
 
-Each linking variable x is binary and only switches follower variables off: y + u x <= u. All other
-rows still hold when such a y is lowered to zero. So any reply, less the items that the leader
-switches off, is feasible, and the follower's cost is at most
+There is one follower, and it is linear. Each linking variable x is binary and only switches follower variables off:
+y + u x <= u. All other rows still hold when such a y is lowered to zero. So any reply, less the items that the
+leader switches off, is feasible, and the follower's cost is at most
 
     cost(reply) - sum over items of cost[item] * reply[item] * x[its switch].
 """
@@ -12,28 +12,38 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import sparse
 
 from gbilevel._engine.rows import Row, row
-from gbilevel._modeling.form.standard import Standard
+from gbilevel._modeling.standard_form.form import StandardForm
 
 
 class Interdiction:
-    def __init__(self, form: Standard, items: np.ndarray, switches: np.ndarray, others: np.ndarray) -> None:
-        rows, sides = form.inequalities
-        self.form, self.items, self.switches = form, items, switches
-        self.rows, self.sides = rows[others].toarray(), sides[others]
+    """Pairs of an item and its switch, and the follower's other `rows`, which are at most their `sides`."""
+
+    def __init__(
+        self, form: StandardForm, items: np.ndarray, switches: np.ndarray, rows: np.ndarray, sides: np.ndarray
+    ) -> None:
+        self.form = form
+        self.items = items
+        self.switches = switches
+        self.rows = rows
+        self.sides = sides
+        self.cost = form.followers[0].cost.coefficients(form.size)
+        self.stake = form.stake(form.followers[0])
 
     def coefficients(self, reply: np.ndarray) -> tuple[np.ndarray, float]:
         """The cut as cost <= constant + coefficients . columns, once the reply is filled up with further items."""
-        form, reply = self.form, reply.copy()
+        form = self.form
+        reply = reply.copy()
         slack = self.sides - self.rows @ reply
-        for item in self.items[np.argsort(form.cost[self.items], kind="stable")]:
+        for item in self.items[np.argsort(self.cost[self.items], kind="stable")]:
             use = self.rows[:, item]
-            if form.cost[item] < 0 and reply[item] + 1 <= form.upper[item] and (use <= slack).all():
+            if self.cost[item] < 0 and reply[item] + 1 <= form.upper[item] and (use <= slack).all():
                 reply[item] += 1
                 slack = slack - use
-        lost = np.maximum(-form.cost * reply, 0)[self.items]
-        return np.bincount(self.switches, lost, form.size), float(form.cost @ reply)
+        lost = np.maximum(-self.cost * reply, 0)[self.items]
+        return np.bincount(self.switches, lost, form.size), float(self.cost @ reply)
 
     def dominance(self) -> Iterator[Row]:
         """In a zero-sum game: x[worse] <= x[better], where the better item is no dearer to switch off.
@@ -41,14 +51,17 @@ class Interdiction:
         If it also earns the follower as much and uses no more of any row, then switching it off
         instead of the other leaves the follower no better reply.
         """
-        form, items, switches = self.form, self.items, self.switches
+        form = self.form
+        items = self.items
+        switches = self.switches
         alone = (np.bincount(items)[items] == 1) & (np.bincount(switches)[switches] == 1)
-        usable = alone & (form.lower < form.upper)[switches] & form.integer[items] & (form.cost[items] < 0)
-        items, switches = items[usable], switches[usable]
+        usable = alone & (form.lower < form.upper)[switches] & form.integer[items] & (self.cost[items] < 0)
+        items = items[usable]
+        switches = switches[usable]
         ours = form.matrix[~form.own][:, switches].toarray()
         equal = ours[form.equal[~form.own]]
         flaws = np.vstack(
-            [form.cost[items], -form.upper[items], self.rows[:, items], ours, -equal, -form.gain[switches]]
+            [self.cost[items], -form.upper[items], self.rows[:, items], ours, -equal, -form.gain[switches]]
         ).T
         beats = np.array([(own <= flaws).all(axis=1) for own in flaws], bool).reshape(len(items), len(items))
         beats &= ~beats.T | np.triu(np.ones_like(beats), 1)  # of equal items, the first
@@ -57,22 +70,27 @@ class Interdiction:
             yield row((1, switches[worse]), (-1, switches[better]), upper=0)
 
 
-def recognise(form: Standard) -> Interdiction | None:
-    rows, sides = form.inequalities
+def recognise(form: StandardForm) -> Interdiction | None:
+    if len(form.followers) != 1 or form.nonlinear or form.problem.duals:
+        return None
+    twice = form.own & form.equal
+    rows = sparse.csr_array(sparse.vstack([form.matrix[form.own], -form.matrix[twice]], format="csr"))
+    sides = np.r_[form.side[form.own], -form.side[twice]]
     linked = abs(rows[:, form.linking]).sum(axis=1) > 0
     if (form.lower[form.linking] < 0).any() or (form.upper[form.linking] > 1).any() or not linked.any():
         return None
-    items, switches = [], []
+    items = []
+    switches = []
     for r in np.flatnonzero(linked):
         columns, values = (part[rows.indptr[r] : rows.indptr[r + 1]] for part in (rows.indices, rows.data))
         if len(columns) != 2 or (values <= 0).any():
             return None
         mine = int(form.theirs[columns[0]])
-        item, switch = columns[1 - mine], columns[mine]
+        item = columns[1 - mine]
         if values[mine] != sides[r] or form.lower[item] != 0 or values[1 - mine] * form.upper[item] > sides[r]:
             return None
         items.append(item)
-        switches.append(switch)
+        switches.append(columns[mine])
     if (rows[~linked][:, items] < 0).nnz:
         return None
-    return Interdiction(form, np.array(items), np.array(switches), ~linked)
+    return Interdiction(form, np.array(items), np.array(switches), rows[~linked].toarray(), sides[~linked])

@@ -1,161 +1,208 @@
-"""What one sampled reply says about every plan (Lozano and Smith).
+"""What one sampled reply says about every plan (Lozano and Smith). The follower's linking variables must be integer.
 
-Either the plan makes the reply infeasible, by pushing some row's linking part past a threshold, or
-the follower does at least as well as with it.
+Either the plan makes the reply infeasible, by pushing some row's linking part past a threshold, or the follower does
+at least as well as with it.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from gurobipy import GRB
+from scipy import sparse
 
 from gbilevel._engine.grid import common_unit
-from gbilevel._engine.rows import Program, Row, row
+from gbilevel._engine.rows import Row
+from gbilevel._modeling import tolerances
 from gbilevel._modeling.cuts.costs import Costs
+from gbilevel._modeling.cuts.disjunctions import Disjunction, Threshold, other_values
 from gbilevel._modeling.cuts.ranges import Ranges
-from gbilevel._modeling.form.standard import Standard
-from gbilevel._modeling.replies.evaluator import LOSS, Answer
+from gbilevel._modeling.lower_level.evaluator import LOSS, Answer
+from gbilevel._modeling.lower_level.follower import Follower
+from gbilevel._modeling.problem.algebra import Polynomial
+from gbilevel._modeling.reformulation.builder import Builder, as_row
 
-_WIDEST = 1e6  # a row's linking part is counted in steps if no coefficient is more of them than this
-_LARGEST_RELIEF = 1e7  # beyond this a cut is left out, and a sample gets an indicator in place of a big-M
 
+class Blocking(NamedTuple):
+    """A reply is infeasible only at plans with some `links[r] @ plan >= levels[r]`. On the grid, it then surely is."""
 
-def _grid(coefficients: np.ndarray) -> float:
-    """The unit of which whole numbers times these are always multiples; 0 if there is no usable one."""
-    unit = common_unit(coefficients)
-    return unit if unit and abs(coefficients).max() / unit <= _WIDEST else 0.0
+    links: np.ndarray
+    levels: np.ndarray
+    gridded: np.ndarray
 
 
 class Samples:
-    def __init__(self, form: Standard, ranges: Ranges, costs: Costs) -> None:
-        self.form, self.ranges, self.costs = form, ranges, costs
-        rows, sides = form.inequalities
-        linked = np.flatnonzero(abs(rows[:, form.linking]).sum(axis=1) > 0)
-        self.rows, self.sides = rows[linked], sides[linked]
-        self._sizes, links = abs(self.rows), self.rows[:, form.linking].toarray()
-        units = np.array([_grid(part) for part in links])
-        self.gridded, self.units = units > 0, np.where(units > 0, units, 1.0)
-        self.links = np.where(self.gridded[:, None], np.rint(links / self.units[:, None]), links)
-        ends = self.links * form.lower[form.linking], self.links * form.upper[form.linking]
-        self.least, self.most = np.minimum(*ends).sum(axis=1), np.maximum(*ends).sum(axis=1)
-        self._tightened = np.count_nonzero(self.links, axis=1) == 1
-        self.kept: list[Answer] = []
+    """For the follower that has this `number` in an answer."""
 
-    def _levels(self, reply: np.ndarray) -> np.ndarray:
+    def __init__(self, follower: Follower, number: int, ranges: Ranges) -> None:
+        self.form = form = follower.form
+        self.problem = problem = follower.problem
+        self.number = number
+        self.ranges = ranges
+        self.costs = Costs(follower, ranges)
+        self._linking = problem.linking
+        self._mine = np.isin(np.arange(form.size), problem.columns)
+        linked = problem.rows[form.rows_with(np.isin(np.arange(form.size), self._linking))[problem.rows]]
+        rows = np.r_[linked, linked[form.equal[linked]]]
+        signs = np.where(np.arange(len(rows)) < len(linked), 1.0, -1.0)  # an equality is two rows
+        self._rows = sparse.csr_array(form.matrix[rows] * signs[:, None])
+        self._sizes = abs(self._rows)
+        self._sides = form.side[rows] * signs
+        self._products = {
+            place: form.products[r].times(signs[place]) for place, r in enumerate(rows) if form.quadratic[r]
+        }
+        self._links = self._rows[:, self._linking].toarray()
+        self._units = np.array([_grid(part) for part in self._links])
+        self._steps = _in_steps(self._links, self._units)
+        self._extents: dict[bytes, tuple[float, float]] = {}
+        # Telling a tie from a better reply needs a grid. Without one, plans are excluded one by one.
+        self._bears_ties = problem in form.adverse and problem.gridded and not (problem.curvature or form.delicate)
+
+    def blocking(self, point: np.ndarray) -> Blocking:
+        """Of the reply in a point. Off the grid the reply's own limit is the level, which is weaker and still valid."""
+        reply = point * self._mine
+        units = self._units
+        steps = self._steps
+        if self._products:
+            units = units.copy()
+            steps = steps.copy()
+            for place, products in self._products.items():
+                links = self._links[place] + products.slopes(reply)[self._linking]
+                units[place] = _grid(links)
+                steps[place] = _in_steps(links[None], units[[place]])
         # The allowance is for rounding in the row's own unit. In steps of a big-M it would be a real amount.
-        reply = reply * self.form.theirs
-        room = self.sides - self.rows @ reply + 1e-9 + 4e-15 * (abs(self.sides) + self._sizes @ abs(reply))
-        return np.where(self.gridded, np.floor(room / self.units) + 1, room - 1e-7)
+        rounding = 2 * tolerances.ROUNDING * (abs(self._sides) + self._sizes @ abs(reply))
+        room = self._sides - self._rows @ reply + tolerances.INTEGRAL + rounding
+        in_steps = np.floor(room / np.where(units > 0, units, 1.0)) + 1
+        return Blocking(steps, np.where(units > 0, in_steps, room - 10 * tolerances.FEASIBLE), units > 0)
 
-    def thresholds(self, reply: np.ndarray) -> np.ndarray:
-        """By row: the least linking part that makes `reply` infeasible; infinite if no plan gets there.
+    def _reachable(self, blocking: Blocking) -> list[tuple[int, float]]:
+        """The rows in which some plan gets to the level, each with the least that its linking part can be."""
+        found = []
+        links, levels, _ = blocking
+        ends = (self.ranges.lower[self._linking], self.ranges.upper[self._linking])
+        most = (links * np.where(links > 0, ends[1], np.where(links < 0, ends[0], 0.0))).sum(axis=1)
+        for r in np.flatnonzero(levels <= most).tolist():
+            if (key := links[r].tobytes()) not in self._extents:
+                self._extents[key] = self._extent(links[r], blocking.gridded[r])
+            if levels[r] <= self._extents[key][1]:
+                found.append((r, self._extents[key][0]))
+        return found
 
-        Off the grid the reply's own limit stands in, which is weaker and still valid.
-        """
-        levels = self._levels(reply)
-        for r in np.flatnonzero((levels <= self.most) & ~self._tightened):
-            part = np.zeros(self.form.size)
-            part[self.form.linking] = self.links[r]
-            low, high = -self.ranges.highest(-part), self.ranges.highest(part)
-            self.least[r] = max(self.least[r], np.ceil(low) if self.gridded[r] else low)
-            self.most[r], self._tightened[r] = min(self.most[r], high), True
-        return np.where(levels <= self.most, levels, np.inf)
+    def _extent(self, links: np.ndarray, gridded: bool) -> tuple[float, float]:
+        used = self._linking[links != 0]
+        links = links[links != 0]
+        ends = np.array([links * self.ranges.lower[used], links * self.ranges.upper[used]])
+        least = ends.min(axis=0).sum()
+        most = ends.max(axis=0).sum()
+        if len(used) > 1:
+            total = Polynomial.linear(used, links)
+            least = max(least, -self.ranges.highest(total.times(-1)))
+            most = min(most, self.ranges.highest(total))
+        return (np.ceil(least) if gridded else least), most
 
-    def binary_cuts(self, answer: Answer, plan: np.ndarray) -> list[Row]:
-        """For binary linking variables: the reply stays feasible unless one of a few of them flips."""
-        form = self.form
-        limits = [limit for limit in self.costs.limits(answer.cost) if limit.relief <= _LARGEST_RELIEF]
-        if answer.reply is None or not limits:
+    def _ways(self, point: np.ndarray) -> list[Threshold]:
+        blocking = self.blocking(point)
+        return [
+            Threshold(Polynomial.linear(self._linking, blocking.links[r]), blocking.levels[r], least)
+            for r, least in self._reachable(blocking)
+        ]
+
+    def _cost(self, answer: Answer, point: np.ndarray) -> Polynomial:
+        return self.costs.of_reply(point, answer.replies[self.number].cost)
+
+    def value_cuts(self, answer: Answer) -> list[Row]:
+        """For linking variables with two values: the reply stays feasible unless one of a few of them flips."""
+        assert answer.point is not None
+        ranges = self.ranges
+        linking = self._linking
+        limits = self.costs.limits(self._cost(answer, answer.point))
+        limits = [limit for limit in limits if limit.relief <= tolerances.LARGEST_BIG_M]
+        if not limits or ((ranges.upper - ranges.lower)[linking] > 1).any():
             return []
-        direction = np.where(plan > form.lower[form.linking], -1.0, 1.0) * (form.upper > form.lower)[form.linking]
-        slack = self.thresholds(answer.reply) - self.links @ plan - self.gridded
-        push = np.maximum(self.links * direction, 0)[np.isfinite(slack)]
-        slack, watched = np.maximum(slack[np.isfinite(slack)], 0), np.zeros(len(plan))
+        plan = answer.point[linking]
+        direction = np.where(plan > ranges.lower[linking], -1.0, 1.0) * (ranges.upper > ranges.lower)[linking]
+        blocking = self.blocking(answer.point)
+        rows = [r for r, _ in self._reachable(blocking)]
+        slack = np.maximum(blocking.levels - blocking.links @ plan - blocking.gridded, 0)[rows]
+        push = np.maximum(blocking.links[rows] * direction, 0)
+        watched = np.zeros(len(plan))
         for k in np.argsort((push / (1 + slack[:, None])).sum(axis=0), kind="stable"):
             if (push[:, k] <= slack).all():
                 slack = slack - push[:, k]
             else:
                 watched[k] = direction[k]
-        return [
-            row((1, column), (-relief * watched, form.linking), upper=most - relief * watched @ plan)
-            for column, most, relief in limits
-        ]
+        flips = Polynomial.linear(linking[watched != 0], watched[watched != 0], -watched @ plan)
+        return [as_row(excess.plus(flips, -relief)) for excess, relief in limits]
 
-    def covering(self, seen: list[tuple[np.ndarray, Answer]]) -> list[Answer]:
-        """A few of the answers whose samples remove most of the points `seen`; none if there are no such."""
-        form, points = self.form, np.array([point for point, _ in seen])
-        activity, costs = points[:, form.linking] @ self.links.T, points @ form.cost
-        removes = np.zeros((len(seen), len(seen)), bool)
-        for removed, (_, answer) in zip(removes, seen):
-            for r, reply in self._replies(answer):
-                if r is None or r == LOSS:
-                    better = (
-                        costs > answer.cost + 1e-6
-                        if r is None
-                        else (costs >= answer.cost) & ((points - reply) @ (form.gain * form.theirs) > 1e-6)
-                    )
-                    removed |= better & (activity < self._levels(reply)).all(axis=1)
-        chosen, left = [], np.ones(len(seen), bool)
-        while (counts := removes[:, left].sum(axis=1)).max() >= max(3, 0.1 * len(seen)):
-            chosen.append(seen[counts.argmax()][1])
-            left &= ~removes[counts.argmax()]
-        return chosen if (~left).mean() >= 0.5 else []
+    def disjunctions(self, answer: Answer, master: Builder, *, exact: bool) -> Iterator[Disjunction]:
+        """The sample. To be `exact` at its own plan off the grid too, it is stated for that plan as well."""
+        assert answer.point is not None
+        ways = self._ways(answer.point)
+        for limit in self.costs.limits(self._cost(answer, answer.point)):
+            yield Disjunction(ways, *limit)
+            if exact:
+                yield Disjunction(list(other_values(self._linking, answer.point, self.ranges)), *limit)
+        for r, worst in self._ties(answer).items():
+            yield from self._bearing(answer, r, worst, master)
 
-    def add_to(self, program: Program) -> None:
-        """State every kept sample. A binary marks each row and threshold, shared by all samples."""
-        replies = [(answer, r, reply) for answer in self.kept for r, reply in self._replies(answer)]
-        levels = np.array([self.thresholds(reply) for _, _, reply in replies]).reshape(len(replies), len(self.sides))
-        blocked: list[list[int]] = [[] for _ in replies]
-        for r, thresholds in enumerate(levels.T):
-            steps = np.unique(thresholds[np.isfinite(thresholds)])
-            if len(steps):
-                marks = program.add_columns(len(steps), kind=GRB.BINARY)
-                program.add(row((1, marks), upper=1))
-                program.add(
-                    row((steps - self.least[r], marks), (-self.links[r], self.form.linking), upper=-self.least[r])
-                )
-                for k in np.flatnonzero(np.isfinite(thresholds)):
-                    blocked[k] += marks[steps >= thresholds[k]].tolist()
-        for (answer, harmed, reply), ways in zip(replies, blocked):
-            if harmed is None:
-                for column, most, relief in self.costs.limits(answer.cost):
-                    self._unless(program, ways, row((1, column), upper=most), relief)
-            else:
-                self._add_tie(program, answer, harmed, reply, ways)
+    def _ties(self, answer: Answer) -> dict[int, np.ndarray]:
+        return (answer.worst or {}) if self._bears_ties else {}
 
-    def _replies(self, answer: Answer) -> list[tuple[int | None, np.ndarray]]:
-        assert answer.reply is not None
-        # Telling a tie from a better reply needs a grid. Without one, plans are excluded one by one.
-        form = self.form
-        ties = answer.worst if form.cost_gridded and form.opposition is None and not form.delicate else ()
-        return [(None, answer.reply), *ties]
-
-    def _add_tie(self, program: Program, answer: Answer, r: int, reply: np.ndarray, ways: list[int]) -> None:
-        """Pessimistic: where the reply is feasible and none is better, the leader must bear it."""
-        form = self.form
-        (better,) = program.add_columns(1, kind=GRB.BINARY)
-        program.model.addGenConstrIndicator(
-            program.variables[better], True, program.variables[self.costs.first], "<", answer.cost - 1
-        )
+    def _bearing(self, answer: Answer, r: int, worst: np.ndarray, master: Builder) -> Iterator[Disjunction]:
+        """Pessimistic: where the worst reply for row `r` is feasible and none is better, the leader must bear it."""
+        reply = dict(zip(self.problem.columns.tolist(), worst[self.problem.columns].tolist()))
         if r == LOSS:
-            borne = form.dense(form.gain * form.theirs, form.gain @ (reply * form.theirs))
+            gain = self.form.goal.touching(reply)
+            excess = gain.plus(gain.given(reply), -1)
         else:
-            coefficients = form.matrix[[r]].toarray()[0]
-            borne = form.dense(coefficients * ~form.theirs, form.side[r] - coefficients @ (reply * form.theirs))
-        self._unless(program, [*ways, better], borne, math.inf)
+            excess = self.form.constraint(r).body.given(reply)
+        if not (excess := master.linearised(excess)).products:
+            cost = self._cost(answer, worst)
+            saving = cost.plus(Polynomial.linear(self.costs.columns, [-1], -cost.constant))
+            yield Disjunction([*self._ways(worst), Threshold(saving, 1 - cost.constant)], excess, math.inf)
 
-    @staticmethod
-    def _unless(program: Program, ways: list[int], inequality: Row, relief: float) -> None:
-        """`inequality` holds unless one of the binaries `ways` is set. It is never passed by more than `relief`."""
-        if not ways or relief <= _LARGEST_RELIEF:
-            program.add(
-                Row(inequality.columns + ways, inequality.coefficients + [-relief] * len(ways), inequality.upper)
-            )
-            return
-        (applies,) = program.add_columns(1, kind=GRB.BINARY)
-        program.add(row((-1, [applies, *ways]), upper=-1))
-        program.model.addGenConstrIndicator(
-            program.variables[applies], True, program.expression(inequality), GRB.LESS_EQUAL, inequality.upper
-        )
+    def removals(self, seen: Sequence[tuple[np.ndarray, Answer]]) -> np.ndarray:
+        """For a master's candidates and their answers: flags which answer's sample removes which candidate."""
+        points = np.array([point for point, _ in seen])
+        plans = points[:, self._linking]
+        activity = plans @ self._steps.T
+        costs = self.problem.lifted_cost.values_at(points)
+        gain = self.form.gain * self._mine
+        gains = points @ gain
+
+        def feasible(point: np.ndarray) -> np.ndarray:
+            links, levels, _ = self.blocking(point)
+            return ((plans @ links.T if self._products else activity) < levels).all(axis=1)
+
+        found = np.zeros((len(seen), len(seen)), bool)
+        for removed, (_, answer) in zip(found, seen):
+            assert answer.point is not None
+            excess = costs - self._cost(answer, answer.point).values_at(points)
+            removed |= (excess > tolerances.GAP) & feasible(answer.point)
+            if (worst := self._ties(answer).get(LOSS)) is not None:
+                removed |= (excess >= 0) & (gains > worst @ gain + tolerances.GAP) & feasible(worst)
+        return found
+
+
+def covering(removals: np.ndarray) -> list[int]:
+    """A few rows of `removals` that together remove most candidates; none if there are no such."""
+    chosen = []
+    left = np.ones(removals.shape[1], bool)
+    while (counts := removals[:, left].sum(axis=1)).max() >= max(3, 0.1 * len(left)):
+        chosen.append(int(counts.argmax()))
+        left &= ~removals[chosen[-1]]
+    return chosen if (~left).mean() >= 0.5 else []
+
+
+def _grid(coefficients: np.ndarray) -> float:
+    """The unit of which whole numbers times these are always multiples; 0 if there is no usable one."""
+    unit = common_unit(coefficients)
+    return unit if unit and 10 * abs(coefficients).max() <= tolerances.LARGEST_BIG_M * unit else 0.0
+
+
+def _in_steps(links: np.ndarray, units: np.ndarray) -> np.ndarray:
+    gridded = units[:, None] > 0
+    return np.where(gridded, np.rint(links / np.where(gridded, units[:, None], 1.0)), links)

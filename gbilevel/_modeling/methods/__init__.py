@@ -3,32 +3,38 @@
 from __future__ import annotations
 
 from gbilevel._errors import InputError
-from gbilevel._modeling.form.standard import Standard
-from gbilevel._modeling.methods import dualisation, kkt, knapsack, one_plan, sampling, strong_duality, value_function
+from gbilevel._modeling.methods import dualisation, enumeration, kkt, knapsack, strong_duality, value_function
 from gbilevel._modeling.methods.base import Method
+from gbilevel._modeling.standard_form.form import StandardForm
 
-_FILES = (one_plan, knapsack, dualisation, kkt, strong_duality, value_function, sampling)
-METHODS = {part.METHOD.name: part.METHOD for part in _FILES}
+METHODS: dict[str, Method] = {}
 
 
-def method_for(form: Standard, name: str, hooked: bool) -> Method:
+def register(method: Method) -> None:
+    """Make it known by its name. `auto` prefers those that came earlier."""
+    METHODS[method.name] = method
+
+
+for _method in (
+    enumeration.ONE_PLAN, knapsack.METHOD, dualisation.METHOD, kkt.METHOD, strong_duality.METHOD,
+    value_function.METHOD, value_function.SAMPLING, enumeration.METHOD,
+):  # fmt: skip
+    register(_method)
+
+
+def methods_for(form: StandardForm, name: str, hooked: bool) -> list[Method]:
+    """The method of that name; or else all that take the model, the best first."""
+
     def objection(method: Method) -> str | None:
-        return (
-            "it cannot take account of separators and callbacks"
-            if hooked and not method.takes_hooks
-            else method.objection(form)
-        )
+        if hooked and not method.takes_hooks:
+            return "it cannot take account of separators and callbacks"
+        return method.objection(form)
 
     if name in METHODS:
         if reason := objection(METHODS[name]):
             raise InputError(f"method: {name} cannot solve this model, as {reason}")
-        return METHODS[name]
-    taking = None
-    for method in METHODS.values():
-        if (reason := objection(method)) is None:
-            if method.suits(form):
-                return method
-            taking = taking or method
-    if taking is None:
-        raise InputError(reason)  # the last is the most general, so its reason is the one to give
-    return taking
+        return [METHODS[name]]
+    taking = [method for method in METHODS.values() if objection(method) is None]
+    if not taking:
+        raise InputError(objection(value_function.SAMPLING))  # it is the most general
+    return sorted(taking, key=lambda method: not method.suits(form))

@@ -7,57 +7,73 @@ The leader's variables in the follower's rows multiply the duals, which is linea
 
 from __future__ import annotations
 
-import dataclasses
 from functools import partial
 
-from gbilevel._modeling.algebra import ONE, Polynomial
-from gbilevel._modeling.form.sides import Condition, Side
-from gbilevel._modeling.form.standard import Standard
-from gbilevel._modeling.form.trust import distrust
+import numpy as np
+
 from gbilevel._modeling.methods.base import Method, has_integers
-from gbilevel._modeling.single.builder import highest
-from gbilevel._modeling.single.model import Single
-from gbilevel._modeling.single.search import solve_single
+from gbilevel._modeling.methods.branching import solve_single_level
+from gbilevel._modeling.problem.algebra import ONE
+from gbilevel._modeling.reformulation.conditions import ConvexProgram
+from gbilevel._modeling.reformulation.single_level import SingleLevel
+from gbilevel._modeling.standard_form.bounds import highest
+from gbilevel._modeling.standard_form.form import StandardForm
+from gbilevel._modeling.standard_form.system import Constraint
 
 
-def _objection(form: Standard) -> str | None:
+def _objection(form: StandardForm) -> str | None:
     if reason := has_integers(form):
         return reason
-    if any(form.stake(side) is None for side in form.sides):
+    if any(form.stake(follower) is None for follower in form.followers):
         return "the leader's objective or rows depend on more than the follower's optimal value"
     return None
 
 
-def _suits(form: Standard) -> bool:
-    opposed = [side for side in form.sides if (form.stake(side) or 0) > 0]
-    linking = {k for side in opposed for row in side.rows for k in row.body.columns - side.members}
-    return not form.delicate and all(form.integer[k] and form.lower[k] >= 0 and form.upper[k] <= 1 for k in linking)
+def _suits(form: StandardForm) -> bool:
+    opposed = [r for follower in form.followers if (form.stake(follower) or 0) > 0 for r in follower.rows]
+    linking = form.columns_in(np.isin(np.arange(len(form.side)), opposed)) & ~form.theirs
+    return not form.delicate and bool((form.integer & (form.lower >= 0) & (form.upper <= 1))[linking].all())
 
 
-def _build(single: Single) -> None:
-    form, goal = single.form, Polynomial(single.form.goal)
-    distrust(form, single.run, mild=True)
-    for side in form.sides:
-        bounds = [bound for bound in side.bounds if not _needless(form, side, bound)]
-        made = single.add_conditions(dataclasses.replace(side, bounds=bounds), optimal=False)
-        if (stake := form.stake(side) or 0.0) > 0:
-            goal = goal.without(side.members).add(made.dual_value, stake)
-    single.add_leader(goal=goal)
+def _reformulate(single: SingleLevel) -> None:
+    form = single.form
+    goal = form.goal
+    for follower in form.followers:
+        program = ConvexProgram.of(form, follower)
+        if not follower.curvature:
+            program = program._replace(bounds=_needed_bounds(form, program))
+        made = single.add_conditions(program, paired=False)
+        if (stake := form.stake(follower) or 0.0) > 0:
+            goal = goal.without(follower.members).add(made.dual_value, stake)
+    single.sums_a_cost = True
+    single.add_leader(goal)
 
 
-def _needless(form: Standard, side: Side, bound: Condition) -> bool:
-    """Whether a reply beyond this bound can move onto it for free. Its multiplier would leave others unbounded."""
-    (k,) = bound.body.columns
-    sign = bound.body[ONE, k]
-    if side.curvature or k in side.priced or sign * side.cost.get((ONE, k), 0.0) < 0:
-        return False
-    end = -sign * bound.body.constant
-    return all(
-        not row.equal
-        and not row.body.products
-        and (sign * row.body[ONE, k] > 0 or highest(row.body.given({k: end}), form.lower, form.upper) <= 0)  # type: ignore[arg-type]
-        for row in side.rows_with.get(k, ())
-    )
+def _needed_bounds(form: StandardForm, program: ConvexProgram) -> list[Constraint]:
+    """Less those onto which a reply beyond them can move for free. Their multipliers would leave others unbounded."""
+    priced = program.cost.products.columns
+    rows_with: dict[int, list[Constraint]] = {}
+    for row in program.rows:
+        for k in row.body.columns:
+            rows_with.setdefault(k, []).append(row)
+
+    def needless(bound: Constraint) -> bool:
+        (k,) = bound.body.columns
+        sign = bound.body[ONE, k]
+        if k in priced or sign * program.cost.get((ONE, k), 0.0) < 0:
+            return False
+        end = -sign * bound.body.constant
+        return all(
+            not row.equal
+            and not row.body.products
+            and (sign * row.body[ONE, k] > 0 or highest(row.body.given({k: end}), form.lower, form.upper) <= 0)
+            for row in rows_with.get(k, ())
+        )
+
+    return [bound for bound in program.bounds if not needless(bound)]
 
 
-METHOD = Method("dualisation", _objection, partial(solve_single, "dual", _build), takes_hooks=False, suits=_suits)
+METHOD = Method(
+    "dualisation", _objection, partial(solve_single_level, "dual", _reformulate),
+    takes_hooks=False, suits=_suits, reformulate=_reformulate,
+)  # fmt: skip

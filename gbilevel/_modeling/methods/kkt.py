@@ -1,4 +1,4 @@
-"""The method for continuous followers: their Karush-Kuhn-Tucker conditions (`single/conditions.py`), as SOS1 pairs.
+"""The method for continuous followers: their Karush-Kuhn-Tucker conditions, with SOS1 pairs.
 
 In the pessimistic stance the leader's objective and each coupling row get an *adversary*, who does them the most
 harm with a reply that costs no more than the follower's own. That is a linear program, and so has KKT conditions too
@@ -8,89 +8,100 @@ model is a relaxation, so each is added only once a solution shows the need.
 
 from __future__ import annotations
 
-from contextlib import ExitStack, suppress
+from collections.abc import Collection
+from contextlib import suppress
 from functools import partial
 
-import gurobipy as gp
 import numpy as np
 
-from gbilevel._engine.run import Run
-from gbilevel._modeling.algebra import Polynomial
-from gbilevel._modeling.form.sides import Condition, Side
-from gbilevel._modeling.form.standard import Standard
-from gbilevel._modeling.methods.base import Method, contested_general, has_integers
-from gbilevel._modeling.single.model import Single
-from gbilevel._modeling.single.search import solve_single
-from gbilevel._modeling.single.settler import Settler
+from gbilevel._modeling import tolerances
+from gbilevel._modeling.lower_level.evaluator import LOSS, Evaluator
+from gbilevel._modeling.methods.base import Method, Task, contested_general, has_integers
+from gbilevel._modeling.methods.branching import solve_single_level
+from gbilevel._modeling.problem.algebra import Polynomial
+from gbilevel._modeling.reformulation.conditions import ConvexProgram
+from gbilevel._modeling.reformulation.single_level import SingleLevel
+from gbilevel._modeling.standard_form.followers import FollowerProblem
+from gbilevel._modeling.standard_form.form import StandardForm
+from gbilevel._modeling.standard_form.system import Constraint
 
-_LOSS = -1  # stands for the leader's objective among the numbers of its rows
 
-
-def _objection(form: Standard) -> str | None:
-    if (reason := has_integers(form)) or not form.contested:
+def _objection(form: StandardForm) -> str | None:
+    if (reason := has_integers(form)) or not form.adverse:
         return reason
-    harms = form.goal, *(row.body for row in form.kept_leader_rows)
-    sides = [side for side in form.sides if side.members & form.contested or form.duals_of(side)]
-    if any(harm.products.touching(form.contested) for harm in harms) or any(
-        side.has_products or form.duals_of(side) for side in sides
-    ):
+    in_products = any(body.products.touching(form.contested) for body in (form.goal, *form.products.values()))
+    if in_products or any(follower.duals or not follower.linear for follower in form.adverse):
         return "the stance is pessimistic, and the follower's ties are in products or duals"
     return contested_general(form)
 
 
-def _suits(form: Standard) -> bool:
+def _suits(form: StandardForm) -> bool:
     """Adversaries multiply the pairs, and the value function needs none where plans can be counted."""
-    linking = form.linking
-    return not form.contested or not (form.integer & np.isfinite(form.upper - form.lower))[linking].all()
+    return not form.adverse or not (form.integer & np.isfinite(form.upper - form.lower))[form.linking].all()
 
 
 class _NewAdversaries(Exception):
-    pass
+    """The model must be built again with them."""
 
 
-def _solve(form: Standard, run: Run, owner: gp.Model | None) -> None:
+def _solve(task: Task) -> None:
     feared: set[int] = set()
 
     def overclaim(point: np.ndarray | None) -> None:
-        bodies = {_LOSS: form.goal.times(-1), **{r: row.body for r, row in enumerate(form.leader_rows)}}
-        others = {r: body for r, body in bodies.items() if r not in feared and body.touching(form.contested)}
-        if not others:
-            return
-        with ExitStack() as models:
-            settler = Settler(form, run, models)  # which also holds the numbers to its stricter limits
-            if point is not None and _LOSS in others:
-                others[_LOSS] = others[_LOSS].plus(form.goal.value(point))
-            feared.update((point is not None and settler.understated(point, others)) or others)
-        raise _NewAdversaries
+        if others := {r for r, harm in task.evaluator.harms.items() if harm and r not in feared}:
+            feared.update((point is not None and others & _understated(task.evaluator, point)) or others)
+            raise _NewAdversaries
 
     while True:
         with suppress(_NewAdversaries):
-            return solve_single("KKT", partial(_build, feared), form, run, owner, overclaim)
+            return solve_single_level("KKT", partial(_reformulate, feared=feared), task, overclaim)
 
 
-def _build(feared: set[int], single: Single) -> None:
+def _understated(evaluator: Evaluator, point: np.ndarray) -> set[int]:
+    """LOSS if a tied reply is worth less than the point's, and the rows that one breaks."""
+    form = evaluator.form
+    found = set()
+    for r, worst in (evaluator.answer(point[form.linking]).worst or {}).items():
+        excess = 0.0 if r == LOSS else form.constraint(r).body.value(point)
+        if excess + evaluator.harms[r].value(worst) - evaluator.harms[r].value(point) > 5 * tolerances.FEASIBLE:
+            found.add(r)
+    return found
+
+
+def _reformulate(single: SingleLevel, feared: Collection[int] | None = None) -> None:
+    """With adversaries for LOSS and the rows that are `feared`; by default for all."""
     form = single.form
-    rows, loss = list(form.leader_rows), form.goal.times(-1)
-    for side in form.sides:
-        single.add_follower(side)
-        for r in sorted(feared) if side.members & form.contested else ():
-            if r == _LOSS:
-                loss = _at_its_worst(single, side, loss)
-            else:
-                rows[r] = rows[r]._replace(body=_at_its_worst(single, side, rows[r].body))
-    single.add_leader(rows, loss.times(-1))
+    if feared is None:
+        feared = [LOSS, *np.flatnonzero(form.coupling).tolist()] if form.adverse else []
+    rows = {r: Constraint(form.goal.times(-1), name="objective") if r == LOSS else form.constraint(r) for r in feared}
+    for follower in form.followers:
+        single.add_follower(follower)
+        if follower in form.adverse:
+            rows = {r: _at_its_worst(single, follower, rows[r]) for r in sorted(rows)}
+    goal = rows.pop(LOSS).body.times(-1) if LOSS in rows else None
+    single.add_constraints(rows.values())
+    single.add_leader(goal, ~form.own & ~np.isin(np.arange(len(form.side)), list(rows)))
 
 
-def _at_its_worst(single: Single, side: Side, body: Polynomial) -> Polynomial:
+def _at_its_worst(single: SingleLevel, follower: FollowerProblem, harmed: Constraint) -> Constraint:
     """With an adversary's reply in place of this follower's."""
-    if not (harm := body.touching(side.members)):
-        return body
-    columns = [single.builder.column(single.form.lower[k], single.form.upper[k]) for k in side.columns]
-    images = {old: Polynomial.of(new) for old, new in zip(side.columns, columns)}
-    rows, bounds = ([row._replace(body=row.body.replaced(images)) for row in part] for part in (side.rows, side.bounds))
-    no_dearer = Condition(side.cost.replaced(images).plus(side.cost, -1).times(1 / side.cost_range[1]))
-    single.add_conditions(Side(side.name, columns, [], [*rows, no_dearer], bounds, harm.replaced(images).times(-1)))
-    return body.replaced(images)
+    if not (harm := harmed.body.touching(follower.members)):
+        return harmed
+    form = single.form
+    program = ConvexProgram.of(form, follower)
+    suffix = f"@{harmed.name}"
+    copies = {k: single.column(form.lower[k], name + suffix, form.upper[k]) for k, name in program.columns.items()}
+    images = {old: Polynomial.of(new) for old, new in copies.items()}
+
+    def copied(rows: list[Constraint]) -> list[Constraint]:
+        return [Constraint(row.body.replaced(images), row.equal, row.name + suffix) for row in rows]
+
+    dearer = follower.cost.replaced(images).plus(follower.cost, -1).times(1 / follower.middle_cost)
+    rows = [*copied(program.rows), Constraint(dearer, name=f"optimal[{follower.name}]{suffix}")]
+    names = {new: single.names[new] for new in copies.values()}
+    single.add_conditions(ConvexProgram(names, rows, copied(program.bounds), harm.replaced(images).times(-1)))
+    single.sums_a_cost = True
+    return harmed._replace(body=harmed.body.replaced(images))
 
 
-METHOD = Method("kkt", _objection, _solve, suits=_suits)
+METHOD = Method("kkt", _objection, _solve, suits=_suits, reformulate=_reformulate)

@@ -1,197 +1,289 @@
-"""The method for a plain model with integer linking variables, in either stance.
+"""The method for followers with integers, and for the pessimistic stance with integer plans.
 
-The master is the high-point relaxation. Each of its candidates is *settled*: the follower answers,
-and the best point with those linking values is offered as the record. A candidate that claims more
-than the record is then cut off: by an interdiction or value cut if one applies, and else by
-excluding its plan. There are finitely many plans, so it ends.
+It is that of Lozano and Smith, "A value-function-based exact approach for the bilevel mixed-integer programming
+problem". The master is the high-point relaxation, with the KKT conditions of the followers that are not sampled. Each
+of its candidates is evaluated, and one that claims more than the incumbent is removed.
 
-A sample (`samples`) can remove far more, but needs new variables. When a few samples would have
-removed many of the candidates seen, the master starts again with them.
+Where plans can be counted, a lazy cut does that: an interdiction cut, a value cut or a tangent if one applies, and else
+the exclusion of its plan. A sample can remove far more, but needs new variables. So the master starts again with
+samples only when a few would have removed many of the candidates seen. Where plans cannot be counted, it starts
+again after each optimum, with that one's samples.
 """
 
 from __future__ import annotations
 
 import math
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 
-import gurobipy as gp
 import numpy as np
 from gurobipy import GRB
 
-from gbilevel._engine.callbacks import Point, branch_and_cut
-from gbilevel._engine.rows import Program, Row, row
-from gbilevel._engine.run import Run
-from gbilevel._errors import NumericalTrouble
-from gbilevel._modeling.cuts.costs import Costs
+from gbilevel._engine.callbacks import Point
+from gbilevel._engine.rows import row
+from gbilevel._errors import LicenceError, NumericalTrouble, shown
 from gbilevel._modeling.cuts.digits import Digits
+from gbilevel._modeling.cuts.disjunctions import Disjunction, add_disjunctions, other_values
 from gbilevel._modeling.cuts.interdiction import recognise
 from gbilevel._modeling.cuts.ranges import Ranges
-from gbilevel._modeling.cuts.samples import Samples
-from gbilevel._modeling.form.standard import Standard
-from gbilevel._modeling.methods import sampling
-from gbilevel._modeling.methods.base import Method, continuous_linking, has_integers, not_plain
-from gbilevel._modeling.replies.evaluator import Answer, Evaluator
+from gbilevel._modeling.cuts.samples import Samples, covering
+from gbilevel._modeling.lower_level.evaluator import Answer
+from gbilevel._modeling.methods.base import Method, Task, contested_general, continuous_linking, has_integers
+from gbilevel._modeling.methods.master import Master, new_master
+from gbilevel._modeling.problem.algebra import Polynomial
+from gbilevel._modeling.reformulation.builder import as_row
+from gbilevel._modeling.standard_form.form import StandardForm
+from gbilevel._modeling.standard_form.unproven import leave_unbounded
+
+_MOST_OPEN_ROUNDS = 100  # where there are infinitely many plans
+_POINTS_A_ROUND = 10
+_FIRST_PATIENCE = 20  # candidates before samples are considered
+_REMEMBERED = 1000  # candidates, among which samples are chosen
 
 
-def _objection(form: Standard) -> str | None:
-    because = has_integers(form) or "this method counts plans"
-    return not_plain(form) or continuous_linking(form, form.linking.tolist(), because)
+def _objection(form: StandardForm) -> str | None:
+    discrete = [k for follower in form.followers if follower.discrete for k in follower.linking]
+    return (
+        continuous_linking(form, discrete, "the follower has integer variables")
+        or contested_general(form)
+        or continuous_linking(form, form.linking if form.adverse else (), "the stance is pessimistic")
+    )
+
+
+def _objection_to_counting(form: StandardForm) -> str | None:
+    return _objection(form) or continuous_linking(form, form.linking, has_integers(form) or "this method counts plans")
 
 
 class _Decided(Exception):
-    """The model turned out unbounded, or to have no reply for any plan."""
+    """The model turned out unbounded, or to have no plan left that could be better."""
 
 
 class _Restart(Exception):
-    """There are new samples, or the record has outgrown the ceiling."""
+    """There are new samples, or the master must be told of a new incumbent."""
 
 
-def _solve(form: Standard, run: Run, owner: gp.Model | None) -> None:
-    with ExitStack() as models, suppress(_Decided):
-        ranges = Ranges(form, run, models.enter_context(run.new_model("relaxation")))
-        if ranges.feasible:
-            if not ranges.bound_linking():  # a record may limit them, or the samples may do without a limit
-                run.tracker.ran(sampling.METHOD.name)
-                sampling.solve(form, run, owner, until=ranges.bound_linking)
-                if run.tracker.exhausted or run.tracker.value == math.inf or not ranges.bound_linking():
-                    return
-            evaluator = Evaluator(form, run, models, owner)
-            if (form.lower <= form.upper).all() and (form.lower < form.upper)[form.linking].any():
-                return _Rounds(evaluator, ranges).play()
-            if (form.lower <= form.upper).all():
-                evaluator.settle(form.lower[form.linking])
-    run.tracker.tighten(-math.inf)
+def _solve(task: Task) -> None:
+    with task.run.new_model("relaxation") as model:
+        try:
+            _Rounds(task, Ranges(task.form, task.run, model)).play()
+        except _Decided:
+            task.run.tracker.tighten(-math.inf)
 
 
 class _Rounds:
-    def __init__(self, evaluator: Evaluator, ranges: Ranges) -> None:
-        self.evaluator, self.form, self.run = evaluator, evaluator.form, evaluator.run
-        form = self.form
-        self.costs = Costs(form, ranges, evaluator.follower)
-        self.samples = Samples(form, ranges, self.costs)
-        self.binary = bool((form.upper - form.lower <= 1)[form.linking].all())
-        self.interdiction = recognise(form) if len(form.tiers) == 1 else None
-        self.bounded = math.isfinite(ranges.highest(form.gain))
-        self.excluded: dict[bytes, np.ndarray] = {}
-        self.patience = 20  # candidates before samples are considered
+    """One master after another, and what they pass on."""
+
+    def __init__(self, task: Task, ranges: Ranges) -> None:
+        self.task = task
+        self.form = task.form
+        self.evaluator = task.evaluator
+        self.tracker = task.run.tracker
+        self.ranges = ranges
+        self.whole_plans = bool(self.form.integer[self.form.linking].all())
+        self.countable = False
+        self.sampled: dict[int, Samples] = {}  # by the follower's number
+        self.samples: dict[tuple[int, bytes], Answer] = {}  # by that and its linking values
+        self.excluded: dict[tuple[bytes, bytes], tuple[np.ndarray, np.ndarray]] = {}  # some columns, and a point
+        self.lean = False  # the licence has no room for samples and dominance rows
+        self.patience = _FIRST_PATIENCE
 
     def play(self) -> None:
-        tracker = self.run.tracker
-        while not tracker.exhausted:
-            with self.run.new_model("master", master=True) as model, suppress(_Restart):
-                program = self._master(model)
-                model.Params.Cutoff = max(tracker.cutoff - 1e-12 * abs(tracker.cutoff), -GRB.INFINITY)
-                self.told = tracker.value  # the record as Gurobi knows it
-                self.seen: list[tuple[np.ndarray, Answer]] = []
-                status = branch_and_cut(
-                    self.run, program, self._review, owner=self.evaluator.owner, on_bound=self._bound
-                )
-                if status in (GRB.UNBOUNDED, GRB.INF_OR_UNBD):  # it is bounded, so it has no solution
-                    return tracker.tighten(-math.inf)
-                if status != GRB.OPTIMAL or tracker.exhausted or model.ObjVal <= tracker.cutoff:
-                    return  # proven, or stopped by one of the user's parameters
-                self._exclude(program)  # it slipped through a cut within Gurobi's tolerances
+        rounds = 0
+        while not self.tracker.exhausted:
+            if not self.countable:
+                self._survey()
+            if (rounds := rounds + 1) > _MOST_OPEN_ROUNDS and self.ranges.endless:
+                name = shown(self.form.name(self.ranges.endless[0]))
+                return self.tracker.leave_open(self.tracker.bound, f"No limit on {name} was found; state its bounds.")
+            try:
+                with new_master(self.task, "master") as master, suppress(_Restart):
+                    if not self._round(master):
+                        return
+            except LicenceError:
+                if self.lean or not self.countable:
+                    raise
+                self.lean = True
 
-    def _bound(self, bound: float) -> None:
-        if bound < self.ceiling - 1:
-            self.run.tracker.tighten(self.form.denoised(bound))
-
-    def _exclude(self, program: Program) -> None:
-        plan = self.form.rounded(program.solution())[self.form.linking]
-        if plan.tobytes() in self.excluded:
-            raise NumericalTrouble("Gurobi returned an excluded plan")
-        self.excluded[plan.tobytes()] = plan
-        self.run.tracker.count_cut("plan")
-        self._settle(plan)
-
-    def _master(self, model: gp.Model) -> Program:
-        form, zero_sum = self.form, self.form.opposition is not None and self.form.opposition >= 0
-        # Where only its cost matters to the leader, the follower of an interdiction shrinks to that one variable.
-        shrinks = zero_sum and np.isfinite(self.costs.dearest[0]) and not self.run.settings.hooked
-        shrunk = self.interdiction if shrinks else None
-        program = form.build(model, self.run, ~form.own if shrunk else None)
-        model.Params.MIPGapAbs = 0.98 * form.scale.step
-        self.costs.add_to(program, tied=not shrunk)
-        if shrunk:
-            program.add_all(shrunk.dominance())
-            terms = (form.gain * ~form.theirs, np.arange(form.size)), (form.opposition or 0.0, self.costs.first)
-            self.gain = row(*terms, upper=0)
-        else:
-            self.gain = form.dense(form.gain)
-        model.setObjective(program.expression(self.gain), GRB.MAXIMIZE)
-        self.ceiling = math.inf
-        if not self.bounded and self.run.has_ray(model):
-            self._cap(program)
-        self.samples.add_to(program)
-        self.digits = Digits(form, program)
-        program.add_all(self.digits.other_than(plan) for plan in self.excluded.values())
-        if np.isinf(form.upper - form.lower)[form.integer].any():
-            # There are finitely many plans, but branching on an integer without bounds need not end.
-            plans = program.pick(self.digits.columns)
-            model.setAttr("BranchPriority", plans, [1] * len(plans))
-        return program
-
-    def _cap(self, program: Program) -> None:
-        """Gurobi cannot be trusted with an unbounded relaxation, so it maximises the gain only up to a ceiling.
-
-        A candidate at the ceiling still claims more than the record, which is all that its review needs.
-        """
-        record = max(self.run.tracker.value, 0.0)
-        self.ceiling = 2 * record + 100 * abs(self.form.gain).max()
-        capped = program.add_columns(1, lower=-np.inf, upper=self.ceiling)
-        if not self.form.gain_is_wide:  # else it fits in no row, and every plan is looked at
-            program.add(row((1, capped), (-np.array(self.gain.coefficients), self.gain.columns), upper=0))
-        program.maximise((1, capped))
-
-    def _beats_record(self) -> Row:
-        return Row(self.gain.columns, [-value for value in self.gain.coefficients], -self.run.tracker.cutoff)
-
-    def _settle(self, plan: np.ndarray) -> Answer:
-        answer = self.evaluator.settle(plan)
-        # A follower that is unbounded for one plan is so for all: they share the recession cone.
-        if answer.cost == -math.inf or self.run.tracker.value == math.inf:
+    def _survey(self) -> None:
+        """Narrow the plans, which the incumbent may have made countable."""
+        form = self.form
+        ranges = self.ranges
+        ranges.narrow()
+        self.countable = self.whole_plans and not ranges.endless
+        if (ranges.lower > ranges.upper).any():
             raise _Decided
-        if self.run.tracker.cutoff >= self.ceiling - 2:
+        if self.countable and (ranges.lower == ranges.upper)[form.linking].all():
+            self.evaluator.evaluate(ranges.lower[form.linking] + 0.0)
+            raise _Decided
+        # For a single linear program, cuts do better than pairs.
+        alone = self.countable and len(form.followers) == 1 and not form.nonlinear and not form.problem.duals
+        followers = enumerate(self.evaluator.followers)
+        self.sampled = {k: Samples(one, k, ranges) for k, one in followers if one.problem.discrete or alone}
+        self.interdiction = recognise(form) if alone and len(self.sampled[0].costs.tiers) == 1 else None
+
+    def _round(self, master: Master) -> bool:
+        """Returns whether another one can help."""
+        tracker = self.tracker
+        self.master = master
+        self.told = tracker.value  # the incumbent as Gurobi knows it
+        self.seen: list[tuple[np.ndarray, Answer]] = []
+        self._build(master)
+        lazy = self.countable or any(len(follower.epigraph) for follower in self.form.followers)
+        status = master.solve(self._review, tracker.tighten, tracker.cutoff, lazy=lazy)
+        if status in (GRB.UNBOUNDED, GRB.INF_OR_UNBD):  # it is bounded, so it has no solution
+            raise _Decided
+        if status != GRB.OPTIMAL or tracker.exhausted or master.true_bound(master.model.ObjVal) <= tracker.cutoff:
+            return False  # proven, or stopped by one of the user's parameters
+        last = self.form.rounded(master.program.solution())
+        if not self._remove(last, self._evaluate(last)):
+            raise NumericalTrouble("Gurobi returned a point that was removed")
+        for point, answer in () if self.countable else self.seen[-_POINTS_A_ROUND:]:
+            self._remove(point, answer)
+        return True
+
+    def _build(self, master: Master) -> None:
+        form = self.form
+        master.program.set_bounds(form.linking, self.ranges.lower[form.linking], self.ranges.upper[form.linking])
+        if self.countable:
+            self.digits = Digits(master, self.ranges)
+        if not self._add_interdiction(master):
+            self._add_levels(master)
+        disjunctions: list[Disjunction] = []
+        for (number, _), answer in {} if self.lean else self.samples.items():
+            disjunctions += self.sampled[number].disjunctions(answer, master, exact=not self.whole_plans)
+        for columns, point in self.excluded.values():
+            if not self.countable:
+                disjunctions.append(Disjunction(list(other_values(columns, point, self.ranges))))
+            elif (point == np.clip(point, self.ranges.lower, self.ranges.upper))[form.linking].all():
+                master.program.add(self.digits.other_than(point[form.linking]))
+        add_disjunctions(master, disjunctions)
+        master.prepare(counts_plans=self.countable)
+        master.cap(blind=self.countable and not form.goal_fits_a_row)
+        if self.countable and np.isinf(form.upper - form.lower)[form.integer].any():
+            # There are finitely many plans, but branching on an integer without bounds need not end.
+            plans = master.program.pick(self.digits.columns)
+            master.model.setAttr("BranchPriority", plans, [1] * len(plans))
+
+    def _add_interdiction(self, master: Master) -> bool:
+        """Where only its cost matters to the leader, the follower of an interdiction shrinks to that one variable."""
+        found = self.interdiction
+        if found is None or found.stake is None or found.stake < 0 or self.task.run.settings.hooked:
+            return False
+        costs = self.sampled[0].costs
+        if not math.isfinite(costs.dearest[0]):
+            return False
+        costs.add_to(master, tied=False)
+        goal = self.form.goal.without(costs.problem.members)
+        master.add_leader(goal.add(Polynomial.of(costs.columns[0], found.stake)))
+        master.program.add_all(() if self.lean else found.dominance())
+        return True
+
+    def _add_levels(self, master: Master) -> None:
+        rows = np.zeros(len(self.form.side), bool)
+        for number, follower in enumerate(self.evaluator.followers):
+            problem = follower.problem
+            # A limit on a quadratic cost leaves its variables the square root of the tolerance.
+            if number not in self.sampled or (problem.curvature and len(problem.reals) and not self.whole_plans):
+                master.add_follower(problem)
+            else:
+                rows[problem.rows] = True
+        master.add_leader(rows=rows | ~self.form.own)
+        for number, samples in self.sampled.items():
+            samples.costs.add_to(master)
+            master.program.add_all(() if self.lean else self.evaluator.followers[number].tangents.shared)
+
+    def _evaluate(self, point: np.ndarray) -> Answer:
+        answer = self.evaluator.evaluate(point[self.form.linking], point, quickly=not self.whole_plans)
+        # A linear follower that is unbounded for one plan is so for all: they share the recession cone.
+        endless = any(one.linear and reply.cost == -math.inf for one, reply in zip(self.form.followers, answer.replies))
+        if endless or self.tracker.value == math.inf:
+            raise _Decided
+        if self.master.seems_unbounded and not self.countable:
+            leave_unbounded(self.task.run)
+            raise _Decided
+        if self.master.outgrown:
             raise _Restart
         return answer
 
+    def _remove(self, point: np.ndarray, answer: Answer) -> bool:
+        """Keep what removes an evaluated point from the later masters. Returns whether any of that is new."""
+        known = len(self.samples) + len(self.excluded)
+        if answer.point is not None and not self.countable:
+            for number in self.sampled:
+                self._keep_sample(number, answer)
+        columns = self.form.linking if self.whole_plans else None
+        if answer.point is None and len(answer.replies) - 1 in self.sampled and not self.whole_plans:
+            columns = self.form.followers[len(answer.replies) - 1].linking
+        if columns is not None:
+            self.excluded[columns.tobytes(), point[columns].tobytes()] = columns, point
+            self.tracker.count_cut("plan")
+        return len(self.samples) + len(self.excluded) > known
+
+    def _keep_sample(self, number: int, answer: Answer) -> None:
+        assert answer.point is not None
+        key = number, answer.point[self.form.followers[number].linking].tobytes()
+        if key not in self.samples:
+            self.samples[key] = answer
+            self.tracker.count_cut("sample")
+
     def _review(self, point: Point) -> None:
-        form, tracker = self.form, self.run.tracker
+        tracker = self.tracker
         self.evaluator.separate(point)
         if point.rejected or point.objective <= tracker.cutoff:
             return
-        values = form.rounded(point.values)
-        plan = values[form.linking]
-        answer, overstated = self._settle(plan), False
+        values = self.form.rounded(point.values)
+        answer = self._evaluate(values)
+        excluded = False
         if point.objective > tracker.cutoff:
-            point.cut("interdiction" if self.interdiction else "value", self._cuts(answer, plan))
-            if overstated := not point.rejected:
-                point.cut("plan", [self.digits.other_than(plan)])
+            if answer.point is not None:
+                self._cut(point, values, answer)
+            if excluded := self.countable and not point.rejected:
+                point.cut("plan", [self.digits.other_than(values[self.form.linking])])
         if tracker.value > self.told:
-            self.told = tracker.value
-            if not overstated:
-                known = np.r_[tracker.best, self.costs.at(tracker.best)]
-                point.suggest(np.arange(len(known)), known)
-            elif not form.gain_is_wide:  # the record's plan is now excluded, so Gurobi would refuse it as a solution
-                point.add("record", self._beats_record())
-        if point.rejected and answer.reply is not None and not self.interdiction:
+            self._tell(point, excluded)
+        if answer.point is not None and not self.interdiction and (point.rejected or not self.countable):
             self.seen.append((values, answer))
-            if len(self.seen) >= self.patience:
+            if self.countable and self.sampled and not self.lean and len(self.seen) >= self.patience:
                 self._consider_samples()
 
+    def _cut(self, point: Point, values: np.ndarray, answer: Answer) -> None:
+        assert answer.point is not None
+        if self.interdiction:
+            coefficients, constant = self.interdiction.coefficients(answer.point)
+            terms = (1, self.sampled[0].costs.columns), (-coefficients, np.arange(self.form.size))
+            return point.cut("interdiction", [row(*terms, upper=constant)])
+        for number, samples in self.sampled.items():
+            point.cut("value", samples.value_cuts(answer) if self.countable else ())
+            # Tangents alone would close in on the reply without end, where it is only the leader's gain that is false.
+            if point.rejected or not self.countable:
+                point.cut("tangent", self.evaluator.followers[number].tangents.at(values))
+
+    def _tell(self, point: Point, excluded: bool) -> None:
+        """Let Gurobi prune by a new incumbent. If its plan is `excluded`, Gurobi would refuse it as a solution."""
+        self.told = self.tracker.value
+        goal = self.master.goal
+        if not excluded:
+            best = self.tracker.best
+            costs = [
+                (k, tier.body.value(best))
+                for one in self.sampled.values()
+                for k, tier in zip(one.costs.columns, one.costs.tiers)
+            ]
+            columns, values = np.array([*enumerate(best), *costs]).T
+            point.suggest(columns.astype(int), values)
+        elif goal.products:
+            raise _Restart
+        elif self.form.goal_fits_a_row:
+            point.add("record", as_row(goal.times(-1).plus(self.tracker.cutoff)))
+
     def _consider_samples(self) -> None:
-        useful = self.samples.covering(self.seen[-1000:])
+        seen = self.seen[-_REMEMBERED:]
+        useful = covering(np.vstack([samples.removals(seen) for samples in self.sampled.values()]))
         self.patience = int(self.patience * (1.2 if useful else 2))
+        for place in useful:
+            self._keep_sample(list(self.sampled)[place // len(seen)], seen[place % len(seen)][1])
         if useful:
-            self.samples.kept += useful
-            self.run.tracker.count_cut("sample", len(useful))
             raise _Restart
 
-    def _cuts(self, answer: Answer, plan: np.ndarray) -> list[Row]:
-        if self.interdiction and answer.reply is not None:
-            coefficients, constant = self.interdiction.coefficients(answer.reply)
-            return [row((1, self.costs.first), (-coefficients, np.arange(self.form.size)), upper=constant)]
-        return self.samples.binary_cuts(answer, plan) if self.binary else []
 
-
-METHOD = Method("value-function", _objection, _solve)
+METHOD = Method("value-function", _objection_to_counting, _solve)
+SAMPLING = Method("sampling", _objection, _solve)  # the same, under its name for plans that cannot be counted
