@@ -192,15 +192,27 @@ def generate(
 def export(
     file: o.File,
     output: Annotated[
-        Path, o.option("-o", "--output", help="The MPS file to write; the AUX file goes beside it.", metavar="X.mps")
+        Path, o.option("-o", "--output", help="The MPS file to write; with --method it may be LP.", metavar="X.mps")
     ],
     aux: o.Aux = None,
+    method: Annotated[
+        str | None,
+        o.option(help="Write the single-level model of kkt, strong-duality or dualisation instead.", metavar="NAME"),
+    ] = None,
+    stance: Annotated[str | None, o.option(help="With --method: optimistic or pessimistic.", metavar="NAME")] = None,
 ) -> None:
-    """Write MPS + AUX for other bilevel solvers."""
+    """Write MPS + AUX for other bilevel solvers, or a single-level model for any solver."""
     from gbilevel._files import check_output
     from gbilevel._formats.aux_file import aux_to_write, find_aux
     from gbilevel._location.game import Game
 
+    if method is not None:
+        return _export_single_level(file, aux, output, method, stance)
+    if stance is not None or output.suffix.lower() == ".lp":
+        what = "--stance" if stance is not None else f"{output}: an LP file"
+        raise gbilevel.InputError(
+            f"{what} is for a single-level model; add --method kkt, or write MPS + AUX without it"
+        )
     check_output(output, (".mps",))
     with logs_to_stderr():
         problem = gbilevel.read(file, aux=aux)
@@ -210,3 +222,19 @@ def export(
     if isinstance(problem, gbilevel.Instance) and not Game(problem).zero_sum:
         tell("MPS + AUX means the optimistic stance: compare with `gbilevel solve --stance optimistic`.")
     print(printable(f"Wrote {output} and {aux_to_write(output)}"))
+
+
+def _export_single_level(file: Path, aux: Path | None, output: Path, method: str, stance: str | None) -> None:
+    from gbilevel._files import check_output
+    from gbilevel._formats.aux_file import find_aux
+    from gbilevel._formats.mps_writer import write_single_level
+
+    check_output(output, (".mps", ".lp"))
+    with logs_to_stderr():
+        model = gbilevel.read(file, aux=aux)
+    if isinstance(model, gbilevel.Instance):
+        raise gbilevel.InputError(f"{file}: a game's follower has integer variables, so it has no single-level model")
+    o.refuse_overwriting([file, aux or find_aux(file)], [output])
+    with model, model.reformulate(method, stance=stance) as single:
+        write_single_level(single, output)
+        print(printable(f"Wrote {output}: {single.NumVars:,} variables and {single.NumConstrs:,} linear rows"))

@@ -108,6 +108,11 @@ class Program:
                 self.variables.append(self.model.addVar(one[0], one[1], 0.0, one[2], one[3]))
         return np.arange(first, first + count)
 
+    def add_column(self, lower: float, upper: float, kind: str) -> int:
+        self._grow(1, 0)
+        self.variables.append(self.model.addVar(lower, upper, 0.0, kind))
+        return len(self.variables) - 1
+
     def add_masked(self, mask: np.ndarray, name: str = "", **options: Any) -> np.ndarray:
         """A column wherever `mask` is set, and -1 elsewhere. Names hold numbers, never users' labels."""
         self._grow(int(mask.sum()), 0)

@@ -6,7 +6,9 @@ import logging
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
+import gurobipy as gp
 import numpy as np
 
 from gbilevel._errors import InputError
@@ -52,6 +54,24 @@ def write_pair(problem: Problem, path: FilePath) -> None:
     marks += ["@NAME", name, "@LP" if is_lp else "@MPS", re.sub(r"\s", "_", Path(path).name), ""]
     write_text(path, text)
     write_text(aux, "\n".join(marks))
+
+
+def write_single_level(model: gp.Model, path: FilePath) -> None:
+    """By Gurobi's own writer, which would drop every name if one did not suit it. The model is renamed."""
+    safe = _lp_safe if suffix(path) == ".lp" else _safe
+    (model.ModelName,) = _safe([model.ModelName or Path(path).stem])
+    for attribute, items in (
+        ("VarName", model.getVars()),
+        ("ConstrName", model.getConstrs()),
+        ("QCName", model.getQConstrs()),
+        ("GenConstrName", model.getGenConstrs()),
+    ):
+        if items:
+            model.setAttr(attribute, items, safe(model.getAttr(attribute, items)))
+    with TemporaryDirectory() as folder:
+        written = Path(folder) / f"model{suffix(path)}"
+        model.write(str(written))
+        write_text(path, written.read_text())
 
 
 def _lp_safe(names: Iterable[str]) -> list[str]:

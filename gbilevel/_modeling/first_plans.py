@@ -69,7 +69,7 @@ def complete(evaluator: Evaluator, problem: Problem, values: Mapping[int, float]
     ):
         form = StandardForm(problem.fixing(values), evaluator.form.pessimistic, clock.check)
         trial.tracker.rescale(form.scale)
-        methods_for(form, "auto", hooked=False)[0].solve(Task(Evaluator(form, trial, models)))
+        next(methods_for(form, "auto", hooked=False)).solve(Task(Evaluator(form, trial, models)))
     if trial.tracker.best is not None:
         _evaluate(evaluator, form.stated(trial.tracker.best)[evaluator.form.linking])
     return trial.tracker.best is not None

@@ -7,14 +7,15 @@ repeated by another route, and the two must agree.
 
 from __future__ import annotations
 
+import itertools
 import math
-from functools import cached_property
+from collections.abc import Iterator
 
 from gbilevel._errors import LicenceError, NumericalTrouble
 from gbilevel._modeling import first_plans
 from gbilevel._modeling.lower_level.evaluator import Evaluator
 from gbilevel._modeling.methods import enumeration
-from gbilevel._modeling.methods.base import Method, Task
+from gbilevel._modeling.methods.base import Method, Task, contested_general
 from gbilevel._modeling.standard_form.unproven import leave_unproven
 
 _FEW_PLANS = 32  # so many are always worth evaluating for a second opinion
@@ -29,17 +30,22 @@ class Prover:
         self.run = evaluator.run
         self.automatic = automatic
         self._began = self.run.clock.elapsed  # about what it costs to set one plan up on its own
+        self._counted_to = 0.0
+        self._count = math.inf  # of the plans, unless it is beyond that
 
-    def prove(self, methods: list[Method]) -> None:
-        """By the first method that the licence has room for."""
-        for method in methods:
-            self.run.tracker.ran(method.name)
+    def prove(self, first: Method, others: Iterator[Method]) -> None:
+        """By this method, or by the first of the others for which the licence has room."""
+        tracker = self.run.tracker
+        refusals = []
+        for method in itertools.chain([first], others):
+            tracker.ran(method.name)
             try:
                 return self._prove_by(method)
-            except LicenceError:
-                if method is methods[-1]:
-                    raise
-                self.run.tracker.methods.remove(method.name)
+            except LicenceError as error:
+                refusals.append(error)
+                tracker.methods.remove(method.name)
+                tracker.note(f"{first.name} was the first choice, but {refusals[0]}")
+        raise refusals[0]
 
     def _prove_by(self, method: Method) -> None:
         tracker = self.run.tracker
@@ -66,22 +72,23 @@ class Prover:
 
         def overdue() -> bool:
             spent = clock.elapsed - self.evaluator.seconds - began
-            return not self.evaluator.busy and spent > _LEAST_SECONDS and 2 * spent > self._seconds_to_enumerate()
+            return not self.evaluator.busy and spent > _LEAST_SECONDS and self._can_enumerate(2 * spent)
 
         with clock.phase(math.inf, overdue if may_yield else None):
             method.solve(task)
             return True
         return False
 
-    @cached_property
-    def _count(self) -> float:
-        form = self.evaluator.form
-        return math.inf if enumeration.METHOD.objection(form) else len(enumeration.all_plans(form))  # type: ignore[arg-type]
-
-    def _seconds_to_enumerate(self) -> float:
+    def _can_enumerate(self, seconds: float, plans: float = 0) -> bool:
+        """Whether the plans that are left take less than so long, or are at most so many."""
         evaluator = self.evaluator
         each = evaluator.seconds / evaluator.answered if evaluator.answered else self._began
-        return each * (self._count - len(evaluator.evaluated))
+        most = max(plans, seconds / each) + len(evaluator.evaluated)
+        if most > self._counted_to:  # listing them takes time too, so it is not tried at every call
+            self._counted_to = 4 * most
+            listed = None if contested_general(evaluator.form) else enumeration.all_plans(evaluator.form, 4 * most)
+            self._count = math.inf if listed is None else len(listed)
+        return self._count <= most
 
     def _enumerate(self) -> None:
         self.run.tracker.ran(enumeration.METHOD.name)
@@ -93,7 +100,7 @@ class Prover:
         tracker.reopen()
         if tracker.best is None:
             first_plans.try_relaxation(self.evaluator)
-        if self._count <= _FEW_PLANS or self._seconds_to_enumerate() < max(self.run.clock.elapsed, 5 * _LEAST_SECONDS):
+        if self._can_enumerate(max(self.run.clock.elapsed, _LEAST_SECONDS), _FEW_PLANS):
             enumeration.METHOD.solve(Task(self.evaluator))
             if failed or tracker.value > proven:
                 tracker.ran(enumeration.METHOD.name)

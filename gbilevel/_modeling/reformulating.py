@@ -29,6 +29,7 @@ def reformulate(problem: Problem, stance: str, name: str, origin: gp.Model) -> g
     single = SingleLevel(form, blank_copy(origin), None)
     method.reformulate(single)  # type: ignore[misc]
     model = single.model
+    model.ModelName = problem.name
     objective = single.goal.times(form.scale.unit).plus(form.scale.offset)
     sense = GRB.MAXIMIZE if problem.objective.maximise else GRB.MINIMIZE
     model.setObjective(expression(objective, single.program.variables), sense)

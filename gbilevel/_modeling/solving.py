@@ -82,7 +82,9 @@ class _Solve:
         tracker = run.tracker
         try:
             with run.clock.grace(0.3):  # a model that its bounds decide deserves its answer at any limit
-                form = StandardForm(self.problem, self.stance == "pessimistic", run.clock.check, keeps_bounds=keeps_bounds)
+                form = StandardForm(
+                    self.problem, self.stance == "pessimistic", run.clock.check, keeps_bounds=keeps_bounds
+                )
         except Infeasible:
             tracker.ran("presolve")
             tracker.tighten(-math.inf)
@@ -105,14 +107,15 @@ class _Solve:
         run.settings = self.settings
         form = evaluator.form
         methods = methods_for(form, self.method, run.settings.hooked)
+        first = next(methods)
         unproven.check_ranges(form, run, mild=form.nonlinear)
         with run.clock.grace(0.3), run.new_model("blank") as blank, with_params(blank, run.settings.params):
             pass  # now the environment's parameters are known, and the user's are checked
-        if run.settings.params and not methods[0].has_master:
+        if run.settings.params and not first.has_master:
             run.tracker.note("The Gurobi parameters had no effect: they are for a master problem, and none was solved.")
         run.settings = dataclasses.replace(run.settings, params=_in_our_unit(run.master_params, form.scale))
         first_plans.try_starts(evaluator, self.problem)
-        Prover(evaluator, automatic=self.method not in METHODS).prove(methods)
+        Prover(evaluator, automatic=self.method not in METHODS).prove(first, methods)
         if run.status == Status.FEASIBLE and run.tracker.best is None:
             first_plans.try_relaxation(evaluator)
         if run.status == Status.FEASIBLE and run.tracker.best is None:
@@ -127,8 +130,8 @@ class _Solve:
             return
         form = self.evaluator.form
         # Where a tie was none, the reply that the follower itself gave may still be optimal.
-        own = [] if form.adverse else [self.evaluator.answer(tracker.best[form.linking]).point]
-        for incumbent in (*reversed(self.evaluator.incumbents), *own):
+        own = self.evaluator.answer(tracker.best[form.linking]).point
+        for incumbent in self.evaluator.incumbents[::-1] + ([] if form.adverse or own is None else [own]):
             verdict = self._verdict(form.stated(incumbent))
             if verdict.fault is None:
                 tracker.offer(form.goal.value(incumbent), incumbent, ())

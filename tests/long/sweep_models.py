@@ -1,6 +1,8 @@
-"""The long run of the general models against the oracle:
+"""The long run of the general models against the oracles:
 
-python tests/long/sweep_models.py [SOLVES] [FIRST_SEED] [WAY]."""
+python tests/long/sweep_models.py [SOLVES] [FIRST_SEED] [WAY].
+
+WAY is "auto" or one of `model_cases.WAYS`, for models with difficult numbers; or "applications"."""
 
 import sys
 from collections import Counter
@@ -12,6 +14,7 @@ from pathlib import Path
 import gurobipy as gp
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
+from applications import FAMILIES, RESTATEMENTS, application_verdict
 from model_cases import TROUBLES, verdict
 
 
@@ -23,6 +26,9 @@ def env():
 def judged(case):
     seed, trouble, stance, way = case
     try:
+        if way == "applications":
+            restatement = list(RESTATEMENTS)[seed // 3 % len(RESTATEMENTS)]
+            return application_verdict(trouble, seed, stance, restatement, env(), checked=seed % 4 == 0)
         return verdict(trouble, seed, stance, env(), checked=seed % 4 == 0, way=way)
     except Exception as error:
         return f"wrong: {error!r}"
@@ -31,8 +37,9 @@ def judged(case):
 if __name__ == "__main__":
     solves, first, way = (*sys.argv[1:], *("20000", "0", "auto")[len(sys.argv) - 1 :])
     solves, first = int(solves), int(first)
-    seeds = range(first, first - (-solves // (2 * len(TROUBLES))))
-    cases = list(product(seeds, TROUBLES, ("optimistic", "pessimistic"), [way]))
+    kinds = FAMILIES if way == "applications" else TROUBLES
+    seeds = range(first, first - (-solves // (2 * len(kinds))))
+    cases = list(product(seeds, kinds, ("optimistic", "pessimistic"), [way]))
     tally = Counter()
     with ProcessPoolExecutor(2) as pool:
         for case, outcome in zip(cases, pool.map(judged, cases, chunksize=20)):
@@ -41,4 +48,4 @@ if __name__ == "__main__":
                 print(*case, outcome, flush=True)
     share = tally["proven"] / (tally["proven"] + tally["open"])
     print(f"{len(cases):,} solves: {dict(tally)}; {share:.2%} of those with an optimum were proven")
-    sys.exit(int(tally["wrong"] > 0 or (way == "auto" and share < 0.98)))
+    sys.exit(int(tally["wrong"] > 0 or (way in ("auto", "applications") and share < 0.99)))

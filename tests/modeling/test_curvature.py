@@ -57,7 +57,7 @@ def test_a_lassos_penalty_is_right_or_left_open(floor, seeds):
             assert result.objective == pytest.approx(optimum, rel=1e-5, abs=result.tolerance)
             assert gbilevel.check(model, result) == []
             proven += 1
-    assert proven > 28
+    assert proven > 37
 
 
 def one_price():
@@ -119,7 +119,7 @@ def test_a_plan_is_evaluated_without_branching():
         revenue += cars * paid
     model.leader.setObjective(revenue, GRB.MAXIMIZE)
     results = [gbilevel.evaluate(model, {tolls[0, 1]: toll}) for toll in (0, 0.5, 1, 2)]
-    assert [(one.objective, one.statistics.second_problems) for one in results] == [(0, 1), (2, 1), (4, 1), (2, 1)]
+    assert [(one.objective, one.methods_run) for one in results] == [(value, ("one-plan",)) for value in (0, 2, 4, 2)]
 
 
 @pytest.mark.parametrize("stance", STANCES)
@@ -187,6 +187,9 @@ def test_a_product_that_gurobipy_would_drop_is_refused():
     for write in (lambda: model.leader.setObjective(risk), lambda: model.leader.addConstr(risk <= 1)):
         with pytest.raises(gbilevel.InputError, match="would drop a product's coefficient of -2.0e-14"):
             write()
+    wide = model.leader.addVar(ub=1e7)
+    with pytest.raises(gbilevel.InputError, match="would drop"):  # beside the first it is noise, but not at its bound
+        model.leader.setObjective(x * x + 1e-15 * wide * wide)
     model.leader.setObjective(x * x + 1e-17 * x * y + 6e-14 * y * y + 6e-14 * y * y)
     model.update()
     assert model.leader.getObjective().size() == 2

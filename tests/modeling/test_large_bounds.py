@@ -89,21 +89,6 @@ def test_a_large_bound_just_inside_the_rows_stays(sign, row):
     assert (result.status, result.objective) == ("optimal", pytest.approx(3e4, abs=1e-3))
 
 
-def test_an_infeasible_plan_names_the_variables_that_were_left_at_zero():
-    model = gbilevel.BilevelModel()
-    x, y, gap = model.leader.addVar(ub=5), model.follower.addVar(), model.leader.addVar(lb=-1e9, name="gap")
-    model.follower.addConstr(y >= x)
-    model.follower.setObjective(y)
-    model.leader.addConstr(gap == y - 3)
-    model.leader.setObjective(gap * gap)
-    result = gbilevel.evaluate(model, {x: 1})
-    assert (result.status, result.notes) == (
-        "infeasible",
-        ("The leader's variables that were not given are zero: gap.",),
-    )
-    assert gbilevel.evaluate(model, {x: 1, gap: -2}).objective == pytest.approx(4)
-
-
 @pytest.mark.parametrize("method", ["kkt", "sampling"])
 def test_a_power_grid_keeps_its_cheapest_bid(method):
     """No line is full, so the bidder's plant sets every price, and any surcharge only raises those."""

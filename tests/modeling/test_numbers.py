@@ -231,4 +231,4 @@ def test_an_unbounded_follower_is_named(kinds, stance):
 @pytest.mark.parametrize(("kinds", "ran"), [("CC", "kkt"), ("II", "value-function")])
 def test_a_result_says_which_method_ran(kinds, ran):
     result = gbilevel.solve(moore_bard(kinds)[0])
-    assert (result.method, result.methods_run) == ("branch-and-cut", (ran,))
+    assert (result.method, result.methods_run) == (ran, (ran,)) and f"({ran}, " in str(result)

@@ -208,7 +208,8 @@ def rescaled(data, seed):
         name: Fraction(10) ** rng.randint(-3, 4)
         for name in (*data["objectives"], *(row["name"] for row in data["rows"]))
     }
-    units |= {dual["name"]: factors["follower"] / factors[dual["row"]] for dual in data.get("duals", ())}
+    levels = {row["name"]: row["level"] for row in data["rows"]}
+    units |= {dual["name"]: factors[levels[dual["row"]]] / factors[dual["row"]] for dual in data.get("duals", ())}
 
     def body(item, factor):
         linear = {name: value * factor / units[name] for name, value in item.get("linear", {}).items()}
@@ -216,7 +217,8 @@ def rescaled(data, seed):
         return item | {"linear": linear, "quadratic": quadratic, "rhs": item.get("rhs", 0) * factor}
 
     def domains(key):
-        return [one | {end: one[end] * units[one["name"]] for end in ("lb", "ub")} for one in data.get(key, ())]
+        items = data.get(key, ())
+        return [one | {end: one[end] * units[one["name"]] for end in ("lb", "ub") if one[end]} for one in items]
 
     made = {"variables": domains("variables"), "duals": domains("duals")}
     made["rows"] = [body(row, factors[row["name"]]) for row in data["rows"]]

@@ -10,7 +10,7 @@ def stated(data, env=None):
     """The model, and its variables by name."""
     model = gbilevel.BilevelModel(env=env)
     levels, named = {"leader": model.leader, "follower": model.follower}, {}
-    for name in data["objectives"].keys() - levels.keys():
+    for name in sorted(data["objectives"].keys() - levels.keys()):
         levels[name] = model.addFollower(name)
 
     def ends(item):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -194,7 +195,7 @@ class Level:
         with self._refusals(f"{method}({shown(name)})" if name else method), self._noting_slacks(two_sided):
             for side in (part for one in args[:3] for part in (getattr(one, "_lhs", one), getattr(one, "_rhs", 0))):
                 if isinstance(side, gp.QuadExpr):
-                    _refuse_tiny_products(product_terms(side)[0])
+                    _refuse_tiny_products(self._model, product_terms(side)[0])
             made = getattr(self._model, method)(*args, **options)
             constraints = list(members(made))
             rows = [one for one in constraints if isinstance(one, Constraint)]
@@ -336,7 +337,7 @@ class Level:
                 column_of(variable, known)
             objective: gp.LinExpr | gp.QuadExpr = gp.LinExpr(coefficients, variables) + constant
             if products and not self._follows:
-                _refuse_tiny_products(products)
+                _refuse_tiny_products(self._model, products)
             if products:
                 objective = gp.QuadExpr(objective)
                 firsts, seconds, factors = map(list, zip(*products))
@@ -347,19 +348,22 @@ class Level:
                 self._model.setObjective(objective, sense)
 
 
-def _refuse_tiny_products(products: list[tuple[gp.Var, gp.Var, float]]) -> None:
-    """gurobipy drops those without a word. That is harmless only if they are noise beside the others."""
+def _refuse_tiny_products(model: gp.Model, products: list[tuple[gp.Var, gp.Var, float]]) -> None:
+    """gurobipy drops those without a word. That is harmless only if they are noise, at 1 and at the bounds."""
     if not any(0 < abs(factor) < tolerances.GUROBI_ZERO for _, _, factor in products):
         return
+    model.update()
     sums: dict[frozenset[gp.Var], float] = {}
+    reach = {}
     for first, second, factor in products:
         key = frozenset((first, second))
         sums[key] = sums.get(key, 0.0) + factor
-    largest = max(map(abs, sums.values()))
-    if lost := [
-        factor for factor in sums.values() if tolerances.TYPED * largest < abs(factor) < tolerances.GUROBI_ZERO
-    ]:
-        raise InputError(
-            f"gurobipy would drop a product's coefficient of {lost[0]:.1e}, as it is too small; "
-            "measure its variables in larger units, or multiply the whole expression by a large number"
-        )
+        ends = (max(abs(one.LB), abs(one.UB)) for one in (first, second))
+        reach[key] = math.prod(end if end < tolerances.GUROBI_INFINITY else 1.0 for end in ends)
+    factors = np.array(list(sums.values()))
+    for sizes in (abs(factors), abs(factors) * list(reach.values())):
+        for factor in factors[(abs(factors) < tolerances.GUROBI_ZERO) & (sizes > tolerances.TYPED * sizes.max())]:
+            raise InputError(
+                f"gurobipy would drop a product's coefficient of {factor:.1e}, as it is too small; "
+                "measure its variables in larger units, or multiply the whole expression by a large number"
+            )

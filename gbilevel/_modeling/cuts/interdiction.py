@@ -12,9 +12,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
 
 from gbilevel._engine.rows import Row, row
+from gbilevel._modeling.problem.problem import signed_rows
 from gbilevel._modeling.standard_form.form import StandardForm
 
 
@@ -71,14 +71,13 @@ class Interdiction:
 
 
 def recognise(form: StandardForm) -> Interdiction | None:
-    if len(form.followers) != 1 or form.nonlinear or form.problem.duals:
+    binary = (form.lower[form.linking] >= 0).all() and (form.upper[form.linking] <= 1).all()
+    if len(form.followers) != 1 or form.nonlinear or form.problem.duals or not binary or not len(form.linking):
         return None
     twice = form.own & form.equal
-    rows = sparse.csr_array(sparse.vstack([form.matrix[form.own], -form.matrix[twice]], format="csr"))
+    rows = signed_rows(form.matrix, form.own, twice)
     sides = np.r_[form.side[form.own], -form.side[twice]]
     linked = abs(rows[:, form.linking]).sum(axis=1) > 0
-    if (form.lower[form.linking] < 0).any() or (form.upper[form.linking] > 1).any() or not linked.any():
-        return None
     items = []
     switches = []
     for r in np.flatnonzero(linked):

@@ -87,7 +87,7 @@ class Evaluator:
             general.add_to(made.model, made.program.variables)
             made.moves_big_ms = False
         if self.run.settings.hooked:
-            made.program.add_columns(1, kind=GRB.BINARY)  # a pure LP never reaches MIPSOL
+            made.program.add_column(0.0, 1.0, GRB.BINARY)  # a pure LP never reaches MIPSOL
             made.optimize = partial(self._with_hooks, made)
             made.moves_big_ms = False
         return made

@@ -122,13 +122,10 @@ class Subproblem:
         status = first
         if first not in (GRB.OPTIMAL, GRB.CUTOFF, GRB.UNBOUNDED) or (first == GRB.UNBOUNDED and self._quadratic):
             model.reset()
-            with with_params(model, other_route(model) | {"FeasibilityTol": 10 * tolerances.FEASIBLE}):
+            with with_params(model, other_route(model) | {"FeasibilityTol": 4 * tolerances.FEASIBLE}):
                 status = self._status()
         if status == GRB.OPTIMAL:
             values = self.program.solution()[: self.system.size] + shift
-            # A point that only the looser tolerance admits refutes nothing.
-            if first == GRB.INFEASIBLE and not self.system.holds(np.clip(values, region.lower, region.upper), region):
-                return NOTHING
             return Best(values, objective.value(values))
         if status == GRB.CUTOFF or (status == GRB.INFEASIBLE and not self._lost_points()):
             return NOTHING
@@ -228,7 +225,7 @@ class Subproblem:
         self._loaded = region
 
     def _load_cuts(self, cuts: list[Row], needed: int) -> None:
-        room = self.run.most_rows(len(cuts) + self._present.sum()) - self._present.sum()
+        room = self.run.most_rows(len(self._rows) + len(cuts)) - len(self._rows)
         wanted = {id(cut): cut for cut in cuts[: max(room, needed)]}
         self.program.remove([self._cuts.pop(key)[1] for key in self._cuts.keys() - wanted.keys()])
         for key, cut in wanted.items():

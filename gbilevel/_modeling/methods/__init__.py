@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from gbilevel._errors import InputError
 from gbilevel._modeling.methods import dualisation, enumeration, kkt, knapsack, strong_duality, value_function
 from gbilevel._modeling.methods.base import Method
@@ -22,8 +24,8 @@ for _method in (
     register(_method)
 
 
-def methods_for(form: StandardForm, name: str, hooked: bool) -> list[Method]:
-    """The method of that name; or else all that take the model, the best first."""
+def methods_for(form: StandardForm, name: str, hooked: bool) -> Iterator[Method]:
+    """The method of that name; or else all that take the model, the best first. It yields one, or refuses."""
 
     def objection(method: Method) -> str | None:
         if hooked and not method.takes_hooks:
@@ -33,8 +35,14 @@ def methods_for(form: StandardForm, name: str, hooked: bool) -> list[Method]:
     if name in METHODS:
         if reason := objection(METHODS[name]):
             raise InputError(f"method: {name} cannot solve this model, as {reason}")
-        return [METHODS[name]]
-    taking = [method for method in METHODS.values() if objection(method) is None]
+        yield METHODS[name]
+        return
+    taking = []
+    for method in METHODS.values():
+        if objection(method) is None:
+            taking.append(method)
+            if method.suits(form):
+                yield method
     if not taking:
         raise InputError(objection(value_function.SAMPLING))  # it is the most general
-    return sorted(taking, key=lambda method: not method.suits(form))
+    yield from (method for method in taking if not method.suits(form))

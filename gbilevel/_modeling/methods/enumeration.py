@@ -5,24 +5,24 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy import sparse
 
 from gbilevel._modeling import tolerances
 from gbilevel._modeling.methods.base import Method, Task, contested_general
+from gbilevel._modeling.problem.problem import signed_rows
 from gbilevel._modeling.standard_form.form import StandardForm
 
 _MOST_PLANS = 100_000
 _MOST_CELLS = 10_000_000  # plans, times their values and the rows that they are tested against
 
 
-def all_plans(form: StandardForm) -> np.ndarray | None:
-    """Those that the leader's linear rows do not plainly rule out; None if they are too many to list."""
+def all_plans(form: StandardForm, most: float = _MOST_PLANS) -> np.ndarray | None:
+    """Those that the leader's linear rows do not plainly rule out; None if there seem to be more than `most`."""
     linking = form.linking
     counts = (form.upper - form.lower)[linking] + 1
     if not form.integer[linking].all() or (counts > _MOST_PLANS).any():
         return None
     rows = ~form.own & ~form.quadratic & form.rows_with(np.isin(np.arange(form.size), linking))
-    matrix = sparse.csc_array(sparse.vstack([form.matrix[rows], -form.matrix[rows & form.equal]]))
+    matrix = signed_rows(form.matrix, rows, rows & form.equal).tocsc()
     sides = np.r_[form.side[rows], -form.side[rows & form.equal]]
     columns = np.repeat(np.arange(form.size), np.diff(matrix.indptr))
     lowest = matrix.data * np.where(matrix.data > 0, form.least[columns], form.most[columns])
@@ -30,10 +30,11 @@ def all_plans(form: StandardForm) -> np.ndarray | None:
     room = (sides + noise - np.bincount(matrix.indices, lowest, len(sides)))[None]  # by partial plan
     plans = np.zeros((1, 0))
     for k, count in zip(linking.tolist(), counts.astype(int).tolist()):
-        if len(plans) * count > min(_MOST_PLANS, _MOST_CELLS / (len(sides) + len(linking))):
+        if len(plans) > most or len(plans) * count > min(_MOST_PLANS, _MOST_CELLS / (len(sides) + len(linking))):
             return None
         values = form.lower[k] + np.arange(count)
-        use = values[:, None] * matrix[:, [k]].toarray().T
+        entries = columns == k
+        use = values[:, None] * np.bincount(matrix.indices[entries], matrix.data[entries], len(sides))
         room = (room[:, None] - (use - use.min(axis=0))).reshape(len(plans) * count, len(sides))
         plans = np.column_stack([np.repeat(plans, count, axis=0), np.tile(values, len(plans))])
         fits = (room >= 0).all(axis=1)

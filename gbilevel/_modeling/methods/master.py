@@ -7,15 +7,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import gurobipy as gp
+import numpy as np
 from gurobipy import GRB
 
 from gbilevel._engine.callbacks import VIOLATED, Point, branch_and_cut
 from gbilevel._engine.grid import power_of_two
 from gbilevel._modeling import tolerances
+from gbilevel._modeling.lower_level.tangents import tangent
 from gbilevel._modeling.methods.base import Task
 from gbilevel._modeling.problem.algebra import ONE, Polynomial
 from gbilevel._modeling.problem.extraction import expression
-from gbilevel._modeling.lower_level.tangents import tangent
 from gbilevel._modeling.reformulation.builder import as_row
 from gbilevel._modeling.reformulation.single_level import SingleLevel
 from gbilevel._modeling.standard_form.objectives import spread
@@ -26,6 +27,7 @@ from gbilevel._modeling.standard_form.unproven import check_ranges
 # Times the largest coefficient of the leader's objective:
 _FIRST_CEILING = 1000
 _LAST_CEILING = 10**10
+_RINGS = 4  # of first tangents around the incumbent
 
 
 @contextmanager
@@ -80,10 +82,14 @@ class Master(SingleLevel):
         # In this unit, Gurobi heeds a lazy tangent until the goal is met to a tenth of the gap.
         unit = self.form.gap(0.0 if best is None else self.run.tracker.value) / (10 * VIOLATED * len(bent))
         self._squares = [(body.times(math.sqrt(bend / unit)), self.column(0.0)) for bend, body in bent]
-        for body, column in self._squares:
+        for k, (body, column) in enumerate(self._squares):
             at = body.value(best) if best is not None and max(body.columns) < len(best) else 0.0
-            for step in (-1, 0, 1):
-                self.state(Constraint(tangent(body, column, at + step * (1 + abs(at)))))
+            root = self.column()  # so that each tangent has two terms
+            self.state(Constraint(body.plus(Polynomial.of(root), -1), equal=True))
+            self._squares[k] = Polynomial.of(root), column
+            steps = (1 + abs(at)) / 3.0 ** np.arange(_RINGS)
+            for place in at + np.r_[0, steps, -steps]:
+                self.state(Constraint(tangent(Polynomial.of(root), column, place)))
             self.goal.put(ONE, column, -unit)
         self.goal.add(loss)
         self.model.setObjective(expression(self.goal, self.program.variables))
@@ -93,7 +99,9 @@ class Master(SingleLevel):
         """It has nothing but linear rows, integers and pairs, and they say all."""
         model = self.model
         model.update()
-        return not (model.NumQNZs or model.NumQConstrs or model.NumGenConstrs or self.form.problem.generals or self._squares)
+        return not (
+            model.NumQNZs or model.NumQConstrs or model.NumGenConstrs or self.form.problem.generals or self._squares
+        )
 
     def cap(self, *, blind: bool = False) -> None:
         """Give the goal a ceiling, unless it surely has a limit. A `blind` master sees every plan at the ceiling."""

@@ -214,9 +214,12 @@ class _Rounds:
         if answer.point is None and len(answer.replies) - 1 in self.sampled and not self.whole_plans:
             columns = self.form.followers[len(answer.replies) - 1].linking
         if columns is not None:
-            self.excluded[columns.tobytes(), point[columns].tobytes()] = columns, point
+            self._exclude(columns, point)
             self.tracker.count_cut("plan")
         return len(self.samples) + len(self.excluded) > known
+
+    def _exclude(self, columns: np.ndarray, point: np.ndarray) -> None:
+        self.excluded[columns.tobytes(), point[columns].tobytes()] = columns, point
 
     def _keep_sample(self, number: int, answer: Answer) -> None:
         assert answer.point is not None
@@ -238,6 +241,7 @@ class _Rounds:
                 self._cut(point, values, answer)
             if excluded := self.countable and not point.rejected:
                 point.cut("plan", [self.digits.other_than(values[self.form.linking])])
+                self._exclude(self.form.linking, values)
         if tracker.value > self.told:
             self._tell(point, excluded)
         if answer.point is not None and not self.interdiction and (point.rejected or not self.countable):

@@ -193,6 +193,13 @@ def linear_part(bodies: Mapping[int, Polynomial], shape: tuple[int, int]) -> csr
     return sparse.csr_array((factors, (rows.astype(int), columns.astype(int))), shape)
 
 
+def signed_rows(matrix: csr_array, plus: np.ndarray, minus: np.ndarray) -> csr_array:
+    """The rows flagged in `plus`, and then the negatives of those flagged in `minus`."""
+    made = matrix[np.r_[np.flatnonzero(plus), np.flatnonzero(minus)]]
+    made.data[made.indptr[np.count_nonzero(plus)] :] *= -1
+    return made
+
+
 def unique(names: Iterable[str]) -> list[str]:
     """The names, with ~2, ~3 and so on after repeated ones."""
     given = list(names)

@@ -44,7 +44,7 @@ class Builder:
         self.most.append(upper)
         self.integer.append(kind != GRB.CONTINUOUS)
         self.names.append(name[:_LONGEST_NAME])
-        return int(self.program.add_columns(1, lower=lower, upper=upper, kind=kind)[0])
+        return self.program.add_column(lower, upper, kind)
 
     def switch(self, name: str = "") -> int:
         """A new binary."""

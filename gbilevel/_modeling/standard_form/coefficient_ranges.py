@@ -58,7 +58,7 @@ def _objectives(form: StandardForm) -> Iterator[CoefficientRange]:
             name = shown(form.name(max(weights, key=weights.__getitem__)))
             where = (
                 f"in the {level}'s objective, the coefficient of {name} is {largest / finest:.0e} times the smallest, "
-                "at the variables' usual sizes; if it is a penalty that is never paid, a smaller one or a row does the same"
+                "at the variables' usual sizes; if it is a penalty that is never paid, a row does the same"
             )
             yield CoefficientRange(largest / finest, tolerances.DELICATE_OBJECTIVE, tolerances.WIDEST_OBJECTIVE, where)
 
@@ -77,13 +77,11 @@ def _constants(form: StandardForm, smallest: np.ndarray) -> Iterator[Coefficient
     sizes = turning_points(form.problem, form.stated(form.least), form.stated(form.most))
     if (sizes := sizes / form.units[: len(sizes)]).any():
         name = shown(form.name(int(sizes.argmax())))
-        where = (
-            f"the square of {name} counts only at {sizes.max():.0e} times its usual size; state its bounds, if it has any"
-        )
+        where = f"the square of {name} counts only at {sizes.max():.0e} times its usual size; state any bounds it has"
         yield CoefficientRange(sizes.max(), *limits, where)
     if (sizes := abs(form.side) / smallest).any():
         name = shown(form.constraint(int(sizes.argmax())).name)
-        where = f"the right side of row {name} is {sizes.max():.0e} times its smallest term; if it never binds, leave the row out"
+        where = f"the right side of row {name} is {sizes.max():.0e} times its smallest term; if it is idle, drop it"
         yield CoefficientRange(sizes.max(), *limits, where)
 
 

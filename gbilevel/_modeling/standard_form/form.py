@@ -34,7 +34,13 @@ class StandardForm(System):
     """All columns and rows, the leader's `goal`, and the `followers` that have anything to choose."""
 
     def __init__(
-        self, problem: Problem, pessimistic: bool, check: Callable[[], None] = lambda: None, *, as_stated: bool = False, keeps_bounds: bool = False,
+        self,
+        problem: Problem,
+        pessimistic: bool,
+        check: Callable[[], None] = lambda: None,
+        *,
+        as_stated: bool = False,
+        keeps_bounds: bool = False,
     ) -> None:
         """`as_stated` keeps the user's rows and units, for people to read. `keeps_bounds` keeps huge ones."""
         self.problem = problem = simplified(problem)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from gbilevel._modeling import tolerances
-from gbilevel._modeling.problem.problem import Problem
+from gbilevel._modeling.problem.problem import Problem, signed_rows
 
 _PASSES = 6
 
@@ -78,10 +78,10 @@ class Presolved:
         # Each side of a coupling equality has its own worst reply.
         coupling = ~problem.follower_row & (abs(problem.matrix) @ problem.reacting.astype(float) > 0)
         equal = (problem.row_lower == problem.row_upper) & ~(coupling & pessimistic)
-        above = np.flatnonzero((problem.row_upper < np.inf) & ~kept)
-        below = np.flatnonzero((problem.row_lower > -np.inf) & ~equal & ~kept)
-        self.origin = np.r_[above, below]  # by row: its number in the problem
-        self.matrix = sparse.csr_array(sparse.vstack([problem.matrix[above], -problem.matrix[below]], format="csr"))
+        above = (problem.row_upper < np.inf) & ~kept
+        below = (problem.row_lower > -np.inf) & ~equal & ~kept
+        self.origin = np.r_[np.flatnonzero(above), np.flatnonzero(below)]  # by row: its number in the problem
+        self.matrix = signed_rows(problem.matrix, above, below)
         self.side = np.r_[problem.row_upper[above], -problem.row_lower[below]]
         self.equal, self.followers = equal[self.origin], problem.follower_row[self.origin]
         self.noise = tolerances.ROUNDING * abs(self.side)
@@ -122,7 +122,7 @@ class Presolved:
     def _propagate(self) -> None:
         """Bound each variable by what the rest of a row leaves it."""
         twice = np.flatnonzero(self.equal)
-        matrix = sparse.csr_array(sparse.vstack([self.matrix, -self.matrix[twice]], format="csr"))
+        matrix = signed_rows(self.matrix, np.ones_like(self.equal), self.equal) if len(twice) else self.matrix
         source = np.r_[np.arange(len(self.side)), twice]
         side, rows = np.r_[self.side, -self.side[twice]], row_numbers(matrix)
         columns, data, rising = matrix.indices, matrix.data, matrix.data > 0
@@ -192,6 +192,8 @@ class Presolved:
         excess = np.where(self.equal, abs(self.side), -self.side)
         self.impossible |= bool((empty & (excess > self.noise)).any())
         needed = ~empty & (self.equal | (np.bincount(rows, matrix.data * ends, len(self.side)) > self.side))
+        if needed.all():
+            return
         self.matrix = matrix[needed]
         for name in ("side", "equal", "followers", "origin", "noise"):
             setattr(self, name, getattr(self, name)[needed])

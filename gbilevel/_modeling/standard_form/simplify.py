@@ -53,7 +53,7 @@ def _with_dual_bounds_as_rows(problem: Problem) -> Problem:
         problem,
         lower=np.where(free, -np.inf, problem.lower),
         upper=np.where(free, np.inf, problem.upper),
-        rows=[*problem.rows, *(f"bounds of {problem.columns[k]}" for k in duals)],
+        rows=[*problem.rows, *(f"bounds[{problem.columns[k]}]" for k in duals)],
         matrix=sparse.csr_array(sparse.vstack([problem.matrix, rows], format="csr")),
         row_lower=np.r_[problem.row_lower, problem.lower[duals]],
         row_upper=np.r_[problem.row_upper, problem.upper[duals]],

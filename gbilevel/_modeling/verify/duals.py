@@ -19,6 +19,8 @@ from gbilevel._modeling import tolerances
 from gbilevel._modeling.problem.problem import Role
 from gbilevel._modeling.verify.inspection import Inspection
 
+_QUICK = 10_000  # entries, below which HiGHS need not be watched
+
 
 class Verdict(NamedTuple):
     """What is wrong with a point; or else the duals that it has, by row."""
@@ -40,7 +42,9 @@ def find_duals(inspection: Inspection, role: Role, run: Run, given: Mapping[int,
     worth = (sizes * scales)[free]
     weights = scales[free] / (worth + (worth[worth > 0].min() if worth.any() else 1.0))
     slopes = -sign * role.objective.slopes(point)[free] * weights
-    balance = sparse.csr_array(inspection.jacobian[rows][:, free].T * weights[:, None])
+    balance = inspection.jacobian[rows][:, free].T
+    balance.data *= weights[balance.indices]
+    pulls = abs(balance)
     # The rounding of a slope moves a curved variable by so much, however tiny a bound beside it may be.
     bend = np.array([abs(role.objective.products.get((k, k), np.inf)) for k in range(len(point))])
     blur = tolerances.LINEAR_PRECISION * sizes / bend
@@ -58,12 +62,12 @@ def find_duals(inspection: Inspection, role: Role, run: Run, given: Mapping[int,
     if found is None:
         return Verdict({}, "no multipliers for the follower's reply were found")
     residual = slopes + balance @ found
-    off = np.maximum(*np.split(np.r_[residual, -residual] * counts, 2)) / (1 + abs(balance) @ abs(found))
+    off = np.maximum(*np.split(np.r_[residual, -residual] * counts, 2)) / (1 + pulls @ abs(found))
     allowed = 10 * tolerances.NONLINEAR_PRECISION
     if len(off) and off.max() > allowed:
         cause = "the follower improves on its reply" + (", or its duals are wrong," if stated else "")
         return Verdict({}, f"{cause} through {shown(problem.columns[free[off.argmax()]])}")
-    effects = abs(balance).sum(axis=0)
+    effects = np.ones(len(free)) @ pulls
     for place, value in stated:
         if abs(sign * found[place] - value) * effects[place] > allowed:
             return Verdict({}, f"{value:g} is not a dual of the row {shown(problem.rows[rows[place]])}")
@@ -71,21 +75,23 @@ def find_duals(inspection: Inspection, role: Role, run: Run, given: Mapping[int,
 
 
 def _balanced(
-    balance: sparse.csr_array, slopes: np.ndarray, least: np.ndarray, most: np.ndarray, counts: np.ndarray, run: Run
+    balance: sparse.csc_array, slopes: np.ndarray, least: np.ndarray, most: np.ndarray, counts: np.ndarray, run: Run
 ) -> np.ndarray | None:
     """Multipliers that leave the least of the slopes. `counts` says which positive and which negative rests count."""
-    from scipy.optimize import linprog
+    from scipy.optimize import Bounds, LinearConstraint, milp
 
     if not balance.nnz:
         return np.clip(0.0, least, most)
-    largest = abs(balance).max(axis=0).toarray().ravel()
+    count = len(slopes)
+    largest = np.zeros(len(least))
+    np.maximum.at(largest, columns := np.repeat(np.arange(len(least)), np.diff(balance.indptr)), abs(balance.data))
     units = 1 / np.where(largest > 0, largest, 1.0)
-    rest = sparse.eye_array(len(slopes))
-    bounds = np.c_[np.r_[least / units, np.zeros(len(counts))], np.r_[most / units, np.full(len(counts), np.inf)]]
-    options = {
-        "primal_feasibility_tolerance": tolerances.FEASIBLE / 10,
-        "time_limit": min(run.clock.remaining + 1, 10**9),
-    }
-    solve = partial(linprog, np.r_[0 * units, counts], b_eq=-slopes, bounds=bounds, method="highs-ds", options=options)
-    solved = run.clock.detached(partial(solve, A_eq=sparse.hstack([balance * units, -rest, rest])))
+    # After the multipliers come the positive and the negative rests, each with one entry.
+    data = np.r_[balance.data * units[columns], -np.ones(count), np.ones(count)]
+    places = np.r_[balance.indices, np.tile(np.arange(count), 2)].astype(np.int32)
+    starts = np.r_[balance.indptr, balance.nnz + 1 + np.arange(2 * count)].astype(np.int32)
+    rows = LinearConstraint(sparse.csc_array((data, places, starts), (count, len(starts) - 1)), -slopes, -slopes)
+    bounds = Bounds(np.r_[least / units, np.zeros(2 * count)], np.r_[most / units, np.full(2 * count, np.inf)])
+    solve = partial(milp, np.r_[0 * units, counts], bounds=bounds, constraints=rows)
+    solved = solve() if balance.nnz < _QUICK else run.clock.detached(solve)
     return np.clip(solved.x[: len(units)] * units, least, most) if solved.success else None

@@ -33,7 +33,11 @@ class Inspection:
             self.rounding[r] += tolerances.STORED * products.size(point)
             terms[r] += products.where(lambda *key: not problem.integer[list(key)].all()).size(self.scales)
         precision = tolerances.LINEAR_PRECISION if self.exact else tolerances.NONLINEAR_PRECISION
-        self.tolerance = tolerances.VISIBLE * row_minima(sizes * self.amounts) + precision * terms + self.rounding
+        self.tolerance = (
+            tolerances.VISIBLE * row_minima(sizes, sizes.data * self.amounts[sizes.indices])
+            + precision * terms
+            + self.rounding
+        )
 
     @cached_property
     def jacobian(self) -> sparse.csr_array:
@@ -62,13 +66,12 @@ class Inspection:
         ]
 
 
-def row_minima(matrix: sparse.sparray) -> np.ndarray:
-    """Each row's smallest stored entry; 0 for an empty row."""
-    matrix = sparse.csr_array(matrix)
+def row_minima(matrix: sparse.csr_array, values: np.ndarray) -> np.ndarray:
+    """Of one value for each stored entry; 0 for an empty row."""
     used = np.diff(matrix.indptr) > 0
     minima = np.zeros(matrix.shape[0])
     if used.any():
-        minima[used] = np.minimum.reduceat(matrix.data, matrix.indptr[:-1][used])
+        minima[used] = np.minimum.reduceat(values, matrix.indptr[:-1][used])
     return minima
 
 

@@ -18,7 +18,7 @@ from gbilevel._engine.run import Run
 from gbilevel._modeling import tolerances
 from gbilevel._modeling.problem.algebra import Polynomial
 from gbilevel._modeling.problem.extraction import expression
-from gbilevel._modeling.problem.problem import Objective, Role
+from gbilevel._modeling.problem.problem import Objective, Role, signed_rows
 from gbilevel._modeling.verify.inspection import Inspection, row_minima
 
 _SMALL = 500  # variables, up to which Gurobi's cuts cost more than they save
@@ -164,24 +164,27 @@ def _rows(
     problem = inspection.problem
     above = rows & (problem.row_upper < np.inf)
     below = rows & (problem.row_lower > -np.inf)
-    extra = [] if kept is None else [sparse.csr_array(kept[None])]
-    matrix = sparse.vstack([inspection.jacobian[above], -inspection.jacobian[below], *extra], format="csr")[:, free]
-    matrix = sparse.csr_array(matrix * inspection.amounts[free])
+    matrix = signed_rows(inspection.jacobian, above, below)
+    if kept is not None:
+        matrix = sparse.csr_array(sparse.vstack([matrix, sparse.csr_array(kept[None])], format="csr"))
+    matrix = matrix[:, free]
+    matrix.data *= inspection.amounts[free][matrix.indices]
     used = np.diff(matrix.indptr) > 0
-    matrix = matrix[used]
+    matrix = matrix if used.all() else matrix[used]
 
     def by_side(upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
-        return np.r_[upper[above], lower[below], [0.0] * len(extra)][used]
+        return np.r_[upper[above], lower[below], [0.0] * (kept is not None)][used]
 
     room = by_side(problem.row_upper - inspection.activity, inspection.activity - problem.row_lower)
     errors = inspection.rounding if inspection.exact else inspection.rounding + inspection.tolerance / 1000
     rounding = by_side(errors, errors)
     room = np.where(room > (rounding if inspection.exact else by_side(*[inspection.tolerance] * 2)), room, 0.0)
-    factor = np.sqrt(row_minima(abs(matrix).power(-1.0)) / row_minima(abs(matrix)))
+    factor = np.sqrt(row_minima(matrix, 1 / abs(matrix.data)) / row_minima(matrix, abs(matrix.data)))
     if (
         problem.integer[free].all()
         and not (matrix.data % 1).any()
         and abs(matrix.data).max(initial=0) <= _WHOLE_WEIGHTS
     ):
         factor[:] = 1.0  # a knapsack is far easier once its weights are seen to be whole
-    return sparse.csr_array(matrix * factor[:, None]), room * factor, rounding * factor
+    matrix.data *= np.repeat(factor, np.diff(matrix.indptr))
+    return matrix, room * factor, rounding * factor

@@ -38,8 +38,8 @@ def _of_follower(inspection: Inspection, role: Role, run: Run, solvers: Sequence
     problem = inspection.problem
     point = inspection.point
     discrete = problem.has_integers(role)
-    # Near the bottom of a convex cost a move gains only its square, so there the duals are the sharper test.
-    by_duals = not discrete and bool(role.objective.products.within(role.members))
+    # Prices are rounded, and near the bottom of a convex cost a move gains only its square. Duals are then sharper.
+    by_duals = not discrete and not inspection.exact
     for solver in () if by_duals else solvers:
         if (move := better_reply(inspection, role, solver)) is not None:
             gains = role.objective.slopes(point) * move * (1 if role.objective.maximise else -1)
