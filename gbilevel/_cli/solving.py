@@ -47,7 +47,7 @@ def solve(
         str,
         o.option(
             help="auto (the default), branch-and-cut, search, heuristic or published; for a model also kkt, "
-            "strong-duality, dualisation, value-function, knapsack or sampling.",
+            "strong-duality, dualisation, value-function, knapsack, sampling or enumeration.",
             metavar="NAME",
         ),
     ] = "auto",

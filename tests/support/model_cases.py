@@ -11,7 +11,7 @@ from model_oracle import Model, ModelOracle, Variable, at
 import gbilevel
 
 TROUBLES = ("plain", "big-m", "penalty", "rescaled", "fixed", "unbounded", "several")
-WAYS = ("twinned", "adversaries", "sampling", "kkt", "strong-duality", "dualisation")
+WAYS = ("twinned", "adversaries", "sampling", "kkt", "strong-duality", "dualisation", "enumeration")
 
 
 def base_model(rng, stance):
@@ -214,7 +214,7 @@ def verdict(trouble, seed, stance, env=None, checked=False, way="auto"):
         if checked and (mismatches := gbilevel.check(made, result)):
             return f"wrong: check says {mismatches}"
     optimum = ModelOracle(model).optimum(stance)
-    stated_slack = result.tolerance / abs(factor) if way in ("twinned", "sampling") else 0
+    stated_slack = result.tolerance / abs(factor) if way == "sampling" else 0
     slack = 1e-5 + stated_slack + 1e-11 * abs(optimum) if abs(optimum) < inf else 0
     if result.objective is not None and result.objective / factor > optimum + slack:
         return f"wrong: a plan worth {result.objective / factor}, above the optimum {float(optimum)}"
