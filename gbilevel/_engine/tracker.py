@@ -64,11 +64,11 @@ class Tracker:
     @property
     def exhausted(self) -> bool:
         """The method has nothing left to look at."""
-        return self._bound <= self.cutoff
+        return bool(self._bound <= self.cutoff)
 
     @property
     def proven(self) -> bool:
-        return self.bound <= self.cutoff and self._open < math.inf
+        return bool(self.bound <= self.cutoff and self._open < math.inf)
 
     def offer(self, value: float, best: Any, plan: tuple[str, ...]) -> bool:
         """Keep a plan whose true value beats the record."""

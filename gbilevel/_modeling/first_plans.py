@@ -30,9 +30,11 @@ def try_starts(evaluator: Evaluator, problem: Problem) -> None:
     tracker = evaluator.run.tracker
     for start in problem.starts:
         ours = {k: value for k, value in start.items() if not problem.reacting[k]}
-        if ours.keys() >= set(form.linking.tolist()):
+        if ours.keys() >= {*form.linking.tolist(), *evaluator.choices.tolist()}:
+            values = np.zeros(len(problem.columns))
+            values[list(ours)] = list(ours.values())
             with evaluator.run.clock.grace(0.5):
-                _evaluate(evaluator, np.array([ours[k] for k in form.linking.tolist()]))
+                _evaluate(evaluator, values)
         elif not (start != ours and complete(evaluator, problem, start)):
             complete(evaluator, problem, ours)
     if problem.starts and tracker.value == -np.inf:
@@ -71,15 +73,16 @@ def complete(evaluator: Evaluator, problem: Problem, values: Mapping[int, float]
         trial.tracker.rescale(form.scale)
         next(methods_for(form, "auto", hooked=False)).solve(Task(Evaluator(form, trial, models)))
     if trial.tracker.best is not None:
-        _evaluate(evaluator, form.stated(trial.tracker.best)[evaluator.form.linking])
+        _evaluate(evaluator, form.stated(trial.tracker.best))
     return trial.tracker.best is not None
 
 
 def _evaluate(evaluator: Evaluator, values: np.ndarray) -> None:
-    """The linking variables' values in the user's units, if they are within their domains."""
+    """The leader's linking variables and integers at these values of the user's, if they are within their domains."""
     form = evaluator.form
+    given = np.r_[form.linking, evaluator.choices]
     point = np.zeros(form.size)
-    point[form.linking] = values / form.units[form.linking]
-    plan = form.rounded(point)[form.linking]
-    if (abs(plan - point[form.linking]) <= 100 * tolerances.TYPED).all():  # as Gurobi takes a start's integers
-        evaluator.evaluate(plan)
+    point[given] = values[given] / form.units[given]
+    rounded = form.rounded(point)
+    if (abs(rounded - point)[given] <= 100 * tolerances.TYPED).all():  # as Gurobi takes a start's integers
+        evaluator.evaluate(rounded[form.linking], rounded, quickly=len(evaluator.choices) > 0)

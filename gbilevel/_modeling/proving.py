@@ -72,6 +72,8 @@ class Prover:
 
         def overdue() -> bool:
             spent = clock.elapsed - self.evaluator.seconds - began
+            if len(self.evaluator.choices) and not self.evaluator.evaluated:  # one completion may be as hard as all
+                return False
             return not self.evaluator.busy and spent > _LEAST_SECONDS and self._can_enumerate(2 * spent)
 
         with clock.phase(math.inf, overdue if may_yield else None):

@@ -178,3 +178,78 @@ def test_an_attribute_without_effect_is_named(attribute):
     model, x, _ = moore_bard()
     x.setAttr(attribute, 2)
     assert gbilevel.solve(model).notes == (f"The attribute {attribute} has no effect on a bilevel model.",)
+
+
+def test_the_duals_of_a_follower_without_a_choice_still_tie():
+    model = gbilevel.BilevelModel()
+    x = model.leader.addVar(ub=2, vtype="I")
+    y = model.follower.addVar(lb=1, ub=1)
+    price = model.follower.dual(model.follower.addConstr(2 * y >= x))
+    model.follower.setObjective(3 * y)
+    model.leader.setObjective(x - price, GRB.MAXIMIZE)  # at x = 2 the price has no limit
+    result = gbilevel.solve(model, stance="pessimistic")
+    assert (result.status, result.objective) == ("optimal", 1)
+    assert gbilevel.evaluate(model, {x: 2}, stance="pessimistic").status == "infeasible"
+
+
+@pytest.mark.parametrize(("threshold", "status", "objective"), [(3, "optimal", 4.5), (-1, "infeasible", None)])
+def test_a_curved_follower_with_integers_that_gains_without_end(threshold, status, objective):
+    model = gbilevel.BilevelModel()
+    price = model.leader.addVar(ub=5, vtype="I")
+    on, made, resold = model.follower.addVar(vtype="B"), model.follower.addVar(), model.follower.addVar()
+    model.follower.addConstr(made <= 10 * on)
+    model.follower.setObjective(made * made - price * made + on + (threshold - price) * resold)
+    model.leader.setObjective(made + price, GRB.MAXIMIZE)
+    result = gbilevel.solve(model)
+    assert (result.status, result.objective) == (status, pytest.approx(objective))
+
+
+def squares(count, kind):
+    """The follower wants 3 of each, and pays 30 for more room."""
+    model = gbilevel.BilevelModel()
+    x = model.leader.addVar(vtype="B")
+    more, y = model.follower.addVar(vtype="B"), model.follower.addVars(count, ub=9, vtype=kind)
+    model.follower.addConstr(y.sum() <= 3 * count - 2 + 2 * x + 20 * more)
+    model.follower.setObjective(gp.quicksum((y[j] - 3) ** 2 for j in y) + 30 * more)
+    model.leader.setObjective(y.sum() - x, GRB.MAXIMIZE)
+    return model
+
+
+@pytest.mark.parametrize(("count", "kind"), [(120, "C"), (12, "I")])
+def test_many_squares(count, kind):
+    result = gbilevel.solve(squares(count, kind))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(3 * count - 1))
+
+
+def test_a_stop_keeps_the_plan_of_a_curved_follower():
+    model = squares(5, "C")
+    model.gurobi.update()
+    model.gurobi.getVars()[0].Start = 0
+    result = gbilevel.solve(model, time_limit=0)
+    assert result.objective is not None and gbilevel.check(model, result) == []
+
+
+def test_a_start_fixes_the_leaders_other_integers_too():
+    model = gbilevel.BilevelModel()
+    x, y = model.leader.addVars(6, vtype="B"), model.follower.addVar(ub=3)
+    model.leader.addConstr(x.sum() <= 4)
+    model.follower.addConstr(y <= 1 + 2 * x[0])
+    model.follower.setObjective(y, GRB.MAXIMIZE)
+    model.leader.setObjective(10 * x.sum() - y, GRB.MAXIMIZE)
+    for j in x:
+        x[j].Start = int(j == 1)
+    assert next(step.objective for step in gbilevel.solve(model).trace if step.objective is not None) == 9
+
+
+@pytest.mark.parametrize(("case", "value"), [("fixed", 8), ("maximum", 6), ("product", 4)])
+def test_evaluate_works_through_constants_functions_and_products(case, value):
+    model = gbilevel.BilevelModel()
+    a, t, y = model.leader.addVar(ub=5), model.leader.addVar(), model.follower.addVar(ub=20)
+    k = model.leader.addVar(lb=4, ub=4) if case == "fixed" else model.leader.addVar()
+    model.follower.addConstr(y <= t)
+    model.follower.setObjective(y, GRB.MAXIMIZE)
+    model.leader.setObjective(y + a, GRB.MAXIMIZE)
+    model.leader.addConstr(t == {"fixed": k + a, "maximum": k + 1, "product": a}[case])
+    if case != "fixed":
+        model.leader.addConstr(k == gp.max_(a, constant=3) if case == "maximum" else k * y == 6)
+    assert gbilevel.evaluate(model, {a: 2}).objective == pytest.approx(value)

@@ -20,7 +20,10 @@ Plan = Mapping[gp.Var, float] | Mapping[str, float] | Mapping[gp.Var | str, floa
 def with_plan(problem: Problem, plan: Plan) -> tuple[Problem, list[str]]:
     """With the leader's variables fixed, except those that a constraint sets. Also the names of those left at zero."""
     values = _by_column(problem, plan) | dict.fromkeys(problem.slacks, 0.0)
+    fixed = np.flatnonzero(~problem.reacting & (problem.lower == problem.upper)).tolist()
+    values = {k: float(problem.lower[k]) for k in fixed} | values
     resultants = {general.resultant for general in problem.generals}
+    implied: set[int] = set()  # they follow from the values alone, and the solve works them out
     unnamed = {k for k in np.flatnonzero(~problem.reacting).tolist() if k not in values and k not in resultants}
     rows = np.flatnonzero(~problem.follower_row & (problem.row_lower == problem.row_upper)).tolist()
     equations = [problem.body(r).plus(-problem.row_upper[r]) for r in rows]
@@ -31,10 +34,13 @@ def with_plan(problem: Problem, plan: Plan) -> tuple[Problem, list[str]]:
     ranks = {k: (not binary[k], not problem.integer[k], k not in linking) for k in unnamed}
     zeros: list[int] = []
     while unnamed:
-        before = len(unnamed)
+        before = len(unnamed), len(implied)
+        for general in problem.generals:
+            if general.resultant is not None and general.columns - {general.resultant} <= values.keys() | implied:
+                implied.add(general.resultant)
         for equation in equations:
-            _work_out(problem, equation, values, unnamed, linking)
-        if len(unnamed) == before:
+            _work_out(problem, equation, values, unnamed, implied, linking)
+        if (len(unnamed), len(implied)) == before:
             first = min(ranks[k] for k in unnamed)
             zeros += [k for k in unnamed if ranks[k] == first]
             unnamed.difference_update(zeros)
@@ -43,19 +49,26 @@ def with_plan(problem: Problem, plan: Plan) -> tuple[Problem, list[str]]:
 
 
 def _work_out(
-    problem: Problem, equation: Polynomial, values: dict[int, float], unnamed: set[int], linking: set[int]
+    problem: Problem,
+    equation: Polynomial,
+    values: dict[int, float],
+    unnamed: set[int],
+    implied: set[int],
+    linking: set[int],
 ) -> None:
     """If only one of its variables is unnamed, that gets its value, or is left for the replies to decide."""
     if len(unknown := equation.columns & unnamed) != 1:
         return
     (k,) = unknown
     rest = equation.given(values)
-    if (ONE, k) not in rest or k in rest.products.columns:
+    if k not in rest.columns or (k, k) in rest:
         return
     if rest.columns == {k}:
         value = -rest.constant / rest[ONE, k]
         allowed = np.clip(round(value) if problem.integer[k] else value, problem.lower[k], problem.upper[k])
         values[k] = float(allowed) if math.isclose(allowed, value, rel_tol=tolerances.SOLVED) else value
+    elif rest.columns - {k} <= implied:
+        implied.add(k)
     elif k in linking:  # the replies depend on it, so they cannot decide it
         return
     unnamed.remove(k)

@@ -48,7 +48,8 @@ class Costs:
             kind = GRB.INTEGER if tier.gridded and not tied else GRB.CONTINUOUS
             self.columns.append(master.column(upper=dearest, kind=kind))
             if tied:
-                master.state(Constraint(tier.body.plus(Polynomial.of(self.columns[-1]), -1), equal=True))
+                # Only upper limits bear on the column, and Gurobi is far slower with an equation of products.
+                master.state(Constraint(tier.body.plus(Polynomial.of(self.columns[-1]), -1), not tier.body.products))
 
     def of_reply(self, point: np.ndarray, cost: float) -> Polynomial:
         """What the reply in a point, which has this cost there, would cost at any plan."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ import numpy as np
 from gurobipy import GRB
 
 from gbilevel._engine.callbacks import Point, branch_and_cut
+from gbilevel._engine.clock import Stopped
 from gbilevel._engine.run import Run
 from gbilevel._errors import NumericalTrouble
 from gbilevel._modeling import tolerances
@@ -57,6 +58,7 @@ class Evaluator:
         self._unresolved = 0.0
         self._others = form.moving & ~form.reacting  # the leader's columns that are no part of a plan
         self._others[form.linking] = False
+        self.choices = np.flatnonzero(self._others & form.integer)  # with these, a completion is a search of its own
         indifferent = all(form.stake(problem) is not None for problem in form.followers)
         self._any_reply_serves = indifferent and not (
             self._others.any() or run.settings.hooked or form.problem.generals
@@ -194,12 +196,23 @@ class Evaluator:
             except NumericalTrouble:
                 if not quickly:
                     leave_unproven(self.form, self.run)
+            except Stopped:
+                if not quickly:
+                    self._keep_unfinished(plan)
+                raise
             finally:
                 self.seconds += self.run.clock.elapsed - began
                 self.busy = False
             if not quickly:
                 self.evaluated.add(plan.tobytes())
         return self.answer(plan)
+
+    def _keep_unfinished(self, plan: np.ndarray) -> None:
+        """A completion that a limit has cut short may hold a good choice of the leader's other integers."""
+        if len(self.choices) and "_completion" in vars(self) and self._completion.model.SolCount:
+            candidate = self.form.rounded(self._completion.program.solution()[: self.form.size])
+            with suppress(Stopped), self.run.clock.grace(0.3):
+                self.evaluate(plan, candidate, quickly=True)
 
     @property
     def answered(self) -> int:
@@ -220,7 +233,7 @@ class Evaluator:
         else:
             region = self.ties.region(answer.point[form.linking], answer.replies)
         if quickly and candidate is not None:
-            region = region.fixing(np.flatnonzero(self._others & form.integer), candidate)
+            region = region.fixing(self.choices, candidate)
         best = self._complete(region, answer)
         self._unresolved = max(self._unresolved, best.unresolved)
         if best.value == math.inf:

@@ -22,7 +22,7 @@ from gbilevel._engine.pool import list_optima
 from gbilevel._engine.run import Run
 from gbilevel._errors import NumericalTrouble
 from gbilevel._modeling import tolerances
-from gbilevel._modeling.lower_level.subproblem import NOTHING, Best, Subproblem
+from gbilevel._modeling.lower_level.subproblem import Best, Subproblem
 from gbilevel._modeling.lower_level.tangents import Tangents
 from gbilevel._modeling.lower_level.true_optimum import as_it_is, maximise
 from gbilevel._modeling.problem.algebra import Polynomial
@@ -32,7 +32,7 @@ from gbilevel._modeling.standard_form.form import StandardForm
 from gbilevel._modeling.standard_form.objectives import Scaled
 from gbilevel._modeling.standard_form.scaling import extremes
 from gbilevel._modeling.standard_form.settings import other_route
-from gbilevel._modeling.standard_form.system import Constraint, Region, numbering
+from gbilevel._modeling.standard_form.system import Constraint, Region, System, numbering
 
 _POOL = 8
 
@@ -78,19 +78,28 @@ class Follower:
     def _to_maximise(self, cost: Polynomial) -> Objective:
         return Objective.of(cost.renumbered(self._numbers).times(-1), len(self.columns), True)
 
-    def _subproblem(self, relaxed: bool) -> Subproblem:
+    def _subproblem(self, system: System, relaxed: bool) -> Subproblem:
         model = self._models.enter_context(self.run.new_model("follower"))
-        return Subproblem(self.system, self.form, self.run, model, tolerances.FEASIBLE, relaxed=relaxed)
+        return Subproblem(system, self.form, self.run, model, tolerances.FEASIBLE, relaxed=relaxed)
 
     @cached_property
     def _mixed_integer(self) -> Subproblem:
-        made = self._subproblem(relaxed=False)
+        made = self._subproblem(self.system, relaxed=False)
         made.tangents = lambda: self.tangents.own
         return made
 
     @cached_property
     def _convex(self) -> Subproblem:
-        return self._subproblem(relaxed=True)
+        """Without the epigraph, whose columns come last: a licence may allow few columns beside squares."""
+        stated = np.arange(len(self.columns) - len(self._epigraph))
+        return self._subproblem(self.system.part(np.arange(len(self._own)), stated), relaxed=True)
+
+    def _solve_convex(self, region: Region) -> Best:
+        """With the integers relaxed, and an epigraph of zeros."""
+        size = self._convex.system.size
+        saving = self._saving._replace(coefficients=self._saving.coefficients[:size])
+        best = self._convex.solve(saving, region._replace(lower=region.lower[:size], upper=region.upper[:size]))
+        return best if best.point is None else best._replace(point=np.append(best.point, 0.0 * self._epigraph))
 
     def region(self, plan: np.ndarray) -> Region:
         """`plan` holds the values of this follower's linking variables."""
@@ -101,16 +110,21 @@ class Follower:
         key = plan.tobytes()
         if key not in self._replies:
             self.run.tracker.count(follower_solves=1)
-            whole = self.problem.gridded and not (len(self.reals) or self.problem.curvature or self.form.delicate)
-            reply = self._listed(plan) if listed and whole else None
+            reply = self._listed(plan) if listed and self._ties_are_points else None
             self._replies[key] = reply or self.cheapest(self.region(plan))
         return self._replies[key]
+
+    @property
+    def _ties_are_points(self) -> bool:
+        """Continuous variables tie along faces, and so do duals."""
+        problem = self.problem
+        return problem.gridded and not (len(self.reals) or problem.duals or problem.curvature or self.form.delicate)
 
     def cheapest(self, region: Region) -> Reply:
         if not self.problem.discrete:
             return self._continuous(region)
         if not self.tangents.bounded:  # tangents to either side of the relaxation's optimum keep the cost in bounds
-            relaxed = self._convex.solve(self._saving, region.within(self._epigraph, 0, 0))
+            relaxed = self._solve_convex(region)
             if relaxed.point is not None:
                 self.tangents.touch(relaxed.point, spread=1.0)
             elif relaxed.value < 0:
@@ -123,8 +137,8 @@ class Follower:
     def _judge(self, objective: Objective, claim: Best, region: Region) -> Best:
         if not self.problem.curvature and (true := as_it_is(self._mixed_integer, objective, claim, region)):
             return true
-        point = self._with_integers(region, self.system.rounded(claim.point)).point  # type: ignore[arg-type]
-        return NOTHING if point is None else Best(point, objective.value(point))
+        reply = self._with_integers(region, self.system.rounded(claim.point))  # type: ignore[arg-type]
+        return Best(reply.point, -reply.cost if reply.point is None else objective.value(reply.point))
 
     def _with_integers(self, region: Region, point: np.ndarray) -> Reply:
         """The best reply with the integers of `point`, and its face."""
@@ -154,11 +168,12 @@ class Follower:
     def _certified(self, region: Region) -> Reply | None:
         """Gurobi's reply and its face; None unless it is feasible, and meets every row and bound that has a dual."""
         system = self.system
-        values, saving, _ = self._convex.solve(self._saving, region)
+        values, saving, _ = self._solve_convex(region)
         if values is None:
             return Reply(None, -saving)
         point = np.clip(values, region.lower, region.upper) + 0.0
         reduced, prices = self._convex.duals()
+        reduced = np.append(reduced, 0.0 * self._epigraph)
         weights = abs(prices) * self._largest_real
         # Below this a dual is rounding noise, which grows with the largest of them.
         largest = max(self._saving.slope_sizes(point)[self.reals].max(initial=0), weights.max(initial=0))
@@ -210,7 +225,7 @@ class Follower:
             return self.columns[:0]
         lower, upper = (np.where(np.isinf(end), np.sign(end), 0.0) for end in (system.lower, system.upper))
         cone = Region(lower, upper, np.zeros(len(system.side)), system.equal).only(self._own).within(self.linking, 0, 0)
-        ray, gain, _ = self._convex.solve(self._saving, cone)
+        ray, gain, _ = self._solve_convex(cone)
         if ray is None or gain <= tolerances.TIE * self.problem.finest_cost:
             return self.columns[:0]
         return self.columns[abs(ray) > tolerances.SOLVED]

@@ -6,6 +6,7 @@ linear cost is exact for these integers (Duran and Grossmann).
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import deque
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from gbilevel._engine.rows import Row
 from gbilevel._modeling import tolerances
-from gbilevel._modeling.problem.algebra import Polynomial
+from gbilevel._modeling.problem.algebra import ONE, Polynomial
 from gbilevel._modeling.reformulation.builder import as_row
 from gbilevel._modeling.standard_form.bounds import highest
 from gbilevel._modeling.standard_form.followers import FollowerProblem
@@ -29,6 +30,14 @@ def tangent(body: Polynomial, column: int, at: float) -> Polynomial:
     return body.times(2 * at).plus(Polynomial.linear([column], [-1], -(1 + tolerances.STORED) * at**2))
 
 
+def _whole_values(body: Polynomial, form: StandardForm) -> np.ndarray:
+    """Those that it takes, if it is a multiple of one integer that has few; else none."""
+    k, *others = body.columns
+    if others or not form.integer[k] or not 1 <= form.upper[k] - form.lower[k] <= _KEPT:
+        return np.zeros(0)
+    return body[ONE, k] * np.arange(form.lower[k], form.upper[k] + 1) + body.constant
+
+
 class Tangents:
     """`shared` has them in the form's columns, and `own` in the follower's. Each is a new tuple after a change."""
 
@@ -40,7 +49,9 @@ class Tangents:
         self.bounded = True  # every square has a range
         for body, column in self._squares:
             low, high = (sign * highest(body.times(sign), form.least, form.most) for sign in (-1, 1))
-            if high - low < tolerances.LARGE_BOUND:
+            if len(steps := _whole_values(body, form)):
+                self._first += [self._secant(body, column, *ends) for ends in itertools.pairwise(steps.tolist())]
+            elif high - low < tolerances.LARGE_BOUND:
                 self._first += [self._tangent(body, column, at) for at in np.linspace(low, high, _FIRST).tolist()]
             else:
                 self.bounded = False
@@ -64,7 +75,15 @@ class Tangents:
         return [self._tangent(body, column, body.value(point))[1] for body, column in self._squares]
 
     def _tangent(self, body: Polynomial, column: int, at: float) -> tuple[float, Row, Row]:
-        row = tangent(body, column, at).times(1 / math.sqrt(max(1.0, abs(at))))
+        return self._scaled(tangent(body, column, at), at)
+
+    def _secant(self, body: Polynomial, column: int, first: float, second: float) -> tuple[float, Row, Row]:
+        """Between two neighbouring values of an integer, the chord is no higher than the square at any of them."""
+        at = (first + second) / 2
+        return self._scaled(tangent(body, column, at).plus((first - at) ** 2), at)
+
+    def _scaled(self, row: Polynomial, at: float) -> tuple[float, Row, Row]:
+        row = row.times(1 / math.sqrt(max(1.0, abs(at))))
         return at, as_row(row), as_row(row.renumbered(self._numbers))
 
     def _publish(self) -> None:

@@ -48,10 +48,8 @@ def maximise(
         region = regions.pop()
         claim = problem.solve(objective, region, best.value)
         if claim.value == math.inf:  # the larger set has the same rays, but perhaps the true one is empty
-            if (
-                maximise(problem, Objective(np.zeros(system.size), 0.0, True), region, 1.0, judge=judge).point
-                is not None
-            ):
+            nothing = Objective(np.zeros(system.size), 0.0, True)
+            if maximise(problem, nothing, region, 1.0, judge=judge).value > -math.inf:
                 return claim
         if claim.point is None or claim.value <= best.value:
             continue

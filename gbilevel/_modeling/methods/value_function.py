@@ -6,8 +6,8 @@ of its candidates is evaluated, and one that claims more than the incumbent is r
 
 Where plans can be counted, a lazy cut does that: an interdiction cut, a value cut or a tangent if one applies, and else
 the exclusion of its plan. A sample can remove far more, but needs new variables. So the master starts again with
-samples only when a few would have removed many of the candidates seen. Where plans cannot be counted, it starts
-again after each optimum, with that one's samples.
+samples only when a few would have removed many of the candidates seen. Where plans cannot be counted, or have
+many values and meet products or several followers, it starts again after each optimum, with that one's samples.
 """
 
 from __future__ import annotations
@@ -99,19 +99,27 @@ class _Rounds:
                     if not self._round(master):
                         return
             except LicenceError:
-                if self.lean or not self.countable:
+                if self.lean or not self._finite:
                     raise
                 self.lean = True
+
+    @property
+    def _finite(self) -> bool:
+        return self.whole_plans and not self.ranges.endless
 
     def _survey(self) -> None:
         """Narrow the plans, which the incumbent may have made countable."""
         form = self.form
         ranges = self.ranges
         ranges.narrow()
-        self.countable = self.whole_plans and not ranges.endless
+        # Value cuts need plans of two values. Without them, only a single linear follower is quick to exclude lazily.
+        lazily = len(form.followers) == 1 and not form.nonlinear
+        lazily = lazily or bool(np.isinf(form.upper - form.lower)[form.integer].any() or not form.goal_fits_a_row)
+        lazily = lazily or self.lean or bool(((ranges.upper - ranges.lower)[form.linking] <= 1).all())
+        self.countable = self._finite and lazily
         if (ranges.lower > ranges.upper).any():
             raise _Decided
-        if self.countable and (ranges.lower == ranges.upper)[form.linking].all():
+        if self._finite and (ranges.lower == ranges.upper)[form.linking].all():
             self.evaluator.evaluate(ranges.lower[form.linking] + 0.0)
             raise _Decided
         # For a single linear program, cuts do better than pairs.
@@ -182,7 +190,7 @@ class _Rounds:
         for number, follower in enumerate(self.evaluator.followers):
             problem = follower.problem
             # A limit on a quadratic cost leaves its variables the square root of the tolerance.
-            if number not in self.sampled or (problem.curvature and len(problem.reals) and not self.whole_plans):
+            if number not in self.sampled or (problem.curvature and len(problem.reals)):
                 master.add_follower(problem)
             else:
                 rows[problem.rows] = True
@@ -197,7 +205,7 @@ class _Rounds:
         endless = any(one.linear and reply.cost == -math.inf for one, reply in zip(self.form.followers, answer.replies))
         if endless or self.tracker.value == math.inf:
             raise _Decided
-        if self.master.seems_unbounded and not self.countable:
+        if self.master.seems_unbounded and not self._finite:
             leave_unbounded(self.task.run)
             raise _Decided
         if self.master.outgrown:
@@ -209,7 +217,8 @@ class _Rounds:
         known = len(self.samples) + len(self.excluded)
         if answer.point is not None and not self.countable:
             for number in self.sampled:
-                self._keep_sample(number, answer)
+                if not self.whole_plans or self.form.adverse or self._overspends(number, point, answer):
+                    self._keep_sample(number, answer)
         columns = self.form.linking if self.whole_plans else None
         if answer.point is None and len(answer.replies) - 1 in self.sampled and not self.whole_plans:
             columns = self.form.followers[len(answer.replies) - 1].linking
@@ -217,6 +226,9 @@ class _Rounds:
             self._exclude(columns, point)
             self.tracker.count_cut("plan")
         return len(self.samples) + len(self.excluded) > known
+
+    def _overspends(self, number: int, point: np.ndarray, answer: Answer) -> bool:
+        return self.form.followers[number].cost.value(point) > answer.replies[number].cost
 
     def _exclude(self, columns: np.ndarray, point: np.ndarray) -> None:
         self.excluded[columns.tobytes(), point[columns].tobytes()] = columns, point
