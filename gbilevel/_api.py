@@ -16,16 +16,15 @@ from gbilevel._files import read_result
 from gbilevel._location import evaluation
 from gbilevel._location.bounding import compute_bound
 from gbilevel._location.check import check_game
-from gbilevel._location.cuts.family import select_families
 from gbilevel._location.data.instance import Instance
-from gbilevel._location.data.rules import rules_of
 from gbilevel._location.data.values import whole
 from gbilevel._location.game import Caps, Game
-from gbilevel._location.methods import METHODS
 from gbilevel._location.methods.base import Request
 from gbilevel._location.methods.branch_and_cut.candidate import Candidate
 from gbilevel._location.methods.branch_and_cut.cut_check import Counterexample, check_separator
 from gbilevel._location.methods.branch_and_cut.formulation import Formulation
+from gbilevel._location.methods.catalogue import METHODS
+from gbilevel._location.methods.variant import select_families
 from gbilevel._location.results.bound import Bound
 from gbilevel._location.results.replies import Replies
 from gbilevel._location.results.result import BestPlan, LocationResult
@@ -124,7 +123,7 @@ def solve(
         if scheduler is not None and method not in ("auto", "search"):
             raise InputError(f"scheduler: only the search can be split over a cluster, not {method}")
         subsets = one_of(subsets or "greedy", ("greedy", "auxiliary"), "subsets")
-        request = Request(select_families(rules_of(problem.variant), cuts), subsets, scheduler)
+        request = Request(select_families(problem.variant, cuts), subsets, scheduler)
         return solve_game(Question(problem, stance, open, closed, caps), settings, METHODS[method], request)
     if not isinstance(problem, Formulation | BilevelModel):
         raise InputError(
@@ -232,7 +231,8 @@ def replies(problem: Instance, leader: Iterable[str], *, limit: int = 1000, env:
         limit: The most replies to list. The answer's `complete` says whether there are more.
         env: Your own Gurobi environment.
     """
-    game, most = Game(_instance(problem, "replies"), None, leader), min(whole(limit, "limit", 1), 10**9)
+    game = Game(_instance(problem, "replies"), None, leader)
+    most = min(whole(limit, "limit", 1), 10**9)
     return evaluation.list_replies(game, make_settings(env=env, limited=False), most)
 
 
@@ -322,7 +322,7 @@ def formulate(
         budget: As in `solve`.
     """
     game = Game(_instance(problem, "formulate"), stance, open, closed, Caps.checked(max_new_sites, budget))
-    return Formulation(game, select_families(game.rules, cuts), subsets, env)
+    return Formulation(game, select_families(game.rules.name, cuts), subsets, env)
 
 
 def check_cut(
@@ -347,8 +347,9 @@ def check_cut(
     Returns:
         A plan whose true replies are all cut off, or None.
     """
-    game, settings = Game(_instance(problem, "check_cut"), stance), make_settings(seed=seed, env=env, limited=False)
-    return check_separator(game, separator, select_families(game.rules, cuts), settings)
+    game = Game(_instance(problem, "check_cut"), stance)
+    settings = make_settings(seed=seed, env=env, limited=False)
+    return check_separator(game, separator, select_families(game.rules.name, cuts), settings)
 
 
 def to_model(problem: Instance, *, stance: str | None = None, env: gp.Env | None = None) -> GameModel:

@@ -15,11 +15,11 @@ import gurobipy as gp
 import numpy as np
 from gurobipy import GRB, quicksum
 
-from gbilevel._location.data.rules import Limit
 from gbilevel._location.game import CLOSED, OPEN, Game
 from gbilevel._location.masters import assignment
 from gbilevel._location.masters.assignment import Duals, Pairs
 from gbilevel._location.masters.block import Block, stacked
+from gbilevel._location.rules import Limit
 from gbilevel._location.traits import Trait
 from gbilevel._modeling.api.level import Level
 from gbilevel._modeling.api.model import BilevelModel
@@ -55,13 +55,19 @@ def convert(game: Game, env: gp.Env | None) -> GameModel:
 
 
 class _Builder:
+    """States a game's variables and rows in a general model."""
+
     def __init__(self, game: Game, model: GameModel) -> None:
         instance = game.instance
-        self.game, self.model, self.leader, self.follower = game, model, model.leader, model.follower
+        self.game = game
+        self.model = model
+        self.leader = model.leader
+        self.follower = model.follower
         self.unit = abs(game.scale.unit)
         # The shared rows, in the user's money and volumes.
         self.stated = copy.copy(game)
-        self.stated.income, self.stated.bonus = game.income * self.unit, game.full_bonus * self.unit
+        self.stated.income = game.income * self.unit
+        self.stated.bonus = game.full_bonus * self.unit
         self.stated.volume = game.volume * game.volume_unit
         self.stated.capacity_cost = game.capacity_cost * self.unit / game.volume_unit
         self.paying = game.wide(game.income > 0)
@@ -79,7 +85,9 @@ class _Builder:
         _limit(self.leader, game.leader_limits, self.x)
 
     def add_follower(self) -> None:
-        game, follower, instance = self.game, self.follower, self.game.instance
+        game = self.game
+        follower = self.follower
+        instance = self.game.instance
         profit = gp.LinExpr()
         for block in game.blocks:
             for period, k in np.argwhere(np.isfinite(game.follower_cost[block])):
@@ -97,7 +105,8 @@ class _Builder:
             _limit(follower, game.follower_limits, rival)
         income = game.wide(game.follower_income) * game.follower_unit
         for j, customer in enumerate(self.customers):
-            rank, rival = game.rank[j], self.rival[game.market_of[j]]
+            rank = game.rank[j]
+            rival = self.rival[game.market_of[j]]
             take = {
                 k: follower.addVar(0, 1, 0, GRB.BINARY, f"take[{customer},{site}]")
                 for k, site in enumerate(self.sites)
@@ -118,7 +127,8 @@ class _Builder:
 
     def _blockers(self) -> np.ndarray:
         """By market and site: the columns that keep the leader from serving a customer at any lower site."""
-        game, openings = self.game, self._columns(self.openings)
+        game = self.game
+        openings = self._columns(self.openings)
         blockers = np.full((game.markets, game.sites, len(game.blocks[0]) + 1), -1)
         for block in game.blocks:
             for period, s in enumerate(block):
@@ -142,14 +152,17 @@ class _Builder:
                 level._constraints += rows
 
     def best_case(self) -> gp.LinExpr:
-        game, leader = self.stated, self.leader
+        game = self.stated
+        leader = self.leader
         kind = GRB.CONTINUOUS if game.has_capacities else GRB.BINARY
         customers, sites = np.nonzero(self.paying)
         serve = [
             leader.addVar(0, 1, 0, kind, f"serve[{self.customers[j]},{self.sites[i]}]")
             for j, i in zip(customers, sites)
         ]
-        pairs, opened, blockers = Pairs(customers, sites, self._columns(serve)), self._columns(self.x), self._blockers()
+        pairs = Pairs(customers, sites, self._columns(serve))
+        opened = self._columns(self.x)
+        blockers = self._blockers()
         for part in pairs.chunks(game):
             rows = (
                 assignment.if_open(part, opened),
@@ -170,7 +183,8 @@ class _Builder:
         return income
 
     def worst_case(self) -> gp.LinExpr:
-        game, follower = self.stated, self.follower
+        game = self.stated
+        follower = self.follower
         weight = [follower.addVar(ub=1, name=f"weight[{market}]") for market in self.markets]
         follower.addConstr(quicksum(weight) == 1, "weights")
         price = [
@@ -179,11 +193,9 @@ class _Builder:
         ]
         most = game.income.max(axis=1, initial=0)
         worth = [follower.addVar(ub=top, name=f"worth[{customer}]") for customer, top in zip(self.customers, most)]
-        duals, opened, blockers = (
-            Duals(*map(self._columns, (weight, price, worth))),
-            self._columns(self.x),
-            self._blockers(),
-        )
+        duals = Duals(*map(self._columns, (weight, price, worth)))
+        opened = self._columns(self.x)
+        blockers = self._blockers()
         self._add(follower, "", None, assignment.prices(game, duals))
         for part in Pairs.of(np.where(self.paying, 0, -1)).chunks(game):
             self._add(follower, "", self.customers, assignment.worth(game, part, duals, blockers, opened))

@@ -117,7 +117,8 @@ def write(
             return write_text(path, thing.to_json() + "\n")
         frames = thing.to_frames()
     elif hasattr(thing, "to_csv"):
-        ending, frames = check_output(path, (".csv", ".xlsx")), {"table": thing}
+        ending = check_output(path, (".csv", ".xlsx"))
+        frames = {"table": thing}
     else:
         raise InputError(f"cannot write a {type(thing).__name__}")
     (sheets.write_csv if ending == ".csv" else sheets.write_xlsx)(frames, path)

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 if TYPE_CHECKING:
     import pandas as pd
 
-RESULT_FORMAT = 2
+RESULT_FORMAT = 3  # the newest; only a game's result whose reply is not proven needs it
 STANCES = ("pessimistic", "optimistic")
 _GUROBIS_CODES = {
     "unknown": 1, "optimal": 2, "infeasible": 3, "unbounded": 5, "time_limit": 9, "interrupted": 11, "feasible": 13,
@@ -57,7 +57,14 @@ class FrozenDict(dict[str, Any]):
     def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
         raise TypeError("results are read-only; copy this with dict(...) first")
 
-    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+    __setitem__ = _refuse
+    __delitem__ = __setitem__
+    __ior__ = __setitem__
+    clear = __setitem__
+    pop = __setitem__
+    popitem = __setitem__
+    setdefault = __setitem__
+    update = __setitem__
 
     def __reduce__(self) -> tuple[Any, ...]:
         return FrozenDict, (dict(self),)
@@ -157,7 +164,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """Every field as plain lists, dicts, text and numbers."""
-        return {"format": RESULT_FORMAT, "kind": self._kind, **_plain(self), "gap": self.gap}
+        return {"format": 2, "kind": self._kind, **_plain(self), "gap": self.gap}
 
     def to_json(self) -> str:
         """`to_dict`, as one line of JSON."""

@@ -12,12 +12,12 @@ import numpy as np
 from gbilevel._api import solve
 from gbilevel._errors import InputError, hint, shown, within
 from gbilevel._location.data import values
+from gbilevel._location.data.decay import halving
 from gbilevel._location.data.instance import Instance
-from gbilevel._location.data.rules import rules_of
-from gbilevel._location.data.split import halving
 from gbilevel._location.game import Caps, Game
 from gbilevel._location.results.result import LocationResult
 from gbilevel._location.results.sweep import Sweep
+from gbilevel._location.rules import rules_of
 from gbilevel._result import FrozenDict, Status
 
 _COSTS = ("leader_cost", "follower_cost", "capacity_cost")

@@ -76,7 +76,8 @@ class UserFunction:
         # A separator and a callback from one file share its globals.
         name = self._module_name
         if name not in sys.modules:
-            module = sys.modules[name] = types.ModuleType(name)
+            module = types.ModuleType(name)
+            sys.modules[name] = module
             module.__file__ = str(self.path)
             try:
                 exec(compile(self.source, str(self.path), "exec"), vars(module))

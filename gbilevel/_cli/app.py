@@ -10,11 +10,13 @@ from typer.core import TyperCommand
 
 from gbilevel._cli import making, solving, studies
 from gbilevel._cli.console import guarded, tell
-from gbilevel._cli.start import main as main  # where an editable install of release 0.1.0 looks for it
+from gbilevel._cli.exits import run_program
 from gbilevel._version import VERSION
 
 
 class _Command(TyperCommand):
+    """A command whose arguments are looked at before Typer parses them."""
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """The parser keeps the last of a repeated option without a word. Where that loses data, it is refused."""
         for option, count in Counter(self.make_parser(ctx).parse_args(list(args))[2]).items():
@@ -60,3 +62,8 @@ def _options(
     ] = False,
 ) -> None:
     pass
+
+
+def main() -> None:
+    """Where an editable install of release 0.1.0 looks for the entry point."""
+    run_program(lambda: app(prog_name="gbilevel"))

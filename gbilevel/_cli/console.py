@@ -12,7 +12,7 @@ from typing import Any
 
 import typer
 
-from gbilevel._cli.start import BAD_INPUT, FAILURE, INTERRUPTED
+from gbilevel._cli.exits import BAD_INPUT, FAILURE, INTERRUPTED
 from gbilevel._errors import GbilevelError, InputError
 from gbilevel._result import Progress, amount, listed, printable
 
@@ -22,6 +22,8 @@ def tell(text: str) -> None:
 
 
 class _Messages(logging.Handler):
+    """Prints the library's log on standard error."""
+
     def emit(self, record: logging.LogRecord) -> None:
         tell(record.getMessage())
 
@@ -31,7 +33,8 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def wrapper(*args: Any, **kwargs: Any) -> None:
-        logger, handler = logging.getLogger("gbilevel"), _Messages()
+        logger = logging.getLogger("gbilevel")
+        handler = _Messages()
         logger.addHandler(handler)
         try:
             command(*args, **kwargs)
@@ -91,10 +94,8 @@ def counting_bar() -> Iterator[Callable[[int, int], None]]:
     from rich import progress
     from rich.console import Console
 
-    console, columns = (
-        Console(stderr=True),
-        (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeElapsedColumn()),
-    )
+    console = Console(stderr=True)
+    columns = (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeElapsedColumn())
     with progress.Progress(*columns, console=console, disable=not console.is_terminal, refresh_per_second=2) as bar:
         task = bar.add_task("", total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -13,7 +13,7 @@ import typer
 import gbilevel
 from gbilevel._cli import options as o
 from gbilevel._cli.console import tell
-from gbilevel._cli.start import INTERRUPTED
+from gbilevel._cli.exits import INTERRUPTED
 from gbilevel._errors import InputError, within
 
 _TABLES = (".json", ".csv", ".xlsx")

@@ -12,7 +12,7 @@ import gbilevel
 from gbilevel._cli import options as o
 from gbilevel._cli.console import counting_bar, live_line, logs_to_stderr
 from gbilevel._cli.delivery import Delivery
-from gbilevel._cli.start import MISMATCH
+from gbilevel._cli.exits import MISMATCH
 from gbilevel._errors import within
 from gbilevel._result import printable, split_labels
 
@@ -209,7 +209,8 @@ def check(
 ) -> None:
     """Recompute a stored result from the instance alone. Exits with 1 on a mismatch."""
     with logs_to_stderr():
-        problem, stored = gbilevel.read(file, aux=aux), gbilevel.read_result(result)
+        problem = gbilevel.read(file, aux=aux)
+        stored = gbilevel.read_result(result)
         mismatches = gbilevel.check(problem, stored)
     for mismatch in mismatches:
         print(printable(f"Mismatch: {mismatch}"))

@@ -1,68 +1,13 @@
 """The entry point. It imports next to nothing, so that Ctrl-C is in our hands from the first moment."""
 
-from __future__ import annotations
-
-import _thread
-import os
-import signal
-import sys
-from contextlib import suppress
-from types import FrameType
-
-MISMATCH, BAD_INPUT, FAILURE, INTERRUPTED = 1, 2, 3, 130
+from gbilevel._cli.exits import run_program
 
 
 def main() -> None:
-    pressed: list[int] = []
-
-    def interrupt(number: int, frame: FrameType | None) -> None:
-        pressed.append(number)
-        raise KeyboardInterrupt
-
-    def unraisable(event: sys.UnraisableHookArgs) -> None:
-        # Ctrl-C can land in a finaliser, which swallows it. It is pressed again.
-        if event.exc_type is KeyboardInterrupt:
-            _thread.start_new_thread(_thread.interrupt_main, ())
-        else:
-            sys.__unraisablehook__(event)
-
-    sys.unraisablehook = unraisable
-    try:
-        # A batch system's polite kill keeps the best plan too.
-        signal.signal(signal.SIGTERM, interrupt)
-        if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
-            signal.signal(signal.SIGINT, interrupt)
-        _run()
-    except SystemExit as exit:
-        # Typer words a Ctrl-C of its own, and gives it a code that we use for a mismatch.
-        _leave(INTERRUPTED if pressed and exit.code else exit.code)
-    except BaseException as error:
-        if pressed or isinstance(error, KeyboardInterrupt):  # inside an import, it can come out as any error
-            _leave(INTERRUPTED, "Interrupted.")
-        if not isinstance(error, OSError):
-            raise
-        _leave(BAD_INPUT, f"Error: {error.filename or 'standard output'}: {error.strerror or error}")
+    run_program(_run)
 
 
 def _run() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")  # a label must not fail on a narrow console
     from gbilevel._cli.app import app
 
     app(prog_name="gbilevel")
-
-
-def _leave(code: str | int | None, message: str = "") -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_IGN)
-    try:
-        sys.stdout.flush()
-    except OSError as error:
-        if not message and not code:
-            code, message = BAD_INPUT, f"Error: standard output: {error.strerror}"
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python tries again as it exits, aloud
-    if message:
-        with suppress(OSError):
-            print(message, file=sys.stderr, flush=True)
-    sys.exit(code)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import gurobipy as gp
@@ -27,7 +28,8 @@ class Point:
     """An integer point of the master, which stands unless a cut rejects it."""
 
     def __init__(self, run: Run, program: Program) -> None:
-        self._run, self._program = run, program
+        self._run = run
+        self._program = program
         model = program.model
         self.values = np.array([*model.cbGetSolution(program.variables), 0.0])
         self.objective: float = model.cbGet(_CB.MIPSOL_OBJ)
@@ -47,7 +49,8 @@ class Point:
 
     def suggest(self, columns: np.ndarray, values: np.ndarray) -> None:
         """Hand Gurobi a solution, whole or in part. It comes back as another point."""
-        self._program.model.cbSetSolution(self._program.pick(columns), values.astype(float).tolist())
+        with suppress(gp.GurobiError):  # a Compute Server takes none, and it is only a help
+            self._program.model.cbSetSolution(self._program.pick(columns), values.astype(float).tolist())
 
     def separate(self, candidate: Any, variables: Sequence[gp.Var]) -> None:
         """Run the user's separators, whose inequalities are over `variables`."""
@@ -149,13 +152,15 @@ def branch_and_cut(
     `owner` is the model whose variables the user's callback names, if that is another one. A
     subproblem does without the user's `params`; a `review` that never cuts, without `lazy`.
     """
-    model, settings = program.model, run.settings
+    model = program.model
+    settings = run.settings
     model.update()
     user = settings.callback
     view = _ModelView(run, program, owner or model, (owner or model).getVars()) if user else None
     errors: list[BaseException] = []
     resumed = model.IsMIP and model.Status in (GRB.INTERRUPTED, GRB.TIME_LIMIT)
-    nodes, reported = int(model.NodeCount) if resumed else 0, -math.inf
+    nodes = int(model.NodeCount) if resumed else 0
+    reported = -math.inf
 
     def report(explored: float, bound: float) -> None:
         nonlocal nodes

@@ -28,6 +28,8 @@ class Stopped(Exception):
 
 
 class Clock:
+    """The one stop signal of a solve: Python asks `check`, kernels read `flag`, and solvers are `stopping`."""
+
     def __init__(self, time_limit: float | None = None) -> None:
         self._start = time.perf_counter()
         self._deadline = math.inf if time_limit is None else self._start + time_limit
@@ -35,6 +37,7 @@ class Clock:
         self._presses = 0
         self._forgiven = 0
         self._failed = False
+        self._aborting = False  # one of several threads has failed
         self._ends_phase: Callable[[], bool] | None = None
         self._lock = threading.RLock()
         self._stoppers: list[Callable[[], None]] = []
@@ -59,7 +62,7 @@ class Clock:
 
     @property
     def expired(self) -> bool:
-        return self._failed or self._presses > self._forgiven or time.perf_counter() >= self._deadline
+        return self._failed or self._aborting or self._presses > self._forgiven or time.perf_counter() >= self._deadline
 
     def check(self) -> None:
         if self.expired:
@@ -93,7 +96,9 @@ class Clock:
     def _until(self, deadline: float, forgiven: int, ends: Callable[[], bool] | None = None) -> Iterator[None]:
         with self._lock:
             before = self._deadline, self._forgiven, self._ends_phase
-            self._deadline, self._forgiven, self._ends_phase = deadline, forgiven, ends or self._ends_phase
+            self._deadline = deadline
+            self._forgiven = forgiven
+            self._ends_phase = ends or self._ends_phase
             self._signal()
         try:
             yield
@@ -103,22 +108,28 @@ class Clock:
                 self._signal()
 
     @contextmanager
-    def phase(self, seconds: float, until: Callable[[], bool] | None = None) -> Iterator[None]:
-        """Run a block for at most so long, or `until` the watcher finds that true, and then carry on."""
+    def phase(
+        self, seconds: float, until: Callable[[], bool] | None = None, *, quietly: bool = False
+    ) -> Iterator[None]:
+        """Run a block for at most so long, or `until` the watcher finds that true.
+
+        Then carry on, unless the time around it is up too; `quietly`, even then.
+        """
         deadline = min(self._deadline, time.perf_counter() + seconds)
         with self._until(deadline, self._forgiven, until), suppress(Stopped):
             yield
-        self.check()
+        if not quietly:
+            self.check()
 
     @contextmanager
-    def grace(self, seconds: float) -> Iterator[None]:
+    def grace(self, seconds: float, overtime: float = OVERTIME) -> Iterator[None]:
         """Give a block so long even past a limit or Ctrl-C, while overtime lasts: for work that an answer needs."""
-        deadline = min(time.perf_counter() + seconds, self._end + OVERTIME)
+        deadline = min(time.perf_counter() + seconds, self._end + overtime)
         with self._until(deadline if self.interrupted else max(deadline, self._deadline), self._presses):
             yield
 
     def detached(self, job: Callable[[], T]) -> T:
-        """Run a job that cannot look at the clock. At a limit it is left to finish unseen, so it must share nothing."""
+        """Run numpy's work, which seldom looks at the clock. At a limit it is left behind, so it must share nothing."""
         answers: list[T] = []
         errors: list[BaseException] = []
 
@@ -148,7 +159,7 @@ class Clock:
                 errors.append(stop)
             except BaseException as error:
                 errors.insert(0, error)
-                self._failed = True
+                self._aborting = True
 
         threads = [threading.Thread(target=attempt, args=(job,), daemon=True) for job in jobs[1:]]
         for thread in threads:
@@ -156,6 +167,7 @@ class Clock:
         attempt(jobs[0])
         for thread in threads:
             thread.join()
+        self._aborting = False
         if errors:
             raise errors[0]
 

@@ -24,7 +24,8 @@ class Starting:
     def __init__(self) -> None:
         self._outcome: gp.Env | BaseException | None = None
         self._wanted = True
-        self._lock, self._done = threading.Lock(), threading.Event()
+        self._lock = threading.Lock()
+        self._done = threading.Event()
         self._began = time.perf_counter()
         threading.Thread(target=self._start, daemon=True).start()
 

@@ -18,6 +18,8 @@ WHOLE_SOLVE = {"TimeLimit": GRB.INFINITY, "Threads": 0}
 
 
 class Changed(NamedTuple):
+    """A Gurobi parameter that is not at its default."""
+
     value: Any
     default: Any
 
@@ -65,7 +67,8 @@ def _from_file(path: Path) -> dict[str, float]:
         lines = path.read_text(errors="replace").splitlines()
     except OSError:
         return {}
-    known, values = {name.lower(): name for name in WHOLE_SOLVE}, {}
+    known = {name.lower(): name for name in WHOLE_SOLVE}
+    values = {}
     for number, line in enumerate(lines, 1):
         words = line.partition("#")[0].replace("=", " ").split()
         if words and (name := known.get(words[0].lower())):

@@ -13,6 +13,8 @@ from gbilevel._engine.run import Run
 
 
 class Pool(NamedTuple):
+    """The optima that Gurobi's solution pool has listed."""
+
     status: int
     solutions: list[np.ndarray]  # best first; they differ in their integer columns
     complete: bool

@@ -48,7 +48,8 @@ def row(*terms: Term, upper: float) -> Row:
             coefficients += [float(factor)] * len(places)
     if -1 in columns or 0.0 in coefficients:
         kept = [(c, v) for c, v in zip(columns, coefficients) if c >= 0 and v]
-        columns, coefficients = [c for c, _ in kept], [v for _, v in kept]
+        columns = [c for c, _ in kept]
+        coefficients = [v for _, v in kept]
     return Row(columns, coefficients, float(upper))
 
 
@@ -64,7 +65,8 @@ class Program:
     """
 
     def __init__(self, model: gp.Model, run: Run | None = None) -> None:
-        self.model, self.run = model, run
+        self.model = model
+        self.run = run
         self.variables: list[gp.Var] = []
         self.units: np.ndarray | None = None  # by column, if they differ: the user's amount for one of ours
         self._rows = 0
@@ -148,10 +150,14 @@ class Program:
 
     def add_matrix(self, matrix: csr_array, upper: np.ndarray, equal: np.ndarray | bool = False) -> list[gp.Constr]:
         """The rows `matrix @ columns <= upper`, or `=` where flagged. The matrix spans the first columns."""
-        count, ends, made = len(upper), matrix.indptr, []
+        count = len(upper)
+        ends = matrix.indptr
+        made = []
         senses = np.where(np.broadcast_to(equal, count), GRB.EQUAL, GRB.LESS_EQUAL)
         if count < _MATRIX_FROM:
-            columns, data, places = matrix.indices.tolist(), matrix.data.tolist(), ends.tolist()
+            columns = matrix.indices.tolist()
+            data = matrix.data.tolist()
+            places = ends.tolist()
             for first, last, side, sense in zip(places, places[1:], upper.tolist(), senses.tolist()):
                 made.append(self.add(Row(columns[first:last], data[first:last], side), sense))
             return made
@@ -191,14 +197,16 @@ class Program:
 
 
 def _batches(inequalities: Iterable[Row], check: Callable[[], None]) -> Iterator[list[Row]]:
-    batch, size = [], 0
+    batch = []
+    size = 0
     for inequality in inequalities:
         check()
         batch.append(inequality)
         size += len(inequality.columns) + 500  # so that a batch of short rows also meets the licence's cap soon
         if size > 10 * _CHUNK:
             yield batch
-            batch, size = [], 0
+            batch = []
+            size = 0
     yield batch
 
 
@@ -245,7 +253,8 @@ def column_of(variable: gp.Var, variables: Sequence[gp.Var]) -> int:
 
 
 def rows_between(left: object, sense: str, right: object, variables: Sequence[gp.Var]) -> list[Row]:
-    (ours, plus, low), (theirs, minus, high) = linear_terms(left), linear_terms(right)
+    (ours, plus, low) = linear_terms(left)
+    (theirs, minus, high) = linear_terms(right)
     columns = [column_of(variable, variables) for variable in ours + theirs]
     coefficients = plus + [-value for value in minus]
     at_most = Row(columns, coefficients, high - low)

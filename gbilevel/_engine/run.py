@@ -16,7 +16,7 @@ from gbilevel._engine.clock import Clock, Stopped
 from gbilevel._engine.environment import ALWAYS_ALLOWED, Starting, blank_copy, explained, too_large
 from gbilevel._engine.parameters import WHOLE_SOLVE, Changed, changed_params, with_params
 from gbilevel._engine.tracker import Scale, Tracker
-from gbilevel._errors import LicenceError, NumericalTrouble
+from gbilevel._errors import LicenceError, NumericalTrouble, SolverError
 from gbilevel._result import Progress, Status
 
 T = TypeVar("T")
@@ -27,6 +27,15 @@ _USER_LIMITS = (
     GRB.NODE_LIMIT, GRB.SOLUTION_LIMIT, GRB.ITERATION_LIMIT, GRB.WORK_LIMIT, GRB.MEM_LIMIT, GRB.USER_OBJ_LIMIT,
     GRB.CUTOFF, GRB.TIME_LIMIT,
 )  # fmt: skip
+# After one of these, what was found so far still stands.
+FAILURES = (SolverError, gp.GurobiError, MemoryError)
+
+
+def cause_of(error: Exception) -> str:
+    """To follow "as" or a colon."""
+    if isinstance(error, MemoryError):
+        return "the memory ran out."
+    return f"{'Gurobi failed: ' * isinstance(error, gp.GurobiError)}{str(error).rstrip('.')}."
 
 
 class Halted(Exception):
@@ -35,6 +44,8 @@ class Halted(Exception):
 
 @dataclass(frozen=True)
 class Settings:
+    """What the user asked of any solve."""
+
     time_limit: float | None = None
     threads: int | None = None
     seed: int = 0
@@ -51,6 +62,8 @@ class Settings:
 
 
 class Run:
+    """What every part of a solve shares. All Gurobi models are made and solved through it."""
+
     def __init__(self, settings: Settings, scale: Scale, clock: Clock | None = None) -> None:
         self.settings = settings
         self.clock = clock or Clock(settings.time_limit)
@@ -146,9 +159,9 @@ class Run:
             model.reset()
             with with_params(model, {"DualReductions": 0, "Presolve": 0}):
                 self.optimize(model, callback)
-        return self.settled(model)
+        return self._final_status(model)
 
-    def settled(self, model: gp.Model) -> int:
+    def _final_status(self, model: gp.Model) -> int:
         if model.Status not in (GRB.OPTIMAL, GRB.INFEASIBLE):
             self.clock.check()
             if model.Status in _USER_LIMITS:
@@ -167,7 +180,11 @@ class Run:
     def is_feasible(self, model: gp.Model) -> bool:
         with without_objective(model):
             self.optimize(model)
-            return model.Status != GRB.INF_OR_UNBD and self.settled(model) == GRB.OPTIMAL
+            return model.Status != GRB.INF_OR_UNBD and self._final_status(model) == GRB.OPTIMAL
+
+    def outlives(self, error: Exception) -> bool:
+        """Whether a solve may keep its plan after one of the `FAILURES`. A fault in the user's code must show."""
+        return isinstance(error, SolverError) or not self.settings.hooked
 
     def execute(self, method: Callable[[], None], finish: Callable[[], None] | None = None) -> None:
         """Run a method under the limits, then `finish`, then release the environment."""
@@ -220,8 +237,9 @@ class Run:
         return Status.TIME_LIMIT if self.stopped else Status.FEASIBLE
 
     def summary(self, objective: float | None) -> dict[str, Any]:
-        """The fields that every result has. `objective` is the record, recomputed from user data."""
-        tracker, last = self.tracker, self.tracker.snapshot()
+        """The fields that every result has. `objective` is the incumbent, recomputed from user data."""
+        tracker = self.tracker
+        last = self.tracker.snapshot()
         if self.settings.progress:
             self.settings.progress(last)
         unit = tracker.scale.unit

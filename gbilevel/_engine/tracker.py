@@ -16,6 +16,8 @@ from gbilevel._result import FrozenDict, Progress, Statistics, finite
 
 
 class Scale(NamedTuple):
+    """From internal values to the user's money."""
+
     unit: float  # the user's amount for one internal unit; negative where the user minimises
     offset: float
     tolerance: float
@@ -29,6 +31,8 @@ class Scale(NamedTuple):
 
 
 class Tracker:
+    """What a solve knows so far. Any thread may add to it."""
+
     def __init__(self, clock: Clock, scale: Scale) -> None:
         self._clock = clock
         self._lock = threading.RLock()
@@ -39,8 +43,8 @@ class Tracker:
         self.tolerance = scale.tolerance  # as reported; a method with looser arithmetic raises it
         self.value = -math.inf
         self.best: Any = None
-        self.hunch: tuple[float, tuple[str, ...]] | None = None  # an estimate, and a plan whose true value is unknown
-        self.improved = 0.0  # when the record last changed
+        self.unevaluated: tuple[float, tuple[str, ...]] | None = None  # an estimate, and its plan
+        self.improved = 0.0  # when the incumbent last changed
         self.counts: Counter[str] = Counter()
         self.cuts: Counter[str] = Counter()
         self.notes: list[str] = []
@@ -58,7 +62,7 @@ class Tracker:
 
     @property
     def cutoff(self) -> float:
-        """Plans whose bound is at most this cannot beat the record."""
+        """Plans whose bound is at most this cannot beat the incumbent."""
         return self.value + self.margin
 
     @property
@@ -71,29 +75,31 @@ class Tracker:
         return bool(self.bound <= self.cutoff and self._open < math.inf)
 
     def offer(self, value: float, best: Any, plan: tuple[str, ...]) -> bool:
-        """Keep a plan whose true value beats the record."""
+        """Keep a plan whose true value beats the incumbent."""
         with self._lock:
             if value <= self.value:
                 return False
-            self.value, self.best, self._plan = value, best, plan
+            self.value = value
+            self.best = best
+            self._plan = plan
             self.improved = self._clock.elapsed
             self.trace.append(self.snapshot())
             return True
 
-    def suspect(self, estimate: float, plan: tuple[str, ...]) -> None:
+    def keep_unevaluated(self, estimate: float, plan: tuple[str, ...]) -> None:
         """Keep a plan that may be good, in case a limit comes before its true value is known."""
         with self._lock:
-            if self.hunch is None or estimate >= self.hunch[0]:
-                self.hunch = estimate, plan
+            if self.unevaluated is None or estimate >= self.unevaluated[0]:
+                self.unevaluated = estimate, plan
 
-    def dismiss(self, plan: tuple[str, ...]) -> None:
+    def mark_evaluated(self, plan: tuple[str, ...]) -> None:
         """That plan's true value is known now."""
         with self._lock:
-            if self.hunch is not None and self.hunch[1] == plan and self.best is not None:
-                self.hunch = None
+            if self.unevaluated is not None and self.unevaluated[1] == plan and self.best is not None:
+                self.unevaluated = None
 
     def tighten(self, bound: float) -> None:
-        """Take a bound that holds for every plan better than the record."""
+        """Take a bound that holds for every plan better than the incumbent."""
         bound = self.scale.round_down(bound)
         with self._lock:
             if bound < self._bound:
@@ -107,9 +113,12 @@ class Tracker:
         self.note(reason)
 
     def withdraw(self, reason: str) -> None:
-        """The record turned out false. What was pruned against it is open again, and the trace untrue."""
+        """The incumbent turned out false. What was pruned against it is open again, and the trace untrue."""
         with self._lock:
-            self.value, self.best, self._plan, self.trace = -math.inf, None, (), []
+            self.value = -math.inf
+            self.best = None
+            self._plan = ()
+            self.trace = []
         self.leave_open(math.inf, reason)
 
     def reopen(self) -> None:
@@ -141,7 +150,8 @@ class Tracker:
     def rescale(self, scale: Scale) -> None:
         """Take the scale, where working it out was part of the timed work."""
         with self._lock:
-            self.scale, self.tolerance = scale, scale.tolerance
+            self.scale = scale
+            self.tolerance = scale.tolerance
 
     def ran(self, method: str) -> None:
         if method not in self.methods:

@@ -16,6 +16,8 @@ Key = TypeVar("Key")
 
 
 class Valued:
+    """Gives `value` of variables, expressions and their containers to whatever has a point."""
+
     def _value(self, expression: object) -> object:
         raise NotImplementedError
 

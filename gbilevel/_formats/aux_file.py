@@ -87,6 +87,8 @@ def _number(token: Token) -> float:
 
 
 class _Aux:
+    """What an AUX file says of the follower, as it is read."""
+
     def __init__(self, text: str, kind: str) -> None:
         self.kind = kind
         self.tokens = [(n, word) for n, line in enumerate(text.split("\n"), 1) for word in line.split()][::-1]
@@ -135,7 +137,8 @@ class _Aux:
         return int(word)
 
     def _members(self, key: str, names: list[str], what: str) -> list[int]:
-        tokens, index = self.lists[key], {name: k for k, name in enumerate(names)}
+        tokens = self.lists[key]
+        index = {name: k for k, name in enumerate(names)}
         # Nothing announces names after LC and LR, so whole numbers there are taken as indices.
         numeric = key not in self.by_name and all(word.lstrip("-").isdigit() for _, word in tokens)
         found: dict[int, None] = {}
@@ -179,7 +182,8 @@ def _expanded(follower: Problem, prices: np.ndarray, budget: float) -> Problem:
     """The shorthand written out: a switch for each column, the budget row, and y + u x <= u."""
     from scipy import sparse
 
-    size, upper = len(follower.columns), follower.upper
+    size = len(follower.columns)
+    upper = follower.upper
     for k in np.flatnonzero(np.isinf(upper)):
         raise InputError(f"interdiction needs a finite upper bound on column {shown(follower.columns[k])}")
     blocks = [

@@ -17,8 +17,9 @@ import numpy as np
 from gbilevel._errors import InputError, hint, one_of, shown, within
 from gbilevel._formats.files import FilePath, read_text
 from gbilevel._location.data.instance import Instance, Market, derives_distances
-from gbilevel._location.data.rules import catalogue, rules_of
+from gbilevel._location.data.schema import catalogue
 from gbilevel._location.results.result import LocationResult
+from gbilevel._location.rules import rules_of
 from gbilevel._modeling.result import ModelResult
 from gbilevel._result import RESULT_FORMAT, STANCES, FrozenDict, Status
 
@@ -156,11 +157,13 @@ def read_result(path: FilePath) -> LocationResult | ModelResult:
 
 def _restore(value: Any, kind: Any, place: str) -> Any:
     """A JSON value as the type that a result's field declares."""
-    origin, parts = typing.get_origin(kind), typing.get_args(kind)
+    origin = typing.get_origin(kind)
+    parts = typing.get_args(kind)
     if origin is types.UnionType:
         return None if value is None else _restore(value, parts[0], place)
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
-        prefix, hints = place + "." * bool(place), _hints(kind)
+        prefix = place + "." * bool(place)
+        hints = _hints(kind)
         given = {key: _restore(item, hints[key], prefix + key) for key, item in _keys(value, kind, prefix).items()}
         for part in dataclasses.fields(kind):
             if part.name not in given and part.default is part.default_factory is dataclasses.MISSING:

@@ -57,7 +57,8 @@ def with_ranges(problem: Problem) -> Problem:
 
 def lp_text(problem: Problem, columns: list[str], rows: list[str]) -> tuple[str, np.ndarray, list[str]]:
     """With these names. A two-sided row becomes two, so it also returns each line's row and name."""
-    lower, upper = problem.row_lower, problem.row_upper
+    lower = problem.row_lower
+    upper = problem.row_upper
 
     def terms(places: np.ndarray, factors: np.ndarray) -> str:
         return "".join(f"\n  {'-' if f < 0 else '+'} {abs(f)!r} {columns[k]}" for k, f in zip(places, factors.tolist()))

@@ -45,8 +45,13 @@ def parse_mps(text: str, warn: Callable[[str], None]) -> Problem:
 
 
 class _Reader:
+    """An MPS file's rows, columns and bounds, as its lines are read."""
+
     def __init__(self) -> None:
-        self.name, self.maximise, self.constant, self.marked = "", False, 0.0, False
+        self.name = ""
+        self.maximise = False
+        self.constant = 0.0
+        self.marked = False
         self.objective: str | None = None
         self.rows: dict[str, int] = {}  # -1 for rows of type N
         self.senses: list[str] = []
@@ -114,7 +119,8 @@ class _Reader:
     def _row(self, words: list[str]) -> None:
         if len(words) != 2 or words[0].upper() not in ("N", "L", "G", "E"):
             raise InputError("a row is N, L, G or E, and a name without blanks")
-        sense, name = words[0].upper(), words[1]
+        sense = words[0].upper()
+        name = words[1]
         if name in self.rows:
             raise InputError(f"row {shown(name)} is repeated")
         self.rows[name] = -1 if sense == "N" else len(self.senses)
@@ -142,7 +148,8 @@ class _Reader:
         for r, value in self._pairs(words[1:]):
             if (r, column) in self.entries:
                 raise InputError(f"column {shown(words[0])} has two values in one row")
-            self.entries[r, column] = number = to_finite(value)
+            number = to_finite(value)
+            self.entries[r, column] = number
             if r >= 0 and 0 < abs(number) < _SMALLEST:
                 self.warnings["small"] = (
                     f"Gurobi takes coefficients below {_SMALLEST:g} for zero, such as one of {shown(words[0])}"
@@ -150,7 +157,8 @@ class _Reader:
 
     def _first_set(self, name: str) -> bool:
         """A line without a set's name continues the set before it."""
-        current = self.current_sets[self.section] = name or self.current_sets.get(self.section, "")
+        current = name or self.current_sets.get(self.section, "")
+        self.current_sets[self.section] = current
         first = self.sets.setdefault(self.section, current) if current else ""
         if current != first:
             self.warnings[self.section] = f"its {self.section} set {shown(current)} is left out: only the first counts"
@@ -162,7 +170,8 @@ class _Reader:
             for r, value in self._pairs(words[named:]):
                 if r in self.sides[self.section]:
                     raise InputError(f"a row has two values in {self.section}")
-                self.sides[self.section][r] = number = to_number(value) if r >= 0 else to_finite(value)
+                number = to_number(value) if r >= 0 else to_finite(value)
+                self.sides[self.section][r] = number
                 if math.isinf(number) and self.section == "RHS" and self.senses[r] != ("L" if number > 0 else "G"):
                     raise InputError(f"no point satisfies a row whose right side is {shown(value)}")
 
@@ -178,7 +187,8 @@ class _Reader:
             raise InputError(f"column {shown(words[1 + named])} is not in COLUMNS")
         if not self._first_set(words[1] if named else ""):
             return
-        column, value = self.columns[words[1 + named]], to_number(words[-1]) if valued else 0.0
+        column = self.columns[words[1 + named]]
+        value = to_number(words[-1]) if valued else 0.0
         ends = self.bounds.setdefault(column, [None, None])
         lower = {"LO": value, "LI": value, "FX": value, "FR": -math.inf, "MI": -math.inf, "BV": 0.0}
         upper = {"UP": value, "UI": value, "FX": value, "FR": math.inf, "PL": math.inf, "BV": 1.0}
@@ -192,14 +202,18 @@ class _Reader:
 
         if self.objective is not None and self.rows.get(self.objective) != -1:
             raise InputError(f"OBJNAME names {shown(self.objective)}, which is not a row of type N")
-        size, count, integer = len(self.columns), len(self.senses), np.array(self.integer, bool)
-        lower, upper = np.zeros(size), np.where(integer, 1.0, np.inf)
+        size = len(self.columns)
+        count = len(self.senses)
+        integer = np.array(self.integer, bool)
+        lower = np.zeros(size)
+        upper = np.where(integer, 1.0, np.inf)
         for k, (low, high) in self.bounds.items():
             upper[k] = np.inf if high is None else high
             lower[k] = (-np.inf if upper[k] < 0 else 0.0) if low is None else low
         side = np.array([self.sides["RHS"].get(r, 0.0) for r in range(count)])
         senses = np.array(self.senses, str)
-        row_lower, row_upper = np.where(senses == "L", -np.inf, side), np.where(senses == "G", np.inf, side)
+        row_lower = np.where(senses == "L", -np.inf, side)
+        row_upper = np.where(senses == "G", np.inf, side)
         for r, width in self.sides["RANGES"].items():
             if r >= 0 and math.isinf(side[r]):
                 raise InputError("RANGES names a row without a finite right side")

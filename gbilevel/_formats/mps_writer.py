@@ -40,14 +40,17 @@ def write_pair(problem: Problem, path: FilePath) -> None:
     check_writable(aux)
     (name,) = _safe([problem.name or aux_beside(path).stem])
     if is_lp := suffix(path) == ".lp":
-        columns, rows = _lp_safe(problem.columns), _lp_safe(problem.rows)
+        columns = _lp_safe(problem.columns)
+        rows = _lp_safe(problem.rows)
         text, used, rows = lp_text(problem, columns, rows)
     else:
         *columns, one = _safe([*problem.columns, "constant"])
         *rows, goal = _safe([*problem.rows, "objective"])
         used = np.flatnonzero(np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper))
-        text, rows = _mps_text(problem, path, name, [*columns, one], [*rows, goal], used), [rows[r] for r in used]
-    theirs, own = np.flatnonzero(problem.follower_column), np.flatnonzero(problem.follower_row[used])
+        text = _mps_text(problem, path, name, [*columns, one], [*rows, goal], used)
+        rows = [rows[r] for r in used]
+    theirs = np.flatnonzero(problem.follower_column)
+    own = np.flatnonzero(problem.follower_row[used])
     marks = ["@NUMVARS", str(len(theirs)), "@NUMCONSTRS", str(len(own)), "@VARSBEGIN"]
     marks += [f"{columns[k]} {_number(problem.follower_objective.to_minimise[k])}" for k in theirs]
     marks += ["@VARSEND", "@CONSTRSBEGIN", *(rows[r] for r in own), "@CONSTRSEND"]
@@ -83,12 +86,14 @@ def _mps_text(
     problem: Problem, path: FilePath, name: str, columns: list[str], rows: list[str], used: np.ndarray
 ) -> str:
     """The last column and row name the constant and the objective."""
-    (*columns, one), (*rows, goal) = columns, rows
+    (*columns, one) = columns
+    (*rows, goal) = rows
     if problem.objective.maximise:
         logging.getLogger("gbilevel").warning(
             "%s: both levels minimise there, so the objective's sign is turned.", path
         )
-    lower, upper = problem.row_lower, problem.row_upper
+    lower = problem.row_lower
+    upper = problem.row_upper
     senses = np.where(lower == upper, "E", np.where(np.isfinite(upper), "L", "G"))
     lines = [
         f"NAME          {name} FREE",
@@ -97,7 +102,9 @@ def _mps_text(
         *(f" {senses[r]}  {rows[r]}" for r in used),
         "COLUMNS",
     ]
-    matrix, costs, marked = problem.matrix[used].tocsc(), problem.objective.to_minimise, False
+    matrix = problem.matrix[used].tocsc()
+    costs = problem.objective.to_minimise
+    marked = False
     for k, column in enumerate(columns):
         if marked != problem.integer[k]:
             marked = not marked

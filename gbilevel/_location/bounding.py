@@ -10,11 +10,11 @@ import numpy as np
 
 from gbilevel._engine.run import Run, Settings
 from gbilevel._errors import one_of
-from gbilevel._location.data.rules import Rules, rules_of
 from gbilevel._location.game import FREE, OPEN, Game, crude_bound
 from gbilevel._location.methods import compiling
-from gbilevel._location.methods.published.procedure import Estimate
+from gbilevel._location.methods.procedure import Estimate
 from gbilevel._location.methods.published.tree import estimates, open_procedure, procedure_name
+from gbilevel._location.methods.variant import Variant
 from gbilevel._location.results.bound import Bound, Iteration
 from gbilevel._location.solving import Question, new_run, play
 from gbilevel._result import tidy
@@ -27,7 +27,8 @@ def _lagrangian(game: Game, run: Run) -> Generator[Estimate, None, None]:
     compiling.wait(kernels, run)
     relaxation = kernels.relaxation(game, run)
     for fractions in relaxation.stages():
-        plan, size = game.fixed == OPEN, round(float(fractions.sum()))
+        plan = game.fixed == OPEN
+        size = round(float(fractions.sum()))
         for site in np.argsort(-fractions, kind="stable")[:size]:
             plan[site] |= game.fixed[site] == FREE and (plan.sum() < size) and game.affordable(plan)[site]
         yield Estimate(relaxation.bound, plan, None)
@@ -38,7 +39,7 @@ def _published(game: Game, run: Run, name: str) -> Generator[Estimate, None, Non
         yield from estimates(procedure, game.fixed)
 
 
-def _checked_name(rules: Rules, name: str | None) -> str:
+def _checked_name(rules: Variant, name: str | None) -> str:
     kernels = compiling.kernels_for(rules)
     if kernels and (name is not None or not rules.procedures):
         name = LAGRANGIAN if name is None else name
@@ -46,18 +47,21 @@ def _checked_name(rules: Rules, name: str | None) -> str:
         if name == LAGRANGIAN:
             compiling.load(kernels)  # once a process, and so left out of the time
             return name
-    return procedure_name(rules, name)
+    return procedure_name(rules.name, name)
 
 
 def compute_bound(question: Question, settings: Settings, name: str | None, iterations: int | None) -> Bound:
-    name = _checked_name(rules_of(question.instance.variant), name)
+    name = _checked_name(Variant.named(question.instance.variant), name)
     run = new_run(question, settings)
     history: list[Iteration] = []
-    bound, leader, complete = crude_bound(question.instance), tuple[str, ...](), False
+    bound = crude_bound(question.instance)
+    leader = tuple[str, ...]()
+    complete = False
 
     def job(game: Game) -> None:
         nonlocal bound, leader, complete
-        bound, leader = game.first_bound, game.labels(game.fixed == OPEN)
+        bound = game.first_bound
+        leader = game.labels(game.fixed == OPEN)
         with closing(_lagrangian(game, run) if name == LAGRANGIAN else _published(game, run, name)) as steps:
             for estimate in islice(steps, iterations):
                 bound = game.scale.round_down(min(bound, estimate.bound))

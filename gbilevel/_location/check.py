@@ -27,7 +27,8 @@ def check_game(instance: Instance, result: LocationResult, settings: Settings) -
         return []
     try:
         game = Game(instance, result.stance, result.leader, (), Caps.checked(result.max_new_sites, result.budget))
-        plan, reply = plan_of(game), _reply(game, result)
+        plan = plan_of(game)
+        reply = _reply(game, result)
     except InputError as error:
         return [f"the plan does not fit the instance: {error}"]
     run = Run(settings, game.scale)
@@ -36,11 +37,13 @@ def check_game(instance: Instance, result: LocationResult, settings: Settings) -
     found = []
     if not set(result.open) <= set(result.leader) or set(result.closed) & set(result.leader):
         found.append("leader: the plan breaks its own `open` or `closed`")
-    if differs(result.objective, true := game.scale.to_user(outcome.value), slack):
+    true = game.scale.to_user(outcome.value)
+    overstated = (result.objective - true) * game.scale.unit > 0
+    if differs(result.objective, true, slack) and (result.reply_proven or overstated):
         found.append(f"objective: the result says {amount(result.objective)}, but the plan is worth {amount(true)}")
-    if fault := _reply_fault(game, plan, reply, outcome.reply):
+    if fault := _reply_fault(game, plan, reply, outcome.reply if result.reply_proven else reply):
         return [*found, f"follower: {fault}"]
-    if abs(reply_value(game, plan, reply) - outcome.value) > 10 * game.scale.tolerance:
+    if result.reply_proven and abs(reply_value(game, plan, reply) - outcome.value) > 10 * game.scale.tolerance:
         found.append(f"follower: the reply is optimal, but not the {game.stance} one")
     return found + _account_faults(game, plan, reply, result, slack)
 
@@ -89,7 +92,7 @@ def _account_faults(game: Game, plan: np.ndarray, reply: np.ndarray, result: Loc
             found.append(f"{key}: this does not follow from the sites")
     given, right = (
         sorted((a.market, a.customer, a.firm or "", a.site or "", a.share) for a in part)
-        for part in (result.assignments, true["assignments"])
+        for part in (result.assignments, true["assignments"]())
     )
     if len(given) != len(right) or any(a[:4] != b[:4] or differs(a[4], b[4], 1e-9) for a, b in zip(given, right)):
         found.append("assignments: these do not follow from the sites")
@@ -148,6 +151,5 @@ def _capacity_faults(game: Game, result: LocationResult, slack: float) -> list[s
     if differs(result.capacity_cost, required(instance.capacity_cost) @ capacity, slack):
         return ["capacity_cost: it is not the cost of the capacities"]
     profit = min(incomes) - required(instance.capacity_cost) @ capacity - result.leader_cost
-    return [f"capacities: with these and the shares the profit is {amount(profit)}"] * differs(
-        result.objective or 0, profit, slack
-    )
+    wrong = result.reply_proven and differs(result.objective or 0, profit, slack)
+    return [f"capacities: with these and the shares the profit is {amount(profit)}"] * wrong

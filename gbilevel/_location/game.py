@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
@@ -17,13 +17,17 @@ import numpy as np
 from gbilevel._engine.grid import grid_unit
 from gbilevel._engine.tracker import Scale
 from gbilevel._errors import InputError, one_of, shown
+from gbilevel._location.choice.base import Customers
 from gbilevel._location.data import values
-from gbilevel._location.data.instance import Instance, in_reach, required
-from gbilevel._location.data.rules import Limit, Rules, Terms, rules_of
-from gbilevel._location.traits import Trait
+from gbilevel._location.data.instance import Instance, in_reach
+from gbilevel._location.promises import check_promises
+from gbilevel._location.rules import Limit, Rules, Terms, rules_of
+from gbilevel._location.traits import Trait, require
 from gbilevel._result import STANCES
 
-FREE, CLOSED, OPEN = -1, 0, 1
+FREE = -1
+CLOSED = 0
+OPEN = 1
 Amount = TypeVar("Amount", float, np.ndarray)
 
 
@@ -45,6 +49,8 @@ NO_CAPS = Caps()
 
 
 class Game:
+    """The arrays, limits and units of one solve."""
+
     def __init__(
         self,
         instance: Instance,
@@ -56,15 +62,23 @@ class Game:
         check: Callable[[], None] = lambda: None,
     ) -> None:
         """`check` is called now and then, and may raise to give up."""
-        self.instance, rules = instance, rules_of(instance.variant)
+        self.instance = instance
+        rules = rules_of(instance.variant)
         terms = rules.terms(instance)
-        _check_promises(rules, terms)
+        self.holds = rules.holds | terms.holds
         self.stance = rules.stance if stance is None else one_of(stance, STANCES, "stance")
         self.pessimistic = self.stance == "pessimistic"
-        self.shared_demand, self.free_entry = Trait.SHARED_DEMAND in rules.holds, Trait.FREE_ENTRY in rules.holds
-        self.split, self.shared_sites = terms.split, terms.shared_sites
-        self.counted, self.has_capacities = terms.counts is not None, terms.capacity_cost is not None
-        self.sites, self.markets = len(instance.sites), len(instance.markets)
+        self.shared_demand = Trait.SHARED_DEMAND in self.holds
+        self.free_entry = Trait.FREE_ENTRY in self.holds
+        self.zero_sum = Trait.ZERO_SUM in self.holds
+        self.choice = terms.choice
+        self.shared_sites = terms.shared_sites
+        self.counted = terms.counts is not None
+        self.has_capacities = terms.capacity_cost is not None
+        if self.has_capacities:
+            self.require("the leader's choice of capacities", {Trait.ALL_OR_NOTHING})
+        self.sites = len(instance.sites)
+        self.markets = len(instance.markets)
         self.start = np.cumsum([0, *(len(market.customers) for market in instance.markets)])
         self.customers = int(self.start[-1])
         self.market_of = np.repeat(np.arange(self.markets), np.diff(self.start))
@@ -74,18 +88,18 @@ class Game:
         self.widest_block = max(self.rows(block).stop - self.rows(block).start for block in self.blocks)
         self.owned = self.mask(instance.leader_existing, "leader_existing")
         self.rivals = self.mask(instance.follower_existing, "follower_existing")
-        self.opened, self.shut = self.mask(open, "open"), self.mask(closed, "closed")
+        self.opened = self.mask(open, "open")
+        self.shut = self.mask(closed, "closed")
         self._limit_firms(terms)
         self.reachable = [in_reach(instance, market) for market in instance.markets]
         self._rank_sites((instance.ties or rules.ties[0]) == "leader", check)
         self._price_leader(terms, -1 if rules.minimises else 1)
         check()
         self._price_follower(terms)
-        # Where some sites are out of reach, the follower may gain what the leader never had.
-        self.zero_sum = self.shared_demand and self.income.shape[1] == 1
         self.strict = not self.has_capacities and (
-            (instance.leader_choice or rules.choice) == "strict" or self._favourite_pays_most()
+            (instance.leader_choice or rules.leader_choice) == "strict" or self._favourite_pays_most()
         )
+        check_promises(instance, self.holds, terms, self.customers_of(0))
         self.fixed = self._partial_solution()
         self._cap_leader(caps)
 
@@ -100,17 +114,21 @@ class Game:
 
     def _limit_firms(self, terms: Terms) -> None:
         """`leader_count` includes the existing stores and `follower_count` does not; both are -1 where free."""
-        self.leader_count = self.follower_count = -1
+        self.leader_count = -1
+        self.follower_count = -1
         self.leader_limits: tuple[Limit, ...] = ()
         self.follower_limits = tuple(one._replace(weights=one.weights * ~self.rivals) for one in terms.follower_limits)
         if terms.counts is not None:
-            self.leader_count, self.follower_count = terms.counts[0] + int(self.owned.sum()), terms.counts[1]
+            self.leader_count = terms.counts[0] + int(self.owned.sum())
+            self.follower_count = terms.counts[1]
             self.leader_limits = (Limit("leader_count", 1.0 * ~self.owned, terms.counts[0], exact=True),)
             self.follower_limits += (Limit("follower_count", 1.0 * ~self.rivals, terms.counts[1], exact=True),)
 
     def _cap_leader(self, caps: Caps) -> None:
         """`most_sites` includes the existing stores, which cost nothing."""
-        self.caps, self.most_sites, self.budget = caps, self.sites, math.inf
+        self.caps = caps
+        self.most_sites = self.sites
+        self.budget = math.inf
         if caps == NO_CAPS:
             return
         if self.counted:
@@ -123,7 +141,8 @@ class Game:
                 found = (opened & ~self.owned).sum()
                 raise InputError(f"max_new_sites: it is {caps.max_new_sites}, but {found} new sites are fixed open")
         if caps.budget is not None:
-            costs, step = np.where(self.fixed == CLOSED, 0.0, self.leader_cost), self.scale.step
+            costs = np.where(self.fixed == CLOSED, 0.0, self.leader_cost)
+            step = self.scale.step
             # 0.1 + 0.2 is within a budget of 0.3.
             budget = min(caps.budget / abs(self.scale.unit), costs.sum()) * (1 + 1e-13)
             budget = math.floor(budget / step) * step if step else budget
@@ -142,6 +161,10 @@ class Game:
         """By site: the plan does not keep the follower from it."""
         return ~self.owned if self.shared_sites else ~plan
 
+    def options(self, plan: np.ndarray, block: range) -> np.ndarray:
+        """By site: the follower may open a new store there, in some market of the block."""
+        return np.isfinite(self.follower_cost[block]).any(axis=0) & self.left_to_follower(plan) & ~self.rivals
+
     def allows(self, plan: np.ndarray) -> bool:
         return all(limit.allows(plan) for limit in self.leader_limits)
 
@@ -153,7 +176,8 @@ class Game:
 
     def coarsened(self) -> Game:
         """For a rough search of a zero-sum game: those with one favourite become one, of their mean ranks."""
-        favourite, game = self.order[:, 0], copy.copy(self)
+        favourite = self.order[:, 0]
+        game = copy.copy(self)
         sites, counts = np.unique(favourite, return_counts=True)
         ranks = np.add.reduceat(
             self.rank[np.argsort(favourite, kind="stable")], np.cumsum(counts) - counts, dtype=float
@@ -161,9 +185,13 @@ class Game:
         game.order = np.argsort(ranks, axis=1, kind="stable").astype(np.int16)
         game.rank = np.argsort(game.order, axis=1).astype(np.int16)
         game.demand = np.bincount(favourite, self.demand)[sites]
-        game.income = game.net = game.follower_income = game.demand[:, None]
-        game.customers = game.widest_block = len(sites)
-        game.start, game.market_of = np.array([0, len(sites)]), np.zeros(len(sites), int)
+        game.income = game.demand[:, None]
+        game.net = game.income
+        game.follower_income = game.income
+        game.customers = len(sites)
+        game.widest_block = game.customers
+        game.start = np.array([0, len(sites)])
+        game.market_of = np.zeros(len(sites), int)
         return game
 
     def mask(self, labels: Iterable[str] | None, place: str) -> np.ndarray:
@@ -179,6 +207,17 @@ class Game:
     def rows(self, markets: range | int) -> slice:
         first, last = (markets, markets) if isinstance(markets, int) else (markets[0], markets[-1])
         return slice(int(self.start[first]), int(self.start[last + 1]))
+
+    def customers_of(self, market: int, every: int = 1) -> Customers:
+        """All of them; or one in `every`, which then stands for so many."""
+        rows = slice(int(self.start[market]), int(self.start[market + 1]), every)
+        incomes = [table[rows] * every if every > 1 else table[rows] for table in (self.net, self.follower_income)]
+        reachable = self.reachable[market]
+        reachable = None if reachable is None else reachable[::every]
+        return Customers(rows, self.rank[rows], incomes[0], incomes[1], reachable, self.strict)
+
+    def require(self, what: str, assumes: Collection[Trait]) -> None:
+        require(what, assumes, self.holds, self.instance.variant)
 
     def wide(self, table: np.ndarray) -> np.ndarray:
         return np.broadcast_to(table, (self.customers, self.sites))
@@ -227,12 +266,7 @@ class Game:
             for first in range(0, len(market.customers), 1024):  # in slices, to keep the peak memory low
                 check()
                 part = slice(first, first + 1024)
-                if self.split is not None:
-                    order = np.argsort(-self.split.utilities[part], axis=1)
-                elif market.distances is None:
-                    order = required(market.preferences)[part]
-                else:
-                    order = np.argsort(market.distances[part], axis=1, kind="stable")
+                order = self.choice.ranking(market, part)
                 ranks = np.broadcast_to(places, order.shape)
                 if leader_wins_ties and market.distances is not None:
                     rising = np.take_along_axis(market.distances[part], order, 1)
@@ -254,15 +288,21 @@ class Game:
     def _price_leader(self, terms: Terms, sign: int) -> None:
         markets = self.instance.markets
         income = self._stack([market.income for market in markets], within_reach=True)
-        cost, bonus = np.array(terms.leader_cost, float), terms.bonus
-        cost[self.owned], cost[self.rivals] = 0.0, np.inf
-        loose = self.has_capacities or self.split is not None  # values are then no sums of the data
+        cost = np.array(terms.leader_cost, float)
+        bonus = terms.bonus
+        cost[self.owned] = 0.0
+        cost[self.rivals] = np.inf
+        loose = self.has_capacities or not self.choice.exact  # values are then no sums of the data
         money = _Money(income, cost, bonus, gridded=not loose)
-        self.income, self.leader_cost, self.full_bonus = (money.scaled(income), money.scaled(cost), money.scaled(bonus))
+        self.income = money.scaled(income)
+        self.leader_cost = money.scaled(cost)
+        self.full_bonus = money.scaled(bonus)
         total = float(self.income.max(axis=1, initial=0).sum())
         # Shifting and capping the bonuses changes no minimum, and keeps huge targets out of the models.
         self.bonus = np.minimum(self.full_bonus - self.full_bonus.min(), total)
-        self.capacity_cost, self.volume, self.volume_unit = (np.zeros(self.sites), np.ones((self.customers, 1)), 1.0)
+        self.capacity_cost = np.zeros(self.sites)
+        self.volume = np.ones((self.customers, 1))
+        self.volume_unit = 1.0
         if terms.capacity_cost is not None:
             volume = self._stack([_or(market.volume, np.ones(len(market.customers))) for market in markets])
             self.volume_unit = 2.0 ** math.floor(math.log2(volume.max(initial=0) or 1))
@@ -279,12 +319,14 @@ class Game:
         cost[:, self.rivals] = np.inf
         cost[np.ix_(np.array([block.start for block in self.blocks]), self.rivals)] = 0.0
         cost[cost > 2 * income.max(axis=1, initial=0).sum()] = np.inf  # never worth paying
-        money = _Money(income, cost, gridded=self.split is None)
-        self.follower_income, self.follower_cost = money.scaled(income), money.scaled(cost)
-        self.follower_unit, self.follower_step = money.unit, money.step
+        money = _Money(income, cost, gridded=self.choice.exact)
+        self.follower_income = money.scaled(income)
+        self.follower_cost = money.scaled(cost)
+        self.follower_unit = money.unit
+        self.follower_step = money.step
         self.follower_total = float(self.follower_income.max(axis=1, initial=0).sum())
         self.tie = money.step / 2 or 1e-10 * self.follower_total
-        if self.split is not None:
+        if not self.choice.exact:
             self.tie = 1e-8 * (self.follower_total or 1.0)
         # What an optimal reply may leave on the table at a site. A pessimistic follower leaves no
         # break-even move either: some worst reply has made them all, as no new site helps the leader.
@@ -311,20 +353,6 @@ class Game:
             found = f"{low} are fixed open" if low > self.instance.leader_count else f"only {high} are left"
             raise InputError(f"open, closed: the leader opens exactly {self.instance.leader_count} sites, but {found}")
         return fixed.astype(np.int8)
-
-
-def _check_promises(rules: Rules, terms: Terms) -> None:
-    """The traits that the terms themselves can contradict."""
-    charges = terms.leader_cost[np.isfinite(terms.leader_cost)].any()
-    for trait, untrue in (
-        (Trait.FREE_ENTRY, bool(terms.follower_limits) or terms.counts is not None),
-        (Trait.FIXED_COUNTS, terms.counts is None or bool(terms.follower_limits) or charges),
-        (Trait.ALL_OR_NOTHING, terms.split is not None or terms.shared_sites),
-        (Trait.PROPORTIONAL, terms.split is None),
-        (Trait.SEPARATE_MARKETS, Trait.LASTING_SITES in rules.holds),
-    ):
-        if untrue and trait in rules.holds:
-            raise InputError(f"the {rules.name} game declares that {trait.value}, but its terms say otherwise")
 
 
 def plain_scale(instance: Instance) -> Scale:

@@ -24,5 +24,6 @@ def _from(home: str, name: str) -> object:
 
 def install() -> None:
     for old, new in _MOVED.items():
-        module = sys.modules[f"{__package__}.{old}"] = types.ModuleType(f"{__package__}.{old}")
+        module = types.ModuleType(f"{__package__}.{old}")
+        sys.modules[f"{__package__}.{old}"] = module
         vars(module)["__getattr__"] = partial(_from, new)

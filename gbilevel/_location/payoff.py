@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gbilevel._location.choice.favourite import lowest_usable, top_rank
 from gbilevel._location.game import CLOSED, OPEN, Game
 
 _CHUNK = 2_000_000  # pairs between two looks at the clock
@@ -25,7 +26,7 @@ class Offers(NamedTuple):
 
 def best_rank(game: Game, chosen: np.ndarray, rows: slice) -> np.ndarray:
     """The rank of each customer's favourite among `chosen`; the number of sites if there is none."""
-    return game.rank[rows][:, chosen].min(axis=1, initial=game.sites)
+    return top_rank(game.rank[rows], chosen)
 
 
 def reach(game: Game, plan: np.ndarray, rows: slice) -> np.ndarray:
@@ -41,29 +42,14 @@ def possible_favourites(game: Game, fixed: np.ndarray) -> np.ndarray:
 
 def usable(game: Game, plan: np.ndarray, rival: np.ndarray, market: int) -> np.ndarray:
     """Customers by sites: the open sites from which the leader may serve."""
-    return plan & (game.rank[game.rows(market)] <= lowest_usable(game, plan, rival, market)[:, None])
-
-
-def lowest_usable(game: Game, plan: np.ndarray, rival: np.ndarray, market: int) -> np.ndarray:
-    """For each customer, the last rank from which the leader may serve it."""
-    return best_rank(game, rival | plan if game.strict else rival, game.rows(market))
-
-
-def best_income(game: Game, income: np.ndarray, sites: np.ndarray, lowest: np.ndarray, market: int) -> np.ndarray:
-    """For each customer, the most that one of `sites` earns from it at a rank of at most `lowest`."""
-    rows = game.rows(market)
-    allowed = game.rank[rows][:, sites] <= lowest[:, None]
-    return (allowed * (income[rows] if income.shape[1] == 1 else income[rows][:, sites])).max(axis=1, initial=0)
+    customers = game.customers_of(market)
+    return plan & (customers.rank <= lowest_usable(customers, plan, rival)[:, None])
 
 
 def market_values(game: Game, plan: np.ndarray, reply: np.ndarray, block: range) -> list[float]:
     """Bonus plus income in each market. With capacities, a bound: see `Game.net`."""
-    if game.split is not None:
-        return [game.split.take(game.demand, plan, reply[0])]
-    return [
-        game.bonus[s] + best_income(game, game.net, plan, lowest_usable(game, plan, rival, s), s).sum()
-        for s, rival in zip(block, reply)
-    ]
+    incomes = (game.choice.leader_income(game.customers_of(s), plan, rival) for s, rival in zip(block, reply))
+    return [game.bonus[s] + income for s, income in zip(block, incomes)]
 
 
 def opening(reply: np.ndarray) -> np.ndarray:
@@ -74,7 +60,9 @@ def opening(reply: np.ndarray) -> np.ndarray:
 
 
 def offers(game: Game, plan: np.ndarray, market: int, check: Callable[[], None] = lambda: None) -> Offers:
-    rows, step, parts = game.rows(market), max(1, _CHUNK // game.sites), []
+    rows = game.rows(market)
+    step = max(1, _CHUNK // game.sites)
+    parts = []
     for first in range(rows.start, max(rows.stop, rows.start + 1), step):
         check()
         part = slice(first, min(first + step, rows.stop))
@@ -84,12 +72,7 @@ def offers(game: Game, plan: np.ndarray, market: int, check: Callable[[], None] 
 
 
 def follower_profit(game: Game, plan: np.ndarray, reply: np.ndarray, block: range) -> float:
-    if game.split is not None:
-        return game.split.take(game.follower_income[:, 0], reply[0], plan)
-    income = sum(
-        best_income(game, game.follower_income, rival, best_rank(game, plan, game.rows(s)) - 1, s).sum()
-        for s, rival in zip(block, reply)
-    )
+    income = sum(game.choice.follower_income(game.customers_of(s), plan, rival) for s, rival in zip(block, reply))
     return float(income - game.follower_cost[block][opening(reply)].sum())
 
 
@@ -99,7 +82,8 @@ def saturated(game: Game, plan: np.ndarray, reply: np.ndarray) -> np.ndarray:
     if game.entry_slack >= 0 or not game.free_entry:
         return reply
     for block in game.blocks:
-        part, cost = reply[block.start : block.stop], game.follower_cost[block]
+        part = reply[block.start : block.stop]
+        cost = game.follower_cost[block]
         tables = [reach(game, plan, game.rows(s)) * game.follower_income[game.rows(s)] for s in block]
         while True:
             gains = [

@@ -9,19 +9,20 @@ from functools import partial
 from typing import NamedTuple
 
 from gbilevel._engine.clock import OVERTIME, Stopped
-from gbilevel._engine.run import Run, Settings
-from gbilevel._errors import SolverError, one_of
+from gbilevel._engine.run import FAILURES, Run, Settings, cause_of
+from gbilevel._errors import LicenceError, one_of
 from gbilevel._location.data.instance import Instance
-from gbilevel._location.data.rules import rules_of
 from gbilevel._location.followers.alternatives import has_other_reply
-from gbilevel._location.followers.pool import pool_follower
+from gbilevel._location.followers.uncompiled import pool_follower
 from gbilevel._location.game import NO_CAPS, Caps, Game, crude_bound, plain_scale
 from gbilevel._location.methods import compiling
 from gbilevel._location.methods.base import Method, Request
 from gbilevel._location.methods.branch_and_cut.formulation import Formulation
-from gbilevel._location.methods.branch_and_cut.referee import MasterSolve
+from gbilevel._location.methods.branch_and_cut.separation import MasterSolve
+from gbilevel._location.methods.floors import secure
 from gbilevel._location.results.accounts import empty_result, make_result
 from gbilevel._location.results.result import LocationResult
+from gbilevel._location.rules import rules_of
 from gbilevel._location.traits import Trait
 from gbilevel._result import STANCES
 
@@ -62,20 +63,22 @@ def new_run(question: Question, settings: Settings) -> Run:
 
 def look_for_ties(game: Game, run: Run, *, compiled: bool) -> dict[str, bool]:
     """The field `other_replies`, if a small part of the time taken so far is enough to tell."""
-    known = game.free_entry or Trait.FIXED_COUNTS in game.rules.holds
-    if (outcome := run.tracker.best) is None or not known or run.clock.interrupted:
+    known = game.free_entry or Trait.FIXED_COUNTS in game.holds
+    if (outcome := run.tracker.best) is None or not outcome.exact or not known or run.clock.interrupted:
         return {}
     solver = compiling.kernels_of(game).follower if compiled else pool_follower
-    with suppress(Stopped, SolverError), run.clock.grace(0.1), run.clock.phase(1 + run.clock.elapsed / 10):
+    with suppress(Stopped, *FAILURES), run.clock.grace(0.1), run.clock.phase(1 + run.clock.elapsed / 10):
         return {"other_replies": has_other_reply(game, run, outcome, solver)}
     return {}
 
 
 def solve_game(question: Question, settings: Settings, method: Method, request: Request) -> LocationResult:
-    rules, pressed = rules_of(question.instance.variant), False
+    rules = rules_of(question.instance.variant)
+    pressed = False
     method.accept(rules)
+    kernels = compiling.kernels_for(rules) if method.compiled else None
     try:
-        if method.compiled and (kernels := compiling.kernels_for(rules)):
+        if kernels is not None:
             compiling.load(kernels)  # once a process, and so left out of the time
     except KeyboardInterrupt:
         pressed = True
@@ -85,12 +88,15 @@ def solve_game(question: Question, settings: Settings, method: Method, request: 
 
     def job(game: Game) -> None:
         run.tracker.tighten(game.first_bound)
-        method.solve(game, run, request)
+        _keeping_plan(game, run, partial(method.solve, game, run, request), needs_licence=kernels is None)
 
     def finish(game: Game) -> None:
+        compiled = kernels is not None and compiling.ready(kernels) and run.tracker.methods != ["branch-and-cut"]
+        if Trait.STATED_PLANS in game.holds and not settings.hooked:  # else a plan may be forbidden
+            secure(game, run, compiling.kernels_of(game).follower if compiled else pool_follower)
         if method.finish:
             method.finish(game, run)
-        ties.update(look_for_ties(game, run, compiled=bool({"search", "heuristic"} & set(run.tracker.methods))))
+        ties.update(look_for_ties(game, run, compiled=compiled))
 
     ties: dict[str, bool] = {}
     game = play(question, run, job, finish)
@@ -102,6 +108,18 @@ def solve_game(question: Question, settings: Settings, method: Method, request: 
     return make_result(game, run, method.name, **ties)
 
 
+def _keeping_plan(game: Game, run: Run, job: Callable[[], None], *, needs_licence: bool) -> None:
+    """A failure ends the job with a note. But a licence that refuses it from the start calls for another method."""
+    tracker = run.tracker
+    try:
+        job()
+    except FAILURES as error:
+        refused = isinstance(error, LicenceError) and tracker.bound >= game.scale.round_down(game.first_bound)
+        if tracker.best is None or not run.outlives(error) or (refused and needs_licence):
+            raise
+        tracker.note(f"The solve ended early: {cause_of(error)}")
+
+
 def solve_formulation(formulation: Formulation, settings: Settings) -> LocationResult:
     formulation._check_additions()
     formulation.model.reset()
@@ -111,8 +129,12 @@ def solve_formulation(formulation: Formulation, settings: Settings) -> LocationR
     run.inherits = False
     run.tracker.tighten(game.first_bound)
     ties: dict[str, bool] = {}
+
+    def job() -> None:
+        MasterSolve(run, formulation, pool_follower(game, run)).resume()
+
     run.execute(
-        lambda: MasterSolve(run, formulation, pool_follower(game, run)).resume(),
+        partial(_keeping_plan, game, run, job, needs_licence=True),
         lambda: ties.update(look_for_ties(game, run, compiled=False)),
     )
     return make_result(game, run, "branch-and-cut", **ties)

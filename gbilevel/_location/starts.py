@@ -16,7 +16,8 @@ def spread(game: Game, check: Callable[[], None]) -> Iterator[np.ndarray]:
     """The fixed sites, then one more at a time: the site that most shortens the customers' lists of better ones."""
     plan = game.fixed == OPEN
     rows = slice(None, None, max(1, game.customers // _SAMPLE))
-    rank, weight = game.rank[rows], game.income[rows].max(axis=1, initial=0).astype(np.float32)
+    rank = game.rank[rows]
+    weight = game.income[rows].max(axis=1, initial=0).astype(np.float32)
     top = best_rank(game, plan | game.rivals, rows)
     yield plan.copy()
     for _ in range(int((game.fixed == FREE).sum())):
@@ -25,7 +26,8 @@ def spread(game: Game, check: Callable[[], None]) -> Iterator[np.ndarray]:
             return
         gain = weight @ np.maximum(top[:, None] - rank, 0).astype(np.float32)
         site = np.where(candidates, gain, -1).argmax()
-        plan[site], top = True, np.minimum(top, rank[:, site])
+        plan[site] = True
+        top = np.minimum(top, rank[:, site])
         yield plan.copy()
 
 

@@ -13,6 +13,8 @@ Marked = gp.Var | gp.Constr | gp.QConstr
 
 
 class Mark(NamedTuple):
+    """Identifies a variable or a row, wherever it moves in its model."""
+
     model: str
     number: int
 
@@ -29,7 +31,8 @@ class Marker:
         marks = []
         for variable in variables:
             if (mark := mark_of(variable)) is None:
-                variable._gbilevel_mark = mark = Mark(self._model, next(_numbers))  # type: ignore[union-attr]
+                mark = Mark(self._model, next(_numbers))
+                variable._gbilevel_mark = mark  # type: ignore[union-attr]
             marks.append(mark)
         return tuple(marks)
 

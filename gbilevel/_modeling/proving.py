@@ -54,7 +54,8 @@ class Prover:
             finished = self._race(method, task)
             failed = False
         except NumericalTrouble:
-            finished = failed = True
+            finished = True
+            failed = True
         suspect = method.has_master and (task.delicate or tracker.value == -math.inf)
         if not finished:
             if task.delicate:

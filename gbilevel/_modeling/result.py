@@ -74,13 +74,15 @@ class ModelResult(Result, Valued):
     def _variable(self, variable: gp.Var) -> float:
         from gbilevel._modeling.marks import mark_of
 
-        names, mark = self.__dict__.get("_names"), mark_of(variable)
+        names = self.__dict__.get("_names")
+        mark = mark_of(variable)
         if names and mark in names:
             return self._named(names[mark])
         if names and (mark is None or mark.model == next(iter(names)).model):
             raise InputError("a variable was not in the model when it was solved")
         # A result from a file, or a model that was built again: only names can match them up.
-        name, place = variable.VarName, variable.index
+        name = variable.VarName
+        place = variable.index
         there = self.variables[place] if 0 <= place < len(self.variables) else ""
         return self._named(there if there.rpartition("~")[0] == name else name)
 

@@ -53,7 +53,8 @@ def _serve(pipe: Any) -> None:
 
 def on_processes(jobs: list[Job], solvers: Mapping[str, Solver], count: int) -> Rows:
     """Each worker has a pipe of its own, so that a crash is known to be its job's, and costs no other."""
-    context, waiting = multiprocessing.get_context("spawn"), jobs[::-1]
+    context = multiprocessing.get_context("spawn")
+    waiting = jobs[::-1]
     busy: dict[Any, tuple[Any, Job]] = {}
     idle: list[tuple[Any, Any]] = []
     try:

@@ -27,9 +27,10 @@ from gbilevel._files import read
 from gbilevel._formats.files import read_bytes
 from gbilevel._location.data.generate import generate
 from gbilevel._location.data.instance import Instance
-from gbilevel._location.data.rules import rules_of
 from gbilevel._location.game import NO_CAPS, Caps, plain_scale
-from gbilevel._location.methods import METHODS, compiling
+from gbilevel._location.methods import compiling
+from gbilevel._location.methods.catalogue import METHODS
+from gbilevel._location.rules import rules_of
 from gbilevel._result import Result
 from gbilevel._user_code import UserFunction
 from gbilevel._version import VERSION
@@ -40,6 +41,8 @@ _worker = threading.local()
 
 @dataclass(frozen=True)
 class Source:
+    """Where a study's problem comes from: files, or a generator's recipe."""
+
     name: str
     digest: str
     paths: tuple[Path, ...] = ()
@@ -55,6 +58,8 @@ class Source:
 
 @dataclass(frozen=True)
 class Job:
+    """One solve of a study, which can travel to another process."""
+
     source: Source
     method: str
     cuts: str

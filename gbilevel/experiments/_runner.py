@@ -40,7 +40,8 @@ def run(
     solvers = solvers or {}
     if whole(workers, "workers", 1) > 1 and scheduler is not None:
         raise InputError("give either workers or a scheduler")
-    jobs, output = load_jobs(study, solvers), output or table_path(study)
+    jobs = load_jobs(study, solvers)
+    output = output or table_path(study)
     check_output(output, (".csv",))
     report = progress or (lambda done, total: None)
     with appending(output) as (done, append):

@@ -16,11 +16,11 @@ from typing import Any
 from gbilevel._errors import InputError, hint, one_of, shown, within
 from gbilevel._formats.aux_file import find_aux
 from gbilevel._formats.files import FilePath, read_bytes, read_text, suffix
-from gbilevel._location.cuts.family import GROUPS, all_families
 from gbilevel._location.data.generate import RECIPES, generate
 from gbilevel._location.data.values import whole
 from gbilevel._location.game import Caps
-from gbilevel._location.methods import METHODS
+from gbilevel._location.methods.catalogue import METHODS
+from gbilevel._location.methods.variant import GROUPS, all_families
 from gbilevel._modeling.methods import METHODS as MODEL_METHODS
 from gbilevel._result import STANCES
 from gbilevel._settings import make_settings

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gbilevel._errors import InputError
-from gbilevel._location.data.rules import rules_of
 from gbilevel._location.results.sweep import Sweep
+from gbilevel._location.rules import rules_of
 from gbilevel._result import Result, amount
 from gbilevel.plots._style import FOLLOWER, LEADER, NEUTRAL, PALETTE, literal, new_axes
 
@@ -65,7 +65,9 @@ def plot_sweep(sweep: Sweep, axes: Sequence[Axes] | np.ndarray | None = None) ->
     axes = sweep_panels(sweep) if axes is None else np.ravel(np.array(axes, object))
     if len(axes) < 2:
         raise InputError("axes: two are needed")
-    (top, bottom), results, steps = axes[:2], sweep.results, np.arange(len(sweep.results))
+    (top, bottom) = axes[:2]
+    results = sweep.results
+    steps = np.arange(len(sweep.results))
     curves = [("objective", "After the rival's reply", LEADER, "o-"), ("before_reply", "Before it", PALETTE[5], "s--")]
     curves += [("today", "Today", NEUTRAL, ":")]
     curves += [("bound", "Bound", FOLLOWER, "v--")] * any(result.status != "optimal" for result in results)

@@ -14,7 +14,8 @@ def place_labels(points: np.ndarray, sizes: np.ndarray, marks: np.ndarray, room:
 
     All lie in a box from the origin to `room`. `sizes` are the labels' widths and heights.
     """
-    middles, halves = marks.copy(), np.full(marks.shape, float(_MARK))
+    middles = marks.copy()
+    halves = np.full(marks.shape, float(_MARK))
     offsets = np.full(points.shape, np.nan)
     lengths = np.hypot(*_DIRECTIONS.T)[:, None]
     for k, (point, half) in enumerate(zip(points, sizes / 2 + 1.5)):
@@ -24,5 +25,6 @@ def place_labels(points: np.ndarray, sizes: np.ndarray, marks: np.ndarray, room:
         free &= ((spots >= half) & (spots <= room - half)).all(axis=1)
         if free.any():
             offsets[k] = tries[free.argmax()]
-            middles, halves = np.vstack([middles, point + offsets[k]]), np.vstack([halves, half])
+            middles = np.vstack([middles, point + offsets[k]])
+            halves = np.vstack([halves, half])
     return offsets

@@ -49,7 +49,8 @@ def frame(points: np.ndarray, needed: np.ndarray) -> tuple[np.ndarray, np.ndarra
     low, high = np.quantile(points, [0.03, 0.97], axis=0)
     reach = (high - low).max() if len(points) > 30 else np.inf
     shown = np.concatenate([points[((points >= low - reach) & (points <= high + reach)).all(axis=1)], needed])
-    low, high = shown.min(axis=0), shown.max(axis=0)
+    low = shown.min(axis=0)
+    high = shown.max(axis=0)
     margin = 0.05 * (high - low).max() or 1.0
     return low - margin, high + margin
 
@@ -87,7 +88,9 @@ def _unfold(distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     )
     people = sites[sample.argmin(axis=1)] + 1e-2 * sample.mean() * _circle(len(sample))
     for _ in range(60):
-        people, sites = _pulled(people, sites, sample), _pulled(sites, people, sample.T)
+        moved = _pulled(people, sites, sample)
+        sites = _pulled(sites, people, sample.T)
+        people = moved
     people = sites[distances.argmin(axis=1)] + 1e-2 * sample.mean() * _circle(len(distances))
     for _ in range(int(np.clip(3e7 / distances.size, 2, 40))):
         people = _pulled(people, sites, distances)

@@ -39,7 +39,8 @@ def plot_map(instance: Instance, result: LocationResult, market: str | None = No
     check_belongs(instance, result)
     names = [part.name for part in instance.markets]
     number = names.index(one_of(market or result.binding_market or names[0], names, "market"))
-    points, one = layout(instance), scene(instance, result, number)
+    points = layout(instance)
+    one = scene(instance, result, number)
     ax = ax or new_axes(_size(instance, points))[0]
     _draw(ax, instance, one, points, number, _title(instance, result, number))
     _even(ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.01), ncols=3, frameon=False, fontsize=_FONT))
@@ -61,7 +62,8 @@ def plot_markets(
     axes = panels(instance) if axes is None else np.ravel(np.array(axes, object))
     if len(axes) < len(instance.markets):
         raise InputError(f"axes: {len(instance.markets)} are needed, one a market, but {len(axes)} were given")
-    points, scenes = layout(instance), [scene(instance, result, number) for number in range(len(instance.markets))]
+    points = layout(instance)
+    scenes = [scene(instance, result, number) for number in range(len(instance.markets))]
     entries: dict[str, Any] = {}
     for number, ax in enumerate(axes):
         if number < len(scenes):
@@ -117,12 +119,15 @@ def _draw(ax: Axes, instance: Instance, one: Scene, points: Layout, number: int,
         if len(places):
             ax.scatter(places[:, 0], places[:, 1], s=size, marker=marker, label=label, facecolors=colour, **style)
 
-    sites, homes = points[0], points[1][number]
+    sites = points[0]
+    homes = points[1][number]
     relative = np.minimum(one.demand / (one.demand.mean() if one.demand.any() else 1), 7)
     sizes = np.clip(14000 / max(len(homes), 1), 2, 55) * (0.3 + 0.7 * relative)
-    colours, new = customer_colours(one.shares), "new " * any(map(len, one.existing))
+    colours = customer_colours(one.shares)
+    new = "new " * any(map(len, one.existing))
     for firm, (name, store_mark, customer_mark) in enumerate(_FIRMS):
-        colour, served = FIRM_COLOURS[firm], np.flatnonzero(one.firms == firm)
+        colour = FIRM_COLOURS[firm]
+        served = np.flatnonzero(one.firms == firm)
         # Among many customers, lines show only what the new sites win.
         joined = served if len(homes) <= _FEW_CUSTOMERS else served[np.isin(one.servers[served], one.new[firm])]
         if len(joined) <= _FEW_CUSTOMERS and (one.shares[firm, joined] == 1).all():

@@ -14,7 +14,9 @@ from gbilevel._result import printable
 
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-LEADER, FOLLOWER, NEUTRAL = PALETTE[0], PALETTE[1], "#8a8a8a"
+LEADER = PALETTE[0]
+FOLLOWER = PALETTE[1]
+NEUTRAL = "#8a8a8a"
 FIRM_COLOURS = (LEADER, FOLLOWER)
 
 

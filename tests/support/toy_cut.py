@@ -3,8 +3,8 @@
 import numpy as np
 
 from gbilevel._engine.rows import row
-from gbilevel._location.cuts.family import Family
 from gbilevel._location.cuts.plan import unless_plan_differs
+from gbilevel._location.masters.family import Family
 from gbilevel._location.payoff import saturated
 from gbilevel._location.traits import Trait
 

@@ -9,7 +9,8 @@ import toy_cut
 from gbilevel._engine.rows import row
 from gbilevel._location.cuts import cover, f
 from gbilevel._location.data import values
-from gbilevel._location.data.rules import Limit, Rules, Terms, Wording
+from gbilevel._location.methods.variant import Variant
+from gbilevel._location.rules import Limit, Terms, Wording
 from gbilevel._location.traits import Trait
 
 
@@ -29,7 +30,7 @@ def factory(master):
     master.maximise_profit()
 
 
-RULES = Rules(
+RULES = Variant(
     name="toy",
     holds=frozenset({Trait.ALL_OR_NOTHING, Trait.SEPARATE_MARKETS}),
     wording=Wording("The toy's profit"),

@@ -24,17 +24,23 @@ def read_benchmark(path: FilePath, report: Callable[[str], None]) -> Parsed:
             raise InputError("the file is empty")
         first = lines[0][1]
         if first[0].upper().startswith("FILE"):
-            kind, parsed = "UflLib", _ufllib(_Numbers(lines[1:]))
+            kind = "UflLib"
+            parsed = _ufllib(_Numbers(lines[1:]))
         elif re.match(r"\d+,\s*\d+(,|$)", " ".join(first)):
-            kind, parsed = "customers and sites in the plane", _two_lists(lines)
+            kind = "customers and sites in the plane"
+            parsed = _two_lists(lines)
         elif len(lines) > 1 and re.fullmatch(r"\d+ points:.*", " ".join(lines[1][1])):
-            kind, parsed = "weighted points in the plane", _weighted_points(lines)
+            kind = "weighted points in the plane"
+            parsed = _weighted_points(lines)
         elif first[0][0].isalpha():
-            kind, parsed = "TSPLIB", _tsplib(lines)
+            kind = "TSPLIB"
+            parsed = _tsplib(lines)
         elif len(first) == 3:
-            kind, parsed = "OR-Library pmed", _pmed(_Numbers(lines))
+            kind = "OR-Library pmed"
+            parsed = _pmed(_Numbers(lines))
         else:
-            kind, parsed = "CompFLP", _compflp(_Numbers(lines))
+            kind = "CompFLP"
+            parsed = _compflp(_Numbers(lines))
     report(f"{path}: read as {kind}")
     return parsed
 
@@ -54,7 +60,8 @@ class _Numbers:
 
     def take(self, *shape: int, signed: bool = False) -> np.ndarray:
         count = int(np.prod(shape, dtype=object))
-        words, self.at = self.words[self.at : self.at + count], self.at + count
+        words = self.words[self.at : self.at + count]
+        self.at = self.at + count
         if len(words) < count:
             raise InputError(f"the file ends early: its sizes call for {count - len(words):,} more numbers")
         try:
@@ -105,7 +112,8 @@ def _pmed(numbers: _Numbers) -> Parsed:
     numbers.finish()
     last = {(int(min(a, b)) - 1, int(max(a, b)) - 1): length for a, b, length in table}
     tails, heads = np.array(list(last)).T
-    edges, every = (tails, heads, list(last.values())), np.arange(nodes)
+    edges = (tails, heads, list(last.values()))
+    every = np.arange(nodes)
     for node in np.flatnonzero(np.isinf(geometry.along(edges, nodes, every, every[:1], False)))[:1]:
         raise InputError(f"node {node + 1} is unreachable from node 1")
     return _numbered(geometry.along(edges, nodes, every, every, False))
@@ -158,11 +166,9 @@ def _weighted_points(lines: list[tuple[int, list[str]]]) -> Parsed:
 
 def _geo(points: np.ndarray) -> np.ndarray:
     latitude, longitude = (3.141592 * (np.trunc(points) + 5 * (points - np.trunc(points)) / 3) / 180).T
-    turn, apart, joint = (
-        np.cos(longitude[:, None] - longitude),
-        np.cos(latitude[:, None] - latitude),
-        np.cos(latitude[:, None] + latitude),
-    )
+    turn = np.cos(longitude[:, None] - longitude)
+    apart = np.cos(latitude[:, None] - latitude)
+    joint = np.cos(latitude[:, None] + latitude)
     distances = np.floor(6378.388 * np.arccos(np.clip(((1 + turn) * apart - (1 - turn) * joint) / 2, -1, 1)) + 1)
     return distances * ~np.eye(len(points), dtype=bool)
 
@@ -208,7 +214,8 @@ def _tsplib(lines: list[tuple[int, list[str]]]) -> Parsed:
     if metric != "EXPLICIT":
         table = numbers.take(count, 3, signed=True)
         numbers.finish()
-        names, geographic = [f"{number:.0f}" for number in table[:, 0]], metric == "GEO"
+        names = [f"{number:.0f}" for number in table[:, 0]]
+        geographic = metric == "GEO"
         places = [
             Places(names, coordinates=table[:, :0:-1] if geographic else table[:, 1:], geographic=geographic)
             for _ in range(2)
@@ -219,9 +226,11 @@ def _tsplib(lines: list[tuple[int, list[str]]]) -> Parsed:
         distances = numbers.take(count, count)
     else:
         indices, offset = _TRIANGLES[layout]
-        values, distances = (numbers.take(count * (count + 1) // 2 - count * abs(offset)), np.zeros((count, count)))
+        values = numbers.take(count * (count + 1) // 2 - count * abs(offset))
+        distances = np.zeros((count, count))
         rows, columns = indices(count, offset)
-        distances[rows, columns] = distances[columns, rows] = values
+        distances[rows, columns] = values
+    distances[columns, rows] = values
     numbers.finish()
     np.fill_diagonal(distances, 0)
     return _numbered(distances)

@@ -25,7 +25,7 @@ from gbilevel._formats.tables.sources import split_part
 from gbilevel._formats.tables.table import Reading, stem_of
 from gbilevel._location.data import values
 from gbilevel._location.data.instance import Instance
-from gbilevel._location.data.rules import rules_of
+from gbilevel._location.rules import rules_of
 from gbilevel._result import amount, listed, plural, split_labels
 
 Source: TypeAlias = pd.DataFrame | FilePath
@@ -123,21 +123,13 @@ def build(
     sources = {"customers": customers, "sites": sites, "distances": distances, "edges": edges}
     tables = {purpose: _several(source) for purpose, source in sources.items()}
     tables |= {f"{firm}_existing": given[1] for firm, given in stores.items()}
-    given = [source for part in (_several(benchmark), *tables.values()) for source in part]
-    if (benchmark is not None and len(given) > 1) or len(tables["distances"] + tables["edges"]) > 1:
-        raise InputError("give either --from or tables, and at most one of --distances and --edges")
-    if directed and undirected:
-        raise InputError("give at most one of --directed and --undirected")
-    _check_column_keys(columns or {}, [*tables, *_stems(tables)])
+    given = _checked_sources(tables, benchmark, columns or {}, both_directions=directed and undirected)
     options: dict[str, Any] = {"income": income, "bonus": bonus, "target": target, "leader_cost": leader_cost}
     options |= {"follower_cost": follower_cost, "capacity_cost": capacity_cost}
     counts = {"leader_count": leader_count, "follower_count": follower_count}
     falling = {"decay": decay, "decay_rate": decay_rate, "decay_offset": decay_offset, "half_distance": half_distance}
     splitting: dict[str, Any] = {"split": split, "shared_sites": shared_sites, "attraction": attraction}
-    taken = {"income", *rules.keys, *rules.market_keys, *(falling if "decay" in rules.keys else ())}
-    for key, value in (options | counts | falling | splitting).items():
-        if value is not None and key not in taken:
-            raise InputError(f"--{key.replace('_', '-')}: the {variant} game has no such option")
+    _check_options(variant, options | counts | splitting, falling)
     if "decay" in rules.keys:
         splitting["decay"] = decay_of(decay, decay_rate, decay_offset, half_distance, benchmark is not None)
     replaced = {key: "" for key, value in options.items() if value is not None and not isinstance(value, Mapping)}
@@ -153,21 +145,7 @@ def build(
         stores_given=all(labels or files for labels, files in stores.values()),
         store_labels={*named, *",".join(named).split(",")},
     )  # fmt: skip
-    try:
-        people, places, matrix = (
-            read_benchmark(benchmark, reading.report) if benchmark else read_tables(variant, tables, reading)
-        )
-    except InputError:
-        _check_columns(reading, absent_only=True)  # a misspelt --column explains most other errors
-        raise
-    _check_columns(reading, absent_only=False)
-
-    if matrix is not None and far is not None and far < np.inf:
-        matrix = _filled(matrix, far, reading)
-    for table in reading.tables:
-        used = {k for other in reading.tables if other.name == table.name for k in other.used}
-        if unused := [k for k in table.unused() if k not in used]:
-            table.say("not used: " + listed(tuple(shown(table.header[k]) for k in unused), 12))
+    people, places, matrix = _read(variant, tables, benchmark, reading, far)
 
     top = _existing(places, {firm: labels for firm, (labels, _) in stores.items()}) | settle_costs(places, variant)
     for key, value in (options | counts).items():
@@ -199,12 +177,58 @@ def build(
         markets=markets,
         **top,
     )
-    unit = " km" * (matrix is None and places.geographic)
+    _describe(instance, " km" * (matrix is None and places.geographic), reading)
+    return instance
+
+
+def _checked_sources(
+    tables: dict[str, list[Source]], benchmark: FilePath | None, columns: Mapping[str, str], *, both_directions: bool
+) -> list[Source]:
+    given = [source for part in (_several(benchmark), *tables.values()) for source in part]
+    if (benchmark is not None and len(given) > 1) or len(tables["distances"] + tables["edges"]) > 1:
+        raise InputError("give either --from or tables, and at most one of --distances and --edges")
+    if both_directions:
+        raise InputError("give at most one of --directed and --undirected")
+    _check_column_keys(columns, [*tables, *_stems(tables)])
+    return given
+
+
+def _check_options(variant: str, options: Mapping[str, object], falling: Mapping[str, object]) -> None:
+    """`falling` has those that describe a decay."""
+    rules = rules_of(variant)
+    taken = {"income", *rules.keys, *rules.market_keys, *(falling if "decay" in rules.keys else ())}
+    for key, value in {**options, **falling}.items():
+        if value is not None and key not in taken:
+            raise InputError(f"--{key.replace('_', '-')}: the {variant} game has no such option")
+
+
+def _read(
+    variant: str, tables: dict[str, list[Source]], benchmark: FilePath | None, reading: Reading, far: float | None
+) -> tuple[Places, Places, np.ndarray | None]:
+    """The customers, the sites and any distances. `far` stands for those that are missing."""
+    try:
+        people, places, matrix = (
+            read_benchmark(benchmark, reading.report) if benchmark else read_tables(variant, tables, reading)
+        )
+    except InputError:
+        _check_columns(reading, absent_only=True)  # a misspelt --column explains most other errors
+        raise
+    _check_columns(reading, absent_only=False)
+
+    if matrix is not None and far is not None and far < np.inf:
+        matrix = _filled(matrix, far, reading)
+    for table in reading.tables:
+        used = {k for other in reading.tables if other.name == table.name for k in other.used}
+        if unused := [k for k in table.unused() if k not in used]:
+            table.say("not used: " + listed(tuple(shown(table.header[k]) for k in unused), 12))
+    return people, places, matrix
+
+
+def _describe(instance: Instance, unit: str, reading: Reading) -> None:
     check_decay(instance, unit, reading)
     check_reach(instance, unit, reading)
     for line in holdings(instance, unit):
         reading.report(line)
-    return instance
 
 
 def _missing_distance(missing: str | float | None) -> float | None:
@@ -254,8 +278,10 @@ def _brands(ours: str | Sequence[str], theirs: str | Sequence[str]) -> dict[str,
 
 def _existing(places: Places, labels: dict[str, list[Any]]) -> dict[str, Any]:
     """Each firm's stores: those of the tables, and those named by label."""
-    owners, names = places.values.get("owner", np.full(len(places.names), "")), tuple(places.names)
-    found, known = {}, set(names)
+    owners = places.values.get("owner", np.full(len(places.names), ""))
+    names = tuple(places.names)
+    found = {}
+    known = set(names)
     for firm, given in labels.items():
         key = f"{firm}_existing"
         texts = [values.label(item, key) for item in given if item != ""]

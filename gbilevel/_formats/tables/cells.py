@@ -18,11 +18,14 @@ from gbilevel._formats.tables.roles import is_total
 from gbilevel._location.data.values import MOST_PAIRS
 
 SAMPLED = 60
-_SHAPE, _LONGEST_CELL = re.compile(rb"POLYGON ?\("), 2**24  # an outline, written out, can fill megabytes
+_SHAPE = re.compile(rb"POLYGON ?\(")
+_LONGEST_CELL = 2**24  # an outline, written out, can fill megabytes
 Known = Callable[[str], bool]  # whether a cell is a column name that we recognise
 
 
 class Grid(NamedTuple):
+    """A table's cells as text, and what the file says about them."""
+
     header: list[str]
     columns: list[np.ndarray]
     rows: np.ndarray  # each row's number as a spreadsheet shows it
@@ -127,7 +130,8 @@ def from_text(data: bytes, known: Known) -> Grid:
 
 def trimmed(columns: list[np.ndarray], header_row: int) -> Grid:
     """Split off the header, and drop empty rows and columns, and a last row of totals."""
-    header, columns = [text_of(column[0]) for column in columns], [column[1:] for column in columns]
+    header = [text_of(column[0]) for column in columns]
+    columns = [column[1:] for column in columns]
     empty = np.arange(len(columns[0]))
     for column in columns:
         codes, cells = pd.factorize(column[empty], use_na_sentinel=False)
@@ -135,7 +139,8 @@ def trimmed(columns: list[np.ndarray], header_row: int) -> Grid:
     rows = np.delete(np.arange(len(columns[0])), empty)
     remarks: tuple[str, ...] = ()
     if len(rows) > 1 and is_total(next(filter(None, (text_of(column[rows[-1]]) for column in columns)))):
-        remarks, rows = (f"row {rows[-1] + header_row + 1} holds totals, and is left out",), rows[:-1]
+        remarks = (f"row {rows[-1] + header_row + 1} holds totals, and is left out",)
+        rows = rows[:-1]
     kept = [k for k, name in enumerate(header) if name or any(map(text_of, columns[k][rows]))]
     for k in kept[1:]:
         if not header[k] and not any(header[k:]):

@@ -65,13 +65,17 @@ def _one_way_edges(tails: np.ndarray, heads: np.ndarray, lengths: np.ndarray, wa
     """An edge that runs both ways gets its way back, unless another such row is that."""
     both = pd.MultiIndex.from_arrays([tails[ways == 0], heads[ways == 0]])
     listed = pd.MultiIndex.from_arrays([heads, tails]).isin(both)
-    along, back = ways >= 0, (ways < 0) | ((ways == 0) & ~listed)
+    along = ways >= 0
+    back = (ways < 0) | ((ways == 0) & ~listed)
     return [np.r_[one[along], other[back]] for one, other in ((tails, heads), (heads, tails), (lengths, lengths))]
 
 
 class Network:
+    """Edges with lengths, for shortest paths."""
+
     def __init__(self, table: Table) -> None:
-        self.table, told = table, table.reading.directed
+        self.table = table
+        told = table.reading.directed
         self.directed = table.grid.closed_zones is not None if told is None else told
         ends = [table.labels(table.need(role)) for role in ("from", "to")]
         column = table.need("distance")
@@ -83,7 +87,8 @@ class Network:
         tails, heads = self.codes.reshape(-1, 2).T
         ways = None if told is not None else _ways(table)
         if ways is not None:
-            self.directed, (tails, heads, lengths) = True, _one_way_edges(tails, heads, lengths, ways)
+            self.directed = True
+            (tails, heads, lengths) = _one_way_edges(tails, heads, lengths, ways)
         shortest = pd.Series(lengths).groupby([tails, heads]).min()
         if extra := int((pd.Series(lengths).groupby([tails, heads]).max() > shortest).sum()):
             table.say(f"of parallel edges the shortest is kept, between {plural(extra, 'pair')} of nodes")
@@ -113,8 +118,10 @@ class Network:
         return positions
 
     def distances(self, customers: Places, sites: Places) -> np.ndarray:
-        starts, goals = self._positions(customers), self._positions(sites)
-        (tails, heads, lengths), count = self.edges, len(self.nodes)
+        starts = self._positions(customers)
+        goals = self._positions(sites)
+        (tails, heads, lengths) = self.edges
+        count = len(self.nodes)
         # A zone that no path may pass gets a twin, from which its edges leave.
         zones = np.array(
             [name.isdigit() and 0 < int(name) <= (self.table.grid.closed_zones or 0) for name in self.nodes]

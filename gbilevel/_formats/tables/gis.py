@@ -98,7 +98,8 @@ def from_geo_frame(frame: Any, crs: str | None) -> Grid:
     shapes = require("geopandas", "geo").GeoSeries(frame[active if active in drawn else drawn[0]])
     if shapes.isna().all():
         return grid
-    points, system = _inner_points(shapes), shapes.crs
+    points = _inner_points(shapes)
+    system = shapes.crs
     if system is not None and system.is_geographic and (abs(points) > (400, 100)).any():
         if crs is None:
             raise InputError("its coordinates are too large for degrees; name their system, such as --crs EPSG:3857")
@@ -117,7 +118,8 @@ def from_geo_frame(frame: Any, crs: str | None) -> Grid:
 
 
 def _inner_points(shapes: Any) -> np.ndarray:
-    points, there = np.full((len(shapes), 2), np.nan), ~(shapes.isna() | shapes.is_empty).to_numpy()
+    points = np.full((len(shapes), 2), np.nan)
+    there = ~(shapes.isna() | shapes.is_empty).to_numpy()
     points[there] = shapes[there].representative_point().get_coordinates().to_numpy()
     return points
 

@@ -34,18 +34,22 @@ def read_tables(
     }
     stores = tables["leader_existing"] + tables["follower_existing"]
     _refuse_customers_as_stores(tables["customers"], stores)
-    listed = network = None
+    listed = None
+    network = None
     if tables["distances"]:
         known = _possible_names(tables["sites"] + stores, "site"), _possible_names(tables["customers"], "customer")
         column = distance_column(table := tables["distances"][0], variant)
         listed = read_wide(table, variant, *known) if column is None else read_long(table, column, variant, *known)
         doubts.check_stand_in(table, listed.matrix, "distance", "set --max-distance below it")
-        homes, lots = Keys(listed.customers.names), Keys(listed.sites)
+        homes = Keys(listed.customers.names)
+        lots = Keys(listed.sites)
     elif tables["edges"]:
         network = Network(tables["edges"][0])
-        homes = lots = Keys(network.nodes, nodes=True)
+        homes = Keys(network.nodes, nodes=True)
+        lots = homes
     elif tables["customers"]:
-        homes = lots = Keys()
+        homes = Keys()
+        lots = homes
     else:
         raise InputError("give --customers with coordinates, --distances, --edges or --from")
     keyed = bool(homes.labels)
@@ -98,7 +102,8 @@ def _refuse_customers_as_stores(customers: list[Table], stores: list[Table]) -> 
 
 def _spelling(sources: list[Table], homes: Keys, people: list[Places]) -> dict[str, str]:
     """By label in the table of distances or edges, if there is one: as the customer table writes it."""
-    labels, model = list(homes.labels), {name for part in people for name in part.nodes or part.names}
+    labels = list(homes.labels)
+    model = {name for part in people for name in part.nodes or part.names}
     return dict(zip(labels, naming.respelled(sources[0], labels, model))) if sources else {}
 
 
@@ -106,7 +111,8 @@ def _in_one_spelling(
     listed: Distances, spelling: dict[str, str], lots: list[Places], stores: list[Places]
 ) -> Distances:
     """That of the tables of customers and candidates, to which the user will join the results."""
-    homes, table = listed.customers, listed.customers.table
+    homes = listed.customers
+    table = listed.customers.table
     assert table is not None
     homes.names = [spelling[name] for name in homes.names]
     sites = naming.respelled(table, listed.sites, {name for part in lots for name in part.names})
@@ -153,7 +159,8 @@ def _borrow_coordinates(customers: Places, sites: Places) -> None:
     at = {node: k for k, node in enumerate(sites.nodes or sites.names)}
     found = [at.get(node, -1) for node in customers.nodes or customers.names]
     if customers.coordinates is None and sites.coordinates is not None and min(found) >= 0:
-        customers.coordinates, customers.geographic = sites.coordinates[found], sites.geographic
+        customers.coordinates = sites.coordinates[found]
+        customers.geographic = sites.geographic
 
 
 def _inherit(sites: Places, homes: Places) -> None:
@@ -164,7 +171,8 @@ def _inherit(sites: Places, homes: Places) -> None:
     if (found >= 0).all():
         sites.values |= {role: values[..., found] for role, values in homes.values.items()}
         sites.coordinates = None if homes.coordinates is None else homes.coordinates[found]
-        sites.markets, sites.geographic = homes.markets, homes.geographic
+        sites.markets = homes.markets
+        sites.geographic = homes.geographic
 
 
 def _keys(places: Places, with_market: bool) -> list[Any]:
@@ -178,7 +186,8 @@ def _keys(places: Places, with_market: bool) -> list[Any]:
 
 def _joined(listed: Distances, customers: Places, sites: Places) -> np.ndarray:
     """The listed distances in the order of the other tables."""
-    theirs, table = listed.customers, listed.customers.table
+    theirs = listed.customers
+    table = listed.customers.table
     assert table is not None
     columns = pd.Index(listed.sites).get_indexer(sites.names)
     _check_listed(sites, columns, table, "site")
@@ -194,7 +203,8 @@ def _joined(listed: Distances, customers: Places, sites: Places) -> np.ndarray:
         return picked
 
     for role, values in list(theirs.values.items()):
-        ours, given = customers.values.get(role), taken(values, 0.0)
+        ours = customers.values.get(role)
+        given = taken(values, 0.0)
         if customers is not theirs and ours is not None and customers.table:
             picked = [one.chosen(role) is not None for one in (customers.table, table)]
             if picked[0] == picked[1] and not np.array_equal(ours[rows >= 0], given[rows >= 0]):

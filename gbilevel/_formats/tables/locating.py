@@ -12,10 +12,13 @@ from gbilevel._formats.tables.table import Table
 from gbilevel._location.data.values import LARGEST_AMOUNT
 from gbilevel._result import plural
 
-_DEGREES, _PLANE = ("longitude", "latitude"), ("x", "y")
+_DEGREES = ("longitude", "latitude")
+_PLANE = ("x", "y")
 
 
 class Points(NamedTuple):
+    """Coordinates, and the columns that they came from."""
+
     pairs: np.ndarray  # by row; NaN where a row has none
     geographic: bool
     columns: tuple[int, ...] = ()  # unless they are a layer's shapes

@@ -13,8 +13,8 @@ from gbilevel._formats.tables import roles
 from gbilevel._formats.tables.locating import quoted
 from gbilevel._formats.tables.places import Places, read_markets, read_values
 from gbilevel._formats.tables.table import Labels, Table
-from gbilevel._location.data.rules import rules_of
 from gbilevel._location.data.values import check_size
+from gbilevel._location.rules import rules_of
 from gbilevel._location.traits import Trait
 from gbilevel._result import plural
 
@@ -22,6 +22,8 @@ MISSING = "; if such pairs are out of reach, say so with --missing unreachable"
 
 
 class Distances(NamedTuple):
+    """A matrix of customers by sites, with the labels of both."""
+
     customers: Places  # its values may be tables over the sites
     sites: list[str]
     matrix: np.ndarray
@@ -30,10 +32,12 @@ class Distances(NamedTuple):
 
 def distance_column(table: Table, variant: str) -> int | None:
     """None for a table that has a column for each site."""
-    hits, rank = table.matching("distance"), table.candidates(["destinationrank"])
+    hits = table.matching("distance")
+    rank = table.candidates(["destinationrank"])
     if len(hits) > 1 and rank and table.chosen("distance") is None and (pair := _exported_pair(table)):
         # ArcGIS ranks by the column that it routed with. Several that agree differ only in their unit.
-        origins, order = table.texts(pair[0]).codes, table.numbers(rank[0])
+        origins = table.texts(pair[0]).codes
+        order = table.numbers(rank[0])
         rows = np.lexsort((order, origins))
         within_origin = np.diff(origins[rows]) == 0
         lengths = {k: np.nan_to_num(table.numbers(k, optional=True)[rows], posinf=np.nan) for k in hits}
@@ -66,7 +70,8 @@ def _pair_columns(table: Table, sites: set[str], customers: set[str]) -> tuple[i
     vague = [k for k in vague if k not in (site, customer)]
     if site is None and customer is None and len(vague) == 2:
         first, second = (table.texts(k) for k in vague)
-        ours, theirs = set(first.names), set(second.names)
+        ours = set(first.names)
+        theirs = set(second.names)
         lead = len(ours & customers) + len(theirs & sites) - len(ours & sites) - len(theirs & customers)
         if not lead and (column := table.peek("income")) is not None:  # a demand stays with its customer
             demand = pd.Series(table.texts(column).codes)
@@ -138,7 +143,8 @@ def complete(table: Table, matrix: np.ndarray, customers: list[str], sites: list
     if len(set(customers)) < len(customers) or len(rows) < max(2, len(customers) - 1, len(sites) - 1):
         return False
     square = np.ix_(rows, places[rows])
-    given, others = np.isfinite(matrix[square]), ~np.eye(len(rows), dtype=bool)
+    given = np.isfinite(matrix[square])
+    others = ~np.eye(len(rows), dtype=bool)
     if table.reading.directed is False:
         matrix[square] = np.minimum(matrix[square], matrix[square].T)
     elif table.reading.directed is None and len(rows) > 2 and (given ^ given.T)[others].all():
@@ -163,7 +169,8 @@ def _warn_of_twins(table: Table, names: list[str]) -> None:
 
 def read_long(table: Table, column: int, variant: str, known_sites: set[str], known_customers: set[str]) -> Distances:
     table.use(column, "distance")
-    markets, exported = read_markets(table, variant), _exported_pair(table)
+    markets = read_markets(table, variant)
+    exported = _exported_pair(table)
     sites, names = (table.labels(k) for k in _pair_columns(table, known_sites, known_customers))
     if exported:
         sites, names = _by_name(table, sites, names, known_sites | known_customers)

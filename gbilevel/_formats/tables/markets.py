@@ -15,8 +15,8 @@ from gbilevel._formats.tables.locating import quoted
 from gbilevel._formats.tables.places import Places
 from gbilevel._formats.tables.table import Labels, Reading
 from gbilevel._location.data.instance import Market
-from gbilevel._location.data.rules import rules_of
 from gbilevel._location.data.values import positions
+from gbilevel._location.rules import rules_of
 from gbilevel._location.traits import Trait
 from gbilevel._result import listed
 
@@ -138,9 +138,11 @@ def _costs_in(places: Places, period: str) -> np.ndarray | None:
 
 def settle_costs(places: Places, variant: str) -> dict[str, Any]:
     """Fill the gaps that joined tables leave. Returns the sites that an empty cost bars, where sites are free."""
-    barred, owned = {}, places.values["owner"] != ""
+    barred = {}
+    owned = places.values["owner"] != ""
     for key in [key for key in places.values if key.endswith("_cost")]:
-        costs, free = places.values[key], key.replace("cost", "barred") in rules_of(variant).keys
+        costs = places.values[key]
+        free = key.replace("cost", "barred") in rules_of(variant).keys
         lacking = np.isnan(costs).reshape(-1, len(owned)).all(axis=0)
         needed = places.values["owner"] != "follower" if key == "capacity_cost" else ~owned
         for k in np.flatnonzero(lacking & needed)[:1] if not free else ():

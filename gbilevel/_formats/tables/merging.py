@@ -37,7 +37,8 @@ def _stacked(parts: list[Places], picks: list[np.ndarray], names: list[str]) -> 
         whole.nodes = [(part.nodes or part.names)[k] for part, pick in used for k in pick]
     located = [part.coordinates[pick] for part, pick in used if part.coordinates is not None]
     if len(located) == len(used) and len({part.geographic for part, _ in used}) == 1:
-        whole.coordinates, whole.geographic = np.concatenate(located), used[0][0].geographic
+        whole.coordinates = np.concatenate(located)
+        whole.geographic = used[0][0].geographic
     return whole
 
 
@@ -75,9 +76,12 @@ def merge_sites(parts: list[Places], keyed: bool) -> Places:
     names: list[str] = []
     known: dict[str, tuple[int, Any]] = {}
     taken = {name for part in parts for name in part.names}
-    picks, targets = [], []
+    picks = []
+    targets = []
     for part in parts:
-        first, target, renamed = len(names), [], []
+        first = len(names)
+        target = []
+        renamed = []
         for k, (name, spot) in enumerate(zip(part.names, _spots(part, keyed))):
             if name in known and spot in (None, known[name][1]):
                 target.append(known[name][0])

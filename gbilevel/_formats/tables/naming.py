@@ -91,7 +91,8 @@ def told_apart(table: Table, labels: Labels, markets: Labels | None) -> Labels:
     turns = keys.groupby(keys).cumcount().to_numpy()
     if not turns.any():
         return labels
-    names, taken = np.array(labels.names, object)[labels.codes], set(labels.names)
+    names = np.array(labels.names, object)[labels.codes]
+    taken = set(labels.names)
     given: dict[tuple[str, int], str] = {}
     for row in np.flatnonzero(turns):
         if (key := (names[row], int(turns[row]))) not in given:
@@ -113,7 +114,8 @@ def respelled(table: Table, names: Sequence[str], model: Collection[str]) -> lis
         counts = Counter(numbers.values())
         return {number: name for name, number in numbers.items() if counts[number] == 1 and name not in others}
 
-    own, model = dict.fromkeys(names), set(model)
+    own = dict.fromkeys(names)
+    model = set(model)
     if model <= own.keys():
         return list(names)
     theirs = by_number(model, own)

@@ -37,7 +37,8 @@ def parse(cell: Any, decimal: str) -> float:
 
 def evidence(cells: Iterable[Any]) -> tuple[str | None, str | None]:
     """The decimal mark, if the cells show it, and else a cell such as 1.234 that depends on it."""
-    doubtful, ungrouped = None, False
+    doubtful = None
+    ungrouped = False
     for cell in cells:
         if not isinstance(cell, str):
             continue

@@ -44,7 +44,8 @@ def read_owners(table: Table, firm: str, name_column: int | None) -> np.ndarray 
     column = column if branded else _owner_column(table, firm, name_column)
     if column is None:
         return np.full(table.size, firm, object) if firm else None
-    cells, words = table.texts(column), _words(table, column)
+    cells = table.texts(column)
+    words = _words(table, column)
     owners = [_of_brand(table.reading, word) if branded else _OWNERS.get(_bare(word)) for word in words]
     for k, owner in enumerate(owners):
         row = int((cells.codes == k).argmax())
@@ -151,8 +152,10 @@ def _owner_column(table: Table, firm: str, name_column: int | None) -> int | Non
         return column
     sites = table.purpose != "customers"
     for k in table.unused():
-        words, title = set(map(_bare, _words(table, k))), table.header[k]
-        key, lots = roles.plain(title), words & {"candidate", "proposed", "potential"}
+        words = set(map(_bare, _words(table, k)))
+        title = table.header[k]
+        key = roles.plain(title)
+        lots = words & {"candidate", "proposed", "potential"}
         telling = words & _TELLING or set(filter(_names_a_rival, words)) or (lots and sites and words & _IN_BUSINESS)
         # "Ours" and "Rival" may as well say whose store is nearest, or who serves a town.
         sure = (

@@ -14,8 +14,8 @@ from gbilevel._formats.tables import locating, naming, roles
 from gbilevel._formats.tables.owners import LEFT_OUT, read_owners
 from gbilevel._formats.tables.table import Labels, Table
 from gbilevel._formats.tables.totals import drop_summary_rows
-from gbilevel._location.data.rules import rules_of
 from gbilevel._location.data.values import LARGEST_AMOUNT
+from gbilevel._location.rules import rules_of
 from gbilevel._result import plural
 
 
@@ -110,7 +110,9 @@ def _read_rows(table: Table, variant: str, keys: Keys, role: str, as_sites: bool
     if owners is not None:
         places.values["owner"] = owners[kept]
     if points is not None:
-        places.coordinates, places.geographic, places.columns = points.pairs[kept], points.geographic, points.columns
+        places.coordinates = points.pairs[kept]
+        places.geographic = points.geographic
+        places.columns = points.columns
     if node is not None:
         nodes = table.labels(table.use(node, "node"))
         places.nodes = [nodes.names[k] for k in nodes.codes]
@@ -158,7 +160,8 @@ def read_customers(table: Table, variant: str, keys: Keys) -> Places:
 def read_sites(table: Table, variant: str, keys: Keys, role: str = "site") -> Places:
     """With a period column, a site has one row a period, and its follower cost is a table: periods by sites."""
     places, labels = _read_rows(table, variant, keys, role, as_sites=True)
-    places.names, places.rows = labels.names, np.unique(labels.codes, return_index=True)[1]
+    places.names = labels.names
+    places.rows = np.unique(labels.codes, return_index=True)[1]
 
     def by_site(column: int | None, values: np.ndarray) -> np.ndarray:
         return table.by_group(column, values, labels.codes, len(labels.names), "site")

@@ -9,8 +9,8 @@ from gbilevel._formats.tables.locating import quoted, unswapped
 from gbilevel._formats.tables.places import Places
 from gbilevel._formats.tables.table import Reading
 from gbilevel._location.data import geometry
+from gbilevel._location.data.decay import decay_in_words
 from gbilevel._location.data.instance import Instance, in_reach
-from gbilevel._location.data.split import decay_in_words
 from gbilevel._result import amount, plural, rounded
 
 _SAMPLE = 1500  # places of each table that are compared
@@ -55,7 +55,8 @@ def _check_alone(part: Places, points: np.ndarray) -> None:
                 + unswapped(part.table, part.columns)
             )
         return
-    sizes, span = np.sort(abs(points).max(axis=0)), np.ptp(points, axis=0).max()
+    sizes = np.sort(abs(points).max(axis=0))
+    span = np.ptp(points, axis=0).max()
     # A drawing starts near its origin. A region lies far from latitude and longitude zero, or is the world.
     away = abs(points).min(axis=0).max() > max(1, span / 3) or (points[:, 0].min() < -90 and sizes[1] > 100)
     if sizes[0] <= 90 and sizes[1] <= 180 and away and (points.round(1) != points).any():
@@ -73,7 +74,8 @@ def _check_together(first: Places, homes: np.ndarray, part: Places, points: np.n
     def span(cloud: np.ndarray) -> float:
         return float(apart(np.median(cloud, axis=0)[None], cloud).max() * 2)
 
-    gaps, unit = apart(points, homes).min(axis=1), " km" * first.geographic
+    gaps = apart(points, homes).min(axis=1)
+    unit = " km" * first.geographic
     spans = span(homes), span(points)
     if gaps.min() <= _FAR * max(spans) or not max(spans):
         far = gaps > max(10 * spans[0], 100 * first.geographic)
@@ -103,21 +105,25 @@ def _check_together(first: Places, homes: np.ndarray, part: Places, points: np.n
 
 def check_decay(instance: Instance, unit: str, reading: Reading) -> None:
     """A rate that is meant for metres, where distances are in km, or the other way round."""
-    decay, distances = instance.decay, instance.markets[0].distances
+    decay = instance.decay
+    distances = instance.markets[0].distances
     if decay is None or distances is None or decay["kind"] != "exponential" or not distances.any():
         return
-    longest, typical = distances.max(), np.median(np.median(distances[:_SAMPLE], axis=1))
+    longest = distances.max()
+    typical = np.median(np.median(distances[:_SAMPLE], axis=1))
     if 0 < float(decay["rate"]) * longest < 0.1 or float(decay["rate"]) * typical > 500:
         sizes = f"distances are about {rounded(typical)}{unit} and at most {rounded(longest)}{unit}"
-        reading.warn(f"{decay_in_words(instance, unit)}, while {sizes}; check the unit")
+        reading.warn(f"{decay_in_words(instance.decay, unit)}, while {sizes}; check the unit")
 
 
 def check_reach(instance: Instance, unit: str, reading: Reading) -> None:
     """A limit in metres where distances are in km, or the other way round."""
-    limit, distances = instance.max_distance, instance.markets[0].distances
+    limit = instance.max_distance
+    distances = instance.markets[0].distances
     if limit is None or distances is None:
         return
-    longest, nearest = distances.max(initial=0, where=distances < np.inf), np.median(distances.min(axis=1))
+    longest = distances.max(initial=0, where=distances < np.inf)
+    nearest = np.median(distances.min(axis=1))
     if limit > 10 * longest > 0:
         reading.warn(f"--max-distance {amount(limit)} is far beyond all distances, at most {rounded(longest)}{unit}")
     elif 3 * limit < nearest < np.inf:
@@ -137,11 +143,13 @@ def holdings(instance: Instance, unit: str) -> list[str]:
     if instance.geographic and instance.coordinates is not None:  # one table alone cannot show that the two are swapped
         east, north = np.median(instance.coordinates, axis=0)
         lines.append(f"places around {abs(north):.1f}° {'NS'[int(north < 0)]}, {abs(east):.1f}° {'EW'[int(east < 0)]}")
-    ours, theirs = len(instance.leader_existing), len(instance.follower_existing)
+    ours = len(instance.leader_existing)
+    theirs = len(instance.follower_existing)
     lines.append(plural(len(instance.sites) - ours - theirs, "candidate site"))
     lines.append(f"{plural(ours, 'existing store')} of the leader's, and {theirs:,} of the rival's")
     tables = [market.distances for market in instance.markets if market.distances is not None]
-    nearest, which = np.concatenate([table.min(axis=1) for table in tables] or [[]]), "site"
+    nearest = np.concatenate([table.min(axis=1) for table in tables] or [[]])
+    which = "site"
     if (nearest := nearest[np.isfinite(nearest)]).size and not nearest.any():  # each is a site itself
         nearest = np.concatenate([table.min(axis=1, initial=np.inf, where=table > 0) for table in tables])
         which = "other site"
@@ -149,5 +157,5 @@ def holdings(instance: Instance, unit: str) -> list[str]:
         typical, most = (amount(float(f"{value:.3g}")) for value in (np.median(nearest), nearest.max()))
         lines.append(f"a typical distance to the nearest {which} of {typical}{unit} (the median; at most {most}{unit})")
     if instance.decay is not None:
-        lines.insert(-1, f"a decay by which {decay_in_words(instance, unit)}")
+        lines.insert(-1, f"a decay by which {decay_in_words(instance.decay, unit)}")
     return ["The game holds", *(f"  {line}" for line in lines)]

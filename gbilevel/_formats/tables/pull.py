@@ -11,7 +11,7 @@ import numpy as np
 from gbilevel._errors import InputError, shown
 from gbilevel._formats.tables.places import Places
 from gbilevel._location.data import values
-from gbilevel._location.data.split import halving
+from gbilevel._location.data.decay import halving
 
 _BENCHMARK_RATE = 0.1  # that of the published results on the Huff benchmark files
 _SQUARE_METRES = {r"sqft|squarefe|squarefo|ft2|ft²|^sf$": 0.09290304, r"sqm|squaremet|m2|m²": 1.0}
@@ -47,7 +47,8 @@ def align_sizes(parts: list[Places]) -> None:
     ]
     for part, table, title in sized[1:]:
         _, first, usual = sized[0]
-        ours, theirs = _area_unit(title), _area_unit(usual)
+        ours = _area_unit(title)
+        theirs = _area_unit(usual)
         if ours and theirs and ours != theirs:
             part.values["attraction"] = part.values["attraction"] * ours / theirs
             table.say(f"its sizes in {shown(title)} are converted to the unit of {shown(usual)} in {first.name}")

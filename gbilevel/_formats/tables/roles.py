@@ -99,7 +99,8 @@ _ANY_PATTERN = re.compile("|".join(_PATTERNS.values()))
 
 def could_be_demand(name: str) -> bool:
     """Whether a numeric column that was not used might be the demand under another name."""
-    key, doubtful = plain(name), ("customer", "volume", "income", "follower_income")
+    key = plain(name)
+    doubtful = ("customer", "volume", "income", "follower_income")
     if counts_people(name):
         return True
     if not key or key.endswith("id") or is_code(name) or re.fullmatch(_BY_PRODUCT, key):

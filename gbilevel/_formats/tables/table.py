@@ -62,6 +62,8 @@ def stem_of(source: Any, default: str) -> str:
 
 
 class Labels(NamedTuple):
+    """A column of names, as numbers into a list of the distinct ones."""
+
     codes: np.ndarray  # by row: a position in `names`
     names: list[str]  # in order of first appearance
 
@@ -76,9 +78,13 @@ class Labels(NamedTuple):
 
 
 class Table:
+    """A grid whose columns are found by role, and whose errors name their place."""
+
     def __init__(self, source: Any, purpose: str, reading: Reading, number: int = 0) -> None:
         """`purpose` is the argument of `build` that gave it, and `number` its place among several data frames."""
-        self.purpose, self.reading, self.is_frame = purpose, reading, isinstance(source, pd.DataFrame)
+        self.purpose = purpose
+        self.reading = reading
+        self.is_frame = isinstance(source, pd.DataFrame)
         if not isinstance(source, str | os.PathLike | pd.DataFrame):
             raise InputError(f"{purpose}: expected a data frame or the path of a table, not {shown(source)}")
         self.name = f"{purpose}{number or ''}" if self.is_frame else str(source)
@@ -89,7 +95,8 @@ class Table:
                 self.grid = gis.from_geo_frame(source, reading.crs)
             else:
                 self.grid = read_grid(source, purpose, self._is_known, reading.encoding, reading.crs)
-        self.header, self.size = self.grid.header, len(self.grid.rows)
+        self.header = self.grid.header
+        self.size = len(self.grid.rows)
         self.positions = np.arange(self.size)  # of the rows that are kept
         self.used: dict[int, str] = {}
         reading.tables.append(self)
@@ -115,7 +122,9 @@ class Table:
 
     def keep(self, rows: np.ndarray) -> None:
         """Leave out the rows that are not flagged."""
-        self.grid, self.size, self.positions = self.grid.with_rows(rows), int(rows.sum()), self.positions[rows]
+        self.grid = self.grid.with_rows(rows)
+        self.size = int(rows.sum())
+        self.positions = self.positions[rows]
 
     def option(self, role: str) -> str:
         """The start of a `--column` for this table, which names the table where others could be meant."""
@@ -235,7 +244,8 @@ class Table:
         self, column: int, *, low: float = 0.0, high: float = LARGEST_AMOUNT, optional: bool = False, advice: str = ""
     ) -> np.ndarray:
         """With `optional`, an empty cell or a word such as "none" gives infinity. Without, `advice` is for those."""
-        cells, mark = self.grid.columns[column], self._decimal(column)
+        cells = self.grid.columns[column]
+        mark = self._decimal(column)
         try:
             if mark != "." or cells.dtype.kind not in "iufO" or any(isinstance(cell, bool) for cell in cells[:50]):
                 raise ValueError

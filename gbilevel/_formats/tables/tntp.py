@@ -54,7 +54,9 @@ def _links(lines: Lines, facts: dict[str, str]) -> Grid:
 
 
 def _trips(lines: Lines) -> Grid:
-    zones, totals, rows = [], [], []
+    zones = []
+    totals = []
+    rows = []
     for n, line in lines:
         if origin := re.match(r"origin\s*(\d+)", line, re.IGNORECASE):
             zones.append(origin[1])

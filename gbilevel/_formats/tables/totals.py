@@ -29,12 +29,15 @@ def drop_summary_rows(table: Table, named: Collection[str]) -> None:
     if not 0 < len(suspects) <= table.size / 2:
         return
     data = np.array([_parsed(table, k) for k in range(len(table.header))]).T
-    others, ends = data[titles == ""], np.r_[-1, suspects, table.size]
+    others = data[titles == ""]
+    ends = np.r_[-1, suspects, table.size]
     demand = np.array([roles.is_demand(title) for title in table.header])
     located = np.array([any(roles.matches(title, role) for role in ("x", "latitude")) for title in table.header])
-    kept, whole = np.ones(table.size, bool), _sums(others, 2)
+    kept = np.ones(table.size, bool)
+    whole = _sums(others, 2)
     for before, row, after in zip(ends, suspects, ends[2:]):
-        line, given = data[row], np.isfinite(data[row])
+        line = data[row]
+        given = np.isfinite(data[row])
         if _TOTAL.search(titles[row]):
             fewest = 1 if "sub" in titles[row].lower() else 2
             for sums in (_sums(data[before + 1 : row], fewest), _sums(data[row + 1 : after], fewest), whole):
@@ -55,7 +58,8 @@ def _suspect_titles(table: Table, named: Collection[str]) -> np.ndarray:
         if (empty := first == "").any() and (table.header[k] or not table.looks_numeric(k)):  # not a frame's index
             cells = table.texts(k)
             first[empty] = np.array(cells.names, object)[cells.codes[empty]]
-    counts, places = Counter(first.tolist()), set(named)
+    counts = Counter(first.tolist())
+    places = set(named)
     suspects = {name for name, count in counts.items() if _TOTAL.search(name) or (count == 1 and _is_statistic(name))}
     suspects = {name for name in suspects if name not in places or name.lower().endswith("total")}
     return np.array([name if name in suspects else "" for name in first], object)

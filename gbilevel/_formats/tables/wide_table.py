@@ -27,7 +27,8 @@ _LENGTH, _TIME = (re.compile(rf"[(\[]({units})[)\]]", re.I) for units in ("k?m|m
 
 def _wide_columns(table: Table, known: set[str]) -> tuple[int | None, list[int]]:
     """The column of labels, and those of distances."""
-    header, is_frame = table.header, table.is_frame
+    header = table.header
+    is_frame = table.is_frame
     spare = [*customer_roles("capacity"), "bonus", "market"]
     for pair in (("x", "y"), ("latitude", "longitude")):  # on its own, "Long" is a place
         if all(any(roles.matches(title, role) for title in header) for role in pair):
@@ -67,7 +68,8 @@ def read_wide(table: Table, variant: str, known_sites: set[str], known_customers
             table.used[k] = "distance"  # a site may be called "x" or "Target"
         elif roles.is_total(title):
             table.use(k, "row total")
-    markets, values = read_markets(table, variant), read_values(table, variant)
+    markets = read_markets(table, variant)
+    values = read_values(table, variant)
     first, columns = _wide_columns(table, known_sites | known_customers)
     labels = Labels(np.arange(table.size), list(map(str, range(table.size)))) if first is None else table.labels(first)
     _refuse_clock_times(table, columns)

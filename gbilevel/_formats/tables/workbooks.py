@@ -66,7 +66,8 @@ def from_workbook(data: bytes, sheet: str, purpose: str, known: Known) -> Grid:
         raise InputError(f"this is not a readable xlsx workbook ({type(error).__name__})") from None
     first = header_row_of(rows[:SAMPLED], known)
     if (lower := _second_header_row(merged, first)) is not None and lower < len(rows):
-        first, rows[lower] = lower, _joined_titles(rows[lower - 1], rows[lower], merged, lower - 1)
+        first = lower
+        rows[lower] = _joined_titles(rows[lower - 1], rows[lower], merged, lower - 1)
     width = max(map(len, rows[first:]))
     if width * len(rows) > 2 * MOST_PAIRS:
         raise InputError(f"the sheet spans {len(rows):,} rows and {width:,} columns, which is beyond the limit")
@@ -108,7 +109,8 @@ def _fill_down(cells: np.ndarray, merged: list[_Merged], first: int, purpose: st
     """`cells` start with the header, in row `first`. A demand that customers share is not each one's own."""
     for left, top, right, bottom in merged:
         if left == right < cells.shape[1] and first < top < first + len(cells):
-            value, title = cells[top - first, left], text_of(cells[0, left])
+            value = cells[top - first, left]
+            title = text_of(cells[0, left])
             amount = purpose == "customers" and np.isfinite(numbers.parse(value, ".")) and roles.could_be_demand(title)
             if not amount and not roles.is_demand(title):
                 rows = np.arange(top - first, min(bottom - first + 1, len(cells)))

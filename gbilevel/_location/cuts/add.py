@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from gbilevel._engine.rows import Row, row
-from gbilevel._location.cuts.family import Family
 from gbilevel._location.game import Game
-from gbilevel._location.masters.master import Columns
+from gbilevel._location.masters.columns import Columns
+from gbilevel._location.masters.family import Family
 from gbilevel._location.traits import Trait
 
 Terms = list[tuple[Any, Any]]
@@ -23,7 +23,8 @@ Terms = list[tuple[Any, Any]]
 def gained(game: Game, columns: Columns, sites: np.ndarray | list[int], market: int) -> Terms:
     """What the follower would take from the leader's customers by having `sites` open."""
     rows = game.rows(market)
-    rank, held = game.rank[rows], columns.held[rows]
+    rank = game.rank[rows]
+    held = columns.held[rows]
     customers, favourites = np.nonzero(held >= 0)
     preferred = rank[:, sites][customers] < rank[customers, favourites][:, None]
     income = (preferred * game.wide(game.follower_income)[rows][:, sites][customers]).max(axis=1, initial=0)

@@ -1,7 +1,7 @@
-"""The centroid paper's b-cuts. They hold only for plans that beat the record.
+"""The centroid paper's b-cuts. They hold only for plans that beat the incumbent.
 
-Against such a plan the follower takes less than against the record, so its weakest site earns less
-than the record's average a site. If held customers J' worth that average all prefer site k, the
+Against such a plan the follower takes less than against the incumbent, so its weakest site earns less
+than the incumbent's average a site. If held customers J' worth that average all prefer site k, the
 follower would move its weakest site to k. So, while each j in J' has a site of the leader from
 below k down to its present favourite and none at or above k, the follower has a site above one of
 those favourites.
@@ -14,8 +14,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from gbilevel._engine.rows import Row, row
-from gbilevel._location.cuts.family import Family
-from gbilevel._location.cuts.situation import Situation
+from gbilevel._location.masters.family import Family
+from gbilevel._location.masters.situation import Situation
 from gbilevel._location.traits import Trait
 
 # The column of a variable that is at least 1 when the leader opens any of these sites.
@@ -28,12 +28,13 @@ def separate(situation: Situation, *, weakened: bool = False, any_open: AnyOpen 
     A callback cannot add the variables that linearise the paper's `max`. Without `any_open`, each
     `max` is replaced by its term for the present favourite.
     """
-    game, columns = situation.game, situation.columns
-    if not game.follower_count or not np.isfinite(situation.record):
+    game = situation.game
+    columns = situation.columns
+    if not game.follower_count or not np.isfinite(situation.incumbent):
         return
     demand = game.demand
-    # Strictly above this, a sum is at least the average, or so close that the record's margin covers it.
-    need = (demand.sum() - situation.record - game.scale.tolerance / 2) / game.follower_count
+    # Strictly above this, a sum is at least the average, or so close that the incumbent's margin covers it.
+    need = (demand.sum() - situation.incumbent - game.scale.tolerance / 2) / game.follower_count
     holds = ~(situation.reach & game.rivals).any(axis=1) if weakened else situation.holds
     taken = situation.plan | (game.rivals if weakened else situation.rival[0])
     for site in np.flatnonzero(np.isfinite(game.follower_cost[0]) & ~taken):
@@ -43,7 +44,8 @@ def separate(situation: Situation, *, weakened: bool = False, any_open: AnyOpen 
             continue
         entries = game.rank[customers] <= game.rank[customers, site][:, None]
         chosen = situation.choose(demand[customers], need, np.ones(len(customers), bool), entries)
-        customers, entries = customers[chosen], entries[chosen]
+        customers = customers[chosen]
+        entries = entries[chosen]
         if any_open:
             spans = ~entries & (game.rank[customers] <= situation.top[customers, None])
             kept = sorted({any_open(np.flatnonzero(span)) for span in spans})

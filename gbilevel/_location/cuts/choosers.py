@@ -7,7 +7,7 @@ from gurobipy import GRB
 
 from gbilevel._engine.rows import Program, row
 from gbilevel._engine.run import Run
-from gbilevel._location.cuts.situation import Chooser
+from gbilevel._location.masters.situation import Chooser
 
 
 def greedy(income: np.ndarray, need: float, pays: np.ndarray, touches: np.ndarray) -> np.ndarray:

@@ -11,17 +11,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from gbilevel._engine.rows import Row, row
-from gbilevel._location.cuts.family import Family
-from gbilevel._location.cuts.situation import Situation
 from gbilevel._location.game import CLOSED, Game
-from gbilevel._location.masters.master import Columns, Master
+from gbilevel._location.masters.columns import Columns
+from gbilevel._location.masters.family import Family
+from gbilevel._location.masters.master import Master
+from gbilevel._location.masters.situation import Situation
 from gbilevel._location.traits import Trait
 
 _STATED_RANKS = 3
 
 
 def _row(game: Game, columns: Columns, j: int, i: int) -> Row:
-    rank, rival = game.rank[j], columns.rival[game.market_of[j]]
+    rank = game.rank[j]
+    rival = columns.rival[game.market_of[j]]
     return row((1, columns.open[i]), (-1, columns.held[j, rank <= rank[i]]), (-1, rival[rank < rank[i]]), upper=0)
 
 
@@ -35,7 +37,8 @@ def _without_repeats(rows: Iterator[Row]) -> Iterator[Row]:
 
 
 def force_held(master: Master) -> None:
-    game, columns = master.game, master.columns
+    game = master.game
+    columns = master.columns
     last = np.where(columns.held >= 0, game.rank, -1).max(axis=1, initial=-1)
     near = np.argwhere((game.rank < np.minimum(last[:, None] + 2, _STATED_RANKS)) & (game.fixed != CLOSED))
     master.add_all(_without_repeats(_row(game, columns, j, i) for j, i in near))
@@ -43,7 +46,8 @@ def force_held(master: Master) -> None:
 
 
 def separate(situation: Situation) -> Iterator[Row]:
-    game, columns = situation.game, situation.columns
+    game = situation.game
+    columns = situation.columns
     for j in np.flatnonzero(situation.holds & (situation.values[columns.held].sum(axis=1) < 0.999)).tolist():
         yield _row(game, columns, j, situation.favourite[j])
 

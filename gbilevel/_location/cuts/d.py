@@ -8,8 +8,8 @@ import numpy as np
 
 from gbilevel._engine.rows import Row
 from gbilevel._location.cuts import entry
-from gbilevel._location.cuts.family import Family
-from gbilevel._location.cuts.situation import Situation
+from gbilevel._location.masters.family import Family
+from gbilevel._location.masters.situation import Situation
 from gbilevel._location.traits import Trait
 
 

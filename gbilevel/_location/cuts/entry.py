@@ -18,8 +18,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gbilevel._engine.rows import Row, row
-from gbilevel._location.cuts.situation import Situation
 from gbilevel._location.game import CLOSED, OPEN
+from gbilevel._location.masters.situation import Situation
 
 
 def cut(
@@ -34,7 +34,9 @@ def cut(
     """The cut of the earliest t2, if there is one. `opened` is l, for a d-cut."""
     situation.check()
     opened = block.stop if opened is None else opened
-    game, columns, fixed = situation.game, situation.columns, situation.fixed
+    game = situation.game
+    columns = situation.columns
+    fixed = situation.fixed
     exposed = np.flatnonzero(situation.holds & situation.reach[:, site])
     period = game.market_of[exposed]
     income = game.wide(game.follower_income)[exposed, site]

@@ -12,8 +12,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gbilevel._location.cuts.family import Family
 from gbilevel._location.game import CLOSED, OPEN, Game
+from gbilevel._location.masters.family import Family
 from gbilevel._location.payoff import best_rank, possible_favourites
 from gbilevel._location.traits import Trait
 
@@ -30,7 +30,8 @@ def subsets(
     holdable = possible_favourites(game, fixed)
     for block in game.blocks:
         rows = game.rows(block)
-        rank, period = game.rank[rows], game.market_of[rows]
+        rank = game.rank[rows]
+        period = game.market_of[rows]
         income = game.follower_income[rows]
         top = best_rank(game, fixed == OPEN, rows)
         if (len(rank) * game.sites) ** 2 > (_QUICK if quick else _AFFORDABLE):

@@ -11,9 +11,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from gbilevel._engine.rows import Row, row
-from gbilevel._location.cuts.family import Family
 from gbilevel._location.cuts.plan import unless_plan_differs
-from gbilevel._location.cuts.situation import Situation
+from gbilevel._location.masters.family import Family
+from gbilevel._location.masters.situation import Situation
 from gbilevel._location.outcome import Outcome
 from gbilevel._location.payoff import saturated
 from gbilevel._location.traits import Trait

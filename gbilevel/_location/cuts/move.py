@@ -26,8 +26,8 @@ from scipy.sparse.csgraph import connected_components
 
 from gbilevel._engine.rows import Row, row
 from gbilevel._location.cuts.add import Terms, gained, refund
-from gbilevel._location.cuts.family import Family
-from gbilevel._location.cuts.situation import Situation
+from gbilevel._location.masters.family import Family
+from gbilevel._location.masters.situation import Situation
 from gbilevel._location.outcome import Outcome
 from gbilevel._location.traits import Trait
 
@@ -52,9 +52,11 @@ def _components(reach: np.ndarray, sites: np.ndarray) -> Iterator[np.ndarray]:
 
 def cut(situation: Situation, block: range, sites: np.ndarray, now: np.ndarray, then: np.ndarray) -> Row:
     """The cut for moving each site's opening from period `now` to `then`; len(block) means never."""
-    game, columns = situation.game, situation.columns
+    game = situation.game
+    columns = situation.columns
     terms: Terms = []
-    upper, saving = game.tie * (game.follower_step == 0), 0.0
+    upper = game.tie * (game.follower_step == 0)
+    saving = 0.0
     for site, old, new in zip(sites, now, then):
         price = game.follower_cost[block[new], site] if new < len(block) else 0.0
         if new < old:
@@ -67,7 +69,8 @@ def cut(situation: Situation, block: range, sites: np.ndarray, now: np.ndarray, 
             saving += max(saved, 0.0)
     triggers: _Triggers = Counter()
     for period, market in enumerate(block):
-        added, dropped = sites[(then < now) & (then <= period)], sites[(now <= period) & (period < then)]
+        added = sites[(then < now) & (then <= period)]
+        dropped = sites[(now <= period) & (period < then)]
         terms += gained(game, columns, added, market)
         if len(dropped):
             at_risk = _losses(situation, market, added, dropped, triggers)
@@ -85,26 +88,30 @@ def _losses(
     situation: Situation, market: int, added: np.ndarray, dropped: np.ndarray, triggers: _Triggers
 ) -> np.ndarray:
     """Each customer's coefficient on (1 - held); the rest of its risk goes to `triggers`."""
-    game, columns = situation.game, situation.columns
+    game = situation.game
+    columns = situation.columns
     rows = game.rows(market)
-    rank, income = game.rank[rows], game.wide(game.follower_income)[rows]
+    rank = game.rank[rows]
+    income = game.wide(game.follower_income)[rows]
     flat = game.follower_income.shape[1] == 1
-    top, edge = income[:, dropped].max(axis=1), rank[:, dropped].min(axis=1)
+    top = income[:, dropped].max(axis=1)
+    edge = rank[:, dropped].min(axis=1)
     above = rank < edge[:, None]
     kept = situation.rival[market].copy()
-    kept[dropped], kept[added] = False, True
+    kept[dropped] = False
+    kept[added] = True
 
     def empty(site: int) -> tuple[int, int, tuple[int, ...]]:
         either = flat or not situation.plan[site]
         return 1, -1, (columns.open[site], columns.rival[market, site] if either else -1)
 
-    # Sites above d that remove the whole risk. Few of them should shield many customers.
+    # Sites above d that remove the whole risk. Few of them should deterrent many customers.
     shields = above & (situation.plan | (kept & (income >= top[:, None])))
     waiting = (top > 0) & ~shields[:, added].any(axis=1)
     while (counts := shields[waiting].sum(axis=0)).any():
-        shielded = waiting & shields[:, counts.argmax()]
-        triggers[empty(int(counts.argmax()))] += top[shielded].sum()
-        waiting &= ~shielded
+        deterrent = waiting & shields[:, counts.argmax()]
+        triggers[empty(int(counts.argmax()))] += top[deterrent].sum()
+        waiting &= ~deterrent
     at_risk = np.where(waiting, top, 0.0)
     for j in np.flatnonzero(waiting & (kept & situation.reach[rows]).any(axis=1)):
         options = np.flatnonzero(kept & situation.reach[rows][j])

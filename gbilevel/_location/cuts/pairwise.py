@@ -8,9 +8,9 @@ import numpy as np
 
 from gbilevel._engine.rows import Row, row
 from gbilevel._location.cuts.estimating import never_opened
-from gbilevel._location.cuts.family import Family
-from gbilevel._location.cuts.situation import Situation
 from gbilevel._location.game import OPEN, Game
+from gbilevel._location.masters.family import Family
+from gbilevel._location.masters.situation import Situation
 from gbilevel._location.payoff import best_rank
 from gbilevel._location.traits import Trait
 
@@ -38,7 +38,8 @@ def pair_subset(game: Game, fixed: np.ndarray, holdable: np.ndarray, j: int, r: 
 
 def clashes(situation: Situation, holdable: np.ndarray, share: np.ndarray) -> Iterator[tuple[int, int, np.ndarray]]:
     """For each customer j, one r whose `share` cannot be served along with j's, and j's `pair_subset`."""
-    game, favourite = situation.game, situation.favourite
+    game = situation.game
+    favourite = situation.favourite
     for s in range(game.markets):
         rows = game.rows(s)
         customers = rows.start + np.flatnonzero(share[rows] > 0)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gbilevel._engine.rows import Row, row
-from gbilevel._location.cuts.situation import Situation
+from gbilevel._location.masters.situation import Situation
 
 
 def unless_plan_differs(situation: Situation, weight: float) -> tuple[tuple[np.ndarray, np.ndarray], float]:
@@ -16,7 +16,8 @@ def unless_plan_differs(situation: Situation, weight: float) -> tuple[tuple[np.n
 
 def value_cut(situation: Situation, value: float) -> Row:
     """This plan is worth no more than its true value."""
-    game, columns = situation.game, situation.columns
+    game = situation.game
+    columns = situation.columns
     gross = value + game.cost(situation.plan)
     terms, upper = unless_plan_differs(situation, max(game.ceiling - gross, 0.0))
     return row((1, columns.worst), (-game.capacity_cost, columns.capacity), terms, upper=upper + gross)

@@ -15,11 +15,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from gbilevel._engine.rows import Row, row
-from gbilevel._location.cuts.family import Family
-from gbilevel._location.cuts.situation import Situation
+from gbilevel._location.masters.family import Family
+from gbilevel._location.masters.situation import Situation
 from gbilevel._location.outcome import Outcome
 from gbilevel._location.payoff import best_rank
-from gbilevel._location.traits import Trait
+from gbilevel._location.traits import CENTROID
 
 
 def separate(situation: Situation, outcome: Outcome) -> Iterator[Row]:
@@ -30,13 +30,10 @@ def separate(situation: Situation, outcome: Outcome) -> Iterator[Row]:
 
 
 def _at_most(situation: Situation, keeps: np.ndarray) -> Row:
-    kept, demand, columns = keeps[:, situation.plan].any(axis=1), situation.game.demand, situation.columns
+    kept = keeps[:, situation.plan].any(axis=1)
+    demand = situation.game.demand
+    columns = situation.columns
     return row((1, columns.worst), (-(demand[~kept] @ keeps[~kept]), columns.open), upper=demand[kept].sum())
 
 
-FAMILY = Family(
-    name="reply",
-    assumes=frozenset({Trait.ALL_OR_NOTHING, Trait.FIXED_COUNTS, Trait.SHARED_DEMAND}),
-    at_reply=separate,
-    uses_follower_sites=False,
-)
+FAMILY = Family(name="reply", assumes=CENTROID, at_reply=separate, uses_follower_sites=False)

@@ -1,7 +1,7 @@
 """The centroid paper's weakened b-cuts. They ignore the point's follower sites, and so need not cut it off."""
 
 from gbilevel._location.cuts import b
-from gbilevel._location.cuts.family import Family
+from gbilevel._location.masters.family import Family
 
 FAMILY = Family(
     name="weak-b",

@@ -16,7 +16,9 @@ class _Sketch:
     """What every recipe starts from. The order of the draws is fixed, as a seed must keep its instance."""
 
     def __init__(self, random: np.random.Generator, distances: np.ndarray, markets: int, crowd: float) -> None:
-        self.random, self.distances, self.crowd = random, distances, crowd
+        self.random = random
+        self.distances = distances
+        self.crowd = crowd
         self.customers, self.sites = distances.shape
         self.top: dict[str, Any] = {"leader_cost": self.costs(25, 30), "follower_cost": self.costs(15, 20)}
         income = self.draw(6, 12, self.customers)
@@ -32,7 +34,8 @@ class _Sketch:
 
 
 def _network(sketch: _Sketch) -> None:
-    shape, ranks = (sketch.customers, 1), sketch.distances.argsort(1, kind="stable").argsort(1)
+    shape = (sketch.customers, 1)
+    ranks = sketch.distances.argsort(1, kind="stable").argsort(1)
     sketch.top = {"leader_cost": 40, "follower_cost": sketch.draw(25, 35)}
     sketch.markets[0]["income"] = sketch.draw(10, 20, shape) * (ranks < sketch.draw(1, sketch.sites, shape))
 
@@ -56,10 +59,11 @@ def _capacity(sketch: _Sketch) -> None:
 
 def _dynamic(sketch: _Sketch) -> None:
     sketch.top = {"leader_cost": sketch.costs(22, 28)}
-    price, periods = sketch.costs(18, 24), len(sketch.markets)
+    price = sketch.costs(18, 24)
+    periods = len(sketch.markets)
     for s, market in enumerate(sketch.markets):
         market |= {"follower_cost": price * (periods - s), "target": round(sketch.customers * (4 + s / periods))}
-        market["income"] = sketch.draw(4 + s, 14, sketch.customers)
+        market["income"] = sketch.draw(4 + s * 10 // max(10, periods - 1), 14, sketch.customers)
 
 
 def _centroid(sketch: _Sketch) -> None:
@@ -74,6 +78,8 @@ def _huff(sketch: _Sketch) -> None:
 
 
 class Recipe(NamedTuple):
+    """How one family of random instances is made."""
+
     variant: str
     sites: int  # these three are defaults
     customers: int | None  # None: one at each site
@@ -137,7 +143,8 @@ def generate(
         market |= {"distances": distances[:kept], "income": income[:kept], "coordinates": homes[:kept]}
         made.append(Market(**market))
     top: dict[str, Any] = sketch.top | {key: count for key, count in counts.items() if count is not None}
-    name, labels = f"{family}-{site_count}-seed-{seed}", values.numbered("s", site_count)
+    name = f"{family}-{site_count}-seed-{seed}"
+    labels = values.numbered("s", site_count)
     return Instance(recipe.variant, name=name, sites=labels, coordinates=places, markets=made, **top)
 
 

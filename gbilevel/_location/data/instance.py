@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 import numpy as np
 
 from gbilevel._errors import InputError, hint, one_of, shown
-from gbilevel._location.data import geometry, split, values
-from gbilevel._location.data.rules import Rules, rules_of
+from gbilevel._location.data import geometry, values
+from gbilevel._location.data.decay import checked_decay_keys
+from gbilevel._location.data.schema import Schema
 from gbilevel._location.traits import Trait
 from gbilevel._result import FrozenDict
 
@@ -169,7 +170,7 @@ class Instance:
         return f"<Instance {self.name!r}: {self.variant}, {len(self.sites)} sites, {customers} customers>"
 
 
-def _check_keys(holder: Instance | Market, rules: Rules, place: str) -> None:
+def _check_keys(holder: Instance | Market, rules: Schema, place: str) -> None:
     top = isinstance(holder, Instance)
     allowed, elsewhere = (rules.keys, rules.market_keys) if top else (rules.market_keys, rules.keys)
     for key in _KEYS if top else _MARKET_KEYS:
@@ -181,7 +182,7 @@ def _check_keys(holder: Instance | Market, rules: Rules, place: str) -> None:
             raise InputError(f"{place}{key}: missing, and the {rules.name} game needs it")
 
 
-def _extras(given: Mapping[str, Any] | None, rules: Rules) -> Mapping[str, Any] | None:
+def _extras(given: Mapping[str, Any] | None, rules: Schema) -> Mapping[str, Any] | None:
     if given is not None and not isinstance(given, Mapping):
         raise InputError(f"extras: expected a dict, not {shown(given)}")
     for key in set(given or ()) - set(rules.own_keys):
@@ -193,7 +194,7 @@ def _extras(given: Mapping[str, Any] | None, rules: Rules) -> Mapping[str, Any] 
 
 
 def _checked(given: Instance) -> dict[str, Any]:
-    rules = rules_of(given.variant)
+    rules = Schema.named(given.variant)
     _check_keys(given, rules, "")
     markets = [given.markets] if isinstance(given.markets, Market) else given.markets
     if not values.is_list(markets) or not all(isinstance(market, Market) for market in markets):
@@ -224,8 +225,8 @@ def _checked(given: Instance) -> dict[str, Any]:
         _measured(_market(market, k, rules, sites, customers[k]), k, clean.get("coordinates"), given.geographic)
         for k, market in enumerate(markets)
     )
-    if Trait.PROPORTIONAL in rules.holds:
-        clean |= split.checked_keys(given, sites, clean["markets"][0])
+    if "decay" in rules.keys:
+        clean |= checked_decay_keys(vars(given), sites, vars(clean["markets"][0]))
     if given.max_distance is not None:
         clean["max_distance"] = values.number(given.max_distance, "max_distance")
         for k in [k for k, market in enumerate(clean["markets"]) if market.distances is None][:1]:
@@ -234,13 +235,14 @@ def _checked(given: Instance) -> dict[str, Any]:
     return clean
 
 
-def _stores(given: Instance, rules: Rules, sites: values.Labels) -> dict[str, Any]:
+def _stores(given: Instance, rules: Schema, sites: values.Labels) -> dict[str, Any]:
     """Existing stores and, where they are fixed, the numbers of new ones."""
     clean: dict[str, Any] = {}
     needed = 0
     for firm in ("leader", "follower"):
         key = f"{firm}_existing"
-        clean[key] = stores = tuple(sites[k] for k in values.positions(getattr(given, key), sites, key))
+        stores = tuple(sites[k] for k in values.positions(getattr(given, key), sites, key))
+        clean[key] = stores
         needed += len(stores)
         if (key := f"{firm}_count") in rules.keys:
             clean[key] = values.whole(getattr(given, key), key, 0 if stores else 1)
@@ -302,7 +304,7 @@ def _customers(market: Market, place: str) -> values.Labels:
     return tuple(values.numbered("c", len(table)))
 
 
-def _market(market: Market, number: int, rules: Rules, sites: values.Labels, customers: values.Labels) -> Market:
+def _market(market: Market, number: int, rules: Schema, sites: values.Labels, customers: values.Labels) -> Market:
     place = f"markets[{number}]."
     _check_keys(market, rules, place)
     if market.income is None:
@@ -345,7 +347,8 @@ def _measured(market: Market, number: int, sites: np.ndarray | None, geographic:
 
 def derives_distances(instance: Instance, market: Market) -> bool:
     """Whether the coordinates give exactly the market's distances."""
-    homes, sites = market.coordinates, instance.coordinates
+    homes = market.coordinates
+    sites = instance.coordinates
     if market.distances is None or homes is None or sites is None:
         return False
     if instance.geographic and max(abs(part[:, 1]).max(initial=0) for part in (homes, sites)) > 90:

@@ -42,7 +42,8 @@ def has_other_reply(game: Game, run: Run, outcome: Outcome, solver: Callable[[Ga
 
 
 def _can_add(game: Game, run: Run, outcome: Outcome, block: range) -> bool:
-    gain, unused = np.zeros(game.sites), ~outcome.plan & ~outcome.reply[block[-1]]
+    gain = np.zeros(game.sites)
+    unused = ~outcome.plan & ~outcome.reply[block[-1]]
     for s in reversed(block):
         customers, sites, income = offers(game, outcome.plan, s, run.clock.check)
         earned = np.zeros(game.customers)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from gbilevel._location.followers.sizing import servable, size
 from gbilevel._location.game import Game
 from gbilevel._location.outcome import Outcome, Sizing
 from gbilevel._location.payoff import market_values
+from gbilevel._location.traits import Trait, nearest
 
 _CACHED = 50_000
 
@@ -26,8 +27,14 @@ class Ties(NamedTuple):
 
 
 class Follower(ABC):
+    """A solver of the follower's problem, which remembers its answers."""
+
+    assumes: ClassVar[tuple[frozenset[Trait], ...]]  # a game must hold all of one of these
+
     def __init__(self, game: Game, run: Run) -> None:
-        self.game, self.run = game, run
+        game.require(type(self).__name__, nearest(self.assumes, game.holds))
+        self.game = game
+        self.run = run
         self._blocks = list(game.blocks)
         self._ties: dict[tuple[int, bytes], Ties] = {}
         self._with_capacities: dict[bytes, Outcome] = {}
@@ -54,7 +61,8 @@ class Follower(ABC):
 
     def answer(self, plan: np.ndarray, cutoff: float = -math.inf) -> Outcome:
         """The plan's value, or a bound of at most `cutoff` as soon as one scenario proves that."""
-        game, cost = self.game, self.game.cost(plan)
+        game = self.game
+        cost = self.game.cost(plan)
         reply = np.zeros((game.markets, game.sites), bool)
         choose = np.argmin if game.pessimistic else np.argmax
         worst = math.inf
@@ -77,7 +85,7 @@ class Follower(ABC):
         return self._with_capacities[key]
 
     def submit(self, outcome: Outcome) -> bool:
-        """Offer an outcome as the record."""
+        """Offer an outcome as the incumbent."""
         if not outcome.exact or not self.game.allows(outcome.plan):
             return False
         return self.run.tracker.offer(outcome.value, outcome, self.game.labels(outcome.plan))

@@ -8,8 +8,8 @@ import numpy as np
 
 from gbilevel._engine.run import Run
 from gbilevel._location.followers.base import Ties
-from gbilevel._location.followers.pool import pool_follower
 from gbilevel._location.followers.sizing import serve
+from gbilevel._location.followers.uncompiled import pool_follower
 from gbilevel._location.game import Game
 from gbilevel._location.payoff import market_values
 

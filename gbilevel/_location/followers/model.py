@@ -15,8 +15,12 @@ from gbilevel._location.masters.block import block as rows_block
 from gbilevel._location.masters.master import add_blocks, add_limits
 from gbilevel._location.payoff import best_rank, offers
 
+_MERGE_FROM = 1000  # pairs of a customer and a site that would win it
+
 
 class Openings(NamedTuple):
+    """The follower's variables in one block, and its objective."""
+
     block: range
     columns: np.ndarray  # markets by sites: the follower opens the site then; -1 if that never pays
     profit: Row
@@ -59,14 +63,18 @@ def _add_levels(program: Program, profit: Row, customers: np.ndarray, income: np
     same = customers[1:] == customers[:-1]
     if (same & (income[1:] > income[:-1])).any():
         order = np.lexsort((-income, customers))
-        customers, income, options = customers[order], income[order], options[:, order]
+        customers = customers[order]
+        income = income[order]
+        options = options[:, order]
+    if len(customers) > _MERGE_FROM and not (same & (income[1:] != income[:-1])).any():
+        customers, income, options = _merged(customers, income, options)
+        same = customers[1:] == customers[:-1]
     starts = np.r_[True, ~same | (income[1:] != income[:-1])]
-    owners, pays = customers[starts], income[starts]
-    levels, rows, lower = (
-        program.add_columns(len(pays)),
-        np.arange(len(pays)),
-        np.flatnonzero(owners[1:] == owners[:-1]),
-    )
+    owners = customers[starts]
+    pays = income[starts]
+    levels = program.add_columns(len(pays))
+    rows = np.arange(len(pays))
+    lower = np.flatnonzero(owners[1:] == owners[:-1])
     entries = (rows, levels, 1.0), (lower + 1, levels[lower], -1.0), (np.cumsum(starts) - 1, options, -1.0)
     add_blocks(program, rows_block("level", owners, -1, 0, *entries))
     pays[lower] -= income[starts][lower + 1]
@@ -74,10 +82,23 @@ def _add_levels(program: Program, profit: Row, customers: np.ndarray, income: np
     profit.coefficients.extend(pays.tolist())
 
 
+def _merged(customers: np.ndarray, income: np.ndarray, options: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Customers whom the same sites would win, each at one price, become one."""
+    _, firsts, owners = np.unique(customers, return_index=True, return_inverse=True)
+    _, sites = np.unique(options.max(axis=0), return_inverse=True)
+    wins = np.zeros((len(firsts), sites.max() + 1), bool)
+    wins[owners, sites] = True
+    _, leaders, groups = np.unique(np.packbits(wins, axis=1), axis=0, return_index=True, return_inverse=True)
+    groups = groups.ravel()
+    kept = leaders[groups[owners]] == owners
+    return customers[kept], np.bincount(groups, income[firsts])[groups[owners[kept]]], options[:, kept]
+
+
 def add_leader(program: Program, game: Game, plan: np.ndarray, followers: list[Openings]) -> None:
     """Make the objective the leader's value, which the follower raises or lowers by the stance."""
     markets = range(followers[0].block.start, followers[-1].block.stop)
-    rows, sites = game.rows(markets), np.flatnonzero(plan)
+    rows = game.rows(markets)
+    sites = np.flatnonzero(plan)
     usable = np.ones((rows.stop - rows.start, len(sites)), bool)
     if game.strict:
         usable = game.rank[rows][:, sites] == best_rank(game, plan, rows)[:, None]

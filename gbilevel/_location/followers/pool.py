@@ -2,29 +2,30 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import numpy as np
 from gurobipy import GRB
 
 from gbilevel._engine.pool import list_optima
 from gbilevel._engine.rows import Program, Row, other_than
-from gbilevel._engine.run import Run
 from gbilevel._errors import SolverError
 from gbilevel._location.followers.base import Follower, Ties
 from gbilevel._location.followers.model import add_follower, add_leader
 from gbilevel._location.followers.sizing import serve
-from gbilevel._location.game import Game
 from gbilevel._location.outcome import Sizing
 from gbilevel._location.payoff import follower_profit
+from gbilevel._location.traits import Trait
 
 # Beyond this many ties, one more optimisation is cheaper than listing them.
 _POOL = 8
 
 
-def pool_follower(game: Game, run: Run) -> PoolFollower:
-    return (game.rules.follower or PoolFollower)(game, run)
-
-
 class PoolFollower(Follower):
+    """It lists a few ties, and breaks more by a second problem."""
+
+    assumes: ClassVar[tuple[frozenset[Trait], ...]] = (frozenset({Trait.ALL_OR_NOTHING}),)
+
     @property
     def quick(self) -> bool:
         """Whether it is worth asking where a compiled follower could answer too."""
@@ -38,15 +39,16 @@ class PoolFollower(Follower):
             openings = add_follower(program, game, plan, block)
             model.setObjective(program.expression(openings.profit), GRB.MAXIMIZE)
             if most is None:
-                solutions, complete = ([program.solution()] if self.run.solve(model) == GRB.OPTIMAL else [], True)
+                solutions = [program.solution()] if self.run.solve(model) == GRB.OPTIMAL else []
+                complete = True
             else:
                 _, solutions, complete = list_optima(self.run, program, most=most, gap=self._slack)
         if not solutions:
             raise SolverError("Gurobi found no reply for the follower")
-        return self._settled(plan, block, [openings.reply(values) for values in solutions], complete)
+        return self._optimal_among(plan, block, [openings.reply(values) for values in solutions], complete)
 
-    def _settled(self, plan: np.ndarray, block: range, replies: list[np.ndarray], complete: bool) -> Ties:
-        """Gurobi's objective is only good to its tolerances, so ties are settled on the data."""
+    def _optimal_among(self, plan: np.ndarray, block: range, replies: list[np.ndarray], complete: bool) -> Ties:
+        """Gurobi's objective is only good to its tolerances, so ties are decided on the data."""
         game = self.game
         profits = [follower_profit(game, plan, reply, block) for reply in replies]
         best = max(profits)

@@ -5,12 +5,11 @@ It runs on SciPy's HiGHS, so that the compiled methods need no Gurobi licence.
 
 from __future__ import annotations
 
-from functools import partial
-
 import numpy as np
 
-from gbilevel._engine.clock import Clock, Stopped
-from gbilevel._errors import SolverError
+from gbilevel._engine.clock import Clock
+from gbilevel._engine.highs import LinearProgram, minimise
+from gbilevel._location.choice.base import Shares
 from gbilevel._location.game import Game
 from gbilevel._location.masters import assignment
 from gbilevel._location.masters.block import stacked
@@ -39,36 +38,43 @@ def size(game: Game, allowed: np.ndarray, clock: Clock | None = None, capacity: 
     Given `capacity`, earn the most in every scenario instead: the worst case alone leaves the
     shares of the other scenarios open.
     """
-    from scipy.optimize import linprog
-
     customers, sites = np.nonzero(allowed)
-    used, count = np.unique(sites), len(sites)
-    pairs, worst, columns = (
-        assignment.Pairs(customers, sites, np.arange(count)),
-        count + len(used),
-        np.full(game.sites, -1),
-    )
+    used = np.unique(sites)
+    count = len(sites)
+    pairs = assignment.Pairs(customers, sites, np.arange(count))
+    worst = count + len(used)
+    columns = np.full(game.sites, -1)
     columns[used] = np.arange(count, worst)
     earned = assignment.worst_market(game, pairs, worst, range(game.markets))
     matrix, upper = stacked([earned, assignment.once(pairs), assignment.loads(game, pairs, columns)], worst + 1)
-    bounds = np.tile([0.0, np.inf], (worst + 1, 1))
+    lower = np.zeros(worst + 1)
     loss = np.r_[np.zeros(count), game.capacity_cost[used], -1.0]
+    program = LinearProgram(loss, matrix, upper, lower, lower + np.inf)
     if capacity is not None:
-        bounds[count:worst] = capacity[used, None]
+        program.lower[count:worst] = capacity[used]
+        program.upper[count:worst] = capacity[used]
         loss[:count] = -game.wide(game.income)[customers, sites]
-    options = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9, "presolve": False}
-    solve = partial(linprog, loss, A_ub=matrix, b_ub=upper, bounds=bounds, method="highs-ds")
-    if clock is None or count < _QUICK:
-        solved = solve(options=options)
-    else:  # its own limit ends a solve that nobody waits for any more
-        solved = clock.detached(partial(solve, options=options | {"time_limit": min(clock.remaining + 1, 1e9)}))
-        if solved.status == 1:
-            raise Stopped
-    if solved.status != 0:
-        raise SolverError(f"the capacity problem failed: {solved.message}")
+    values, duals = minimise(program, Clock() if clock is None or count < _QUICK else clock)
     sizes = np.zeros(game.sites)
-    sizes[used] = solved.x[count:worst]
-    weights = np.maximum(-solved.ineqlin.marginals[: game.markets], 0)
+    sizes[used] = values[count:worst]
+    weights = np.maximum(-duals[: game.markets], 0)
     return Sizing(
-        float(solved.x[worst] - game.capacity_cost @ sizes), sizes, (customers, sites, solved.x[:count]), weights
+        float(values[worst] - game.capacity_cost @ sizes), sizes, Shares(customers, sites, values[:count]), weights
+    )
+
+
+def plain_sizing(game: Game, plan: np.ndarray, reply: np.ndarray) -> Sizing:
+    """At once, and not the best: each customer is served where it nets most, or nobody is if that loses money."""
+    parts = [game.choice.sales(game.customers_of(s), plan, rival)[0] for s, rival in enumerate(reply)]
+    customers = np.concatenate([part.customers + first for part, first in zip(parts, game.start)])
+    sites = np.concatenate([part.sites for part in parts])
+    shares = 1.0 * (game.wide(game.net)[customers, sites] > 0)
+    loads = np.zeros((game.markets, game.sites))
+    np.add.at(loads, (game.market_of[customers], sites), shares * game.wide(game.volume)[customers, sites])
+    incomes = np.bincount(game.market_of[customers], shares * game.wide(game.income)[customers, sites], game.markets)
+    value = float((game.bonus + incomes).min() - game.capacity_cost @ loads.max(axis=0))
+    pays = value > game.bonus.min()
+    weights = np.full(game.markets, 1 / game.markets)
+    return Sizing(
+        max(value, game.bonus.min()), pays * loads.max(axis=0), Shares(customers, sites, pays * shares), weights
     )

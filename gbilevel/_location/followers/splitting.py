@@ -11,14 +11,13 @@ from gurobipy import GRB
 from gbilevel._engine.pool import list_optima
 from gbilevel._engine.rows import Program, row
 from gbilevel._errors import SolverError
-from gbilevel._location.cuts.tangent import levels, planes
-from gbilevel._location.data.instance import required
-from gbilevel._location.data.split import Split
+from gbilevel._location.choice.proportional import proportional
 from gbilevel._location.followers.base import Ties
 from gbilevel._location.followers.pool import PoolFollower
 from gbilevel._location.game import Game
 from gbilevel._location.outcome import Outcome
 from gbilevel._location.payoff import market_values
+from gbilevel._location.traits import HUFF
 
 _GROUPS = 24  # of customers, each with planes of its own; one for all would need far more rounds
 _FEW_REPLIES = 2000  # possible ones, among which Gurobi finds the best in milliseconds
@@ -26,12 +25,14 @@ _VIOLATED = 2e-6
 
 
 class SplittingFollower(PoolFollower):
+    """It starts from a greedy reply."""
+
+    assumes = (HUFF,)
+
     @property
     def quick(self) -> bool:
-        return math.comb(int(self._options(self.game.owned).sum()), self.game.follower_count) <= _FEW_REPLIES
-
-    def _options(self, plan: np.ndarray) -> np.ndarray:
-        return np.isfinite(self.game.follower_cost[0]) & self.game.left_to_follower(plan) & ~self.game.rivals
+        game = self.game
+        return math.comb(int(game.options(game.owned, game.blocks[0]).sum()), game.follower_count) <= _FEW_REPLIES
 
     def answer(self, plan: np.ndarray, cutoff: float = -math.inf) -> Outcome:
         """Most candidates of a master are refuted by a reply that needs no proof."""
@@ -43,26 +44,30 @@ class SplittingFollower(PoolFollower):
 
     def _good_reply(self, plan: np.ndarray) -> np.ndarray:
         """Greedy, and then each site chosen anew, twice over."""
-        game, split = self.game, required(self.game.split)
-        reply, against, options = game.rivals.copy(), split.pull(plan)[:, None], self._options(plan)
+        game = self.game
+        gains = game.choice.gains(game.customers_of(0), plan)
+        reply = game.rivals.copy()
+        options = game.options(plan, game.blocks[0])
         chosen: list[int] = []
         for _ in range(3 * game.follower_count):
             self.run.clock.check()
             if len(chosen) == game.follower_count:
                 reply[chosen.pop(0)] = False
-            pulls = (np.add if split.additive else np.maximum)(split.pull(reply)[:, None], split.utilities)
-            chosen.append(int(np.where(options & ~reply, game.demand @ (pulls / (pulls + against)), -1).argmax()))
+            sites = np.flatnonzero(options & ~reply)
+            chosen.append(sites[gains(reply, sites).argmax()])
             reply[chosen[-1]] = True
         return reply
 
     def listing(self, plan: np.ndarray, block: range, most: int | None) -> Ties:
-        game, options = self.game, self._options(plan)
+        game = self.game
+        options = game.options(plan, block)
         with self.run.new_model("follower") as model:
             lazy = _LazyModel(Program(model, self.run), game, plan, options)
             lazy.begin(self._good_reply(plan)[options])
             if most is None:
                 status = self.run.solve(model, lazy.callback)
-                solutions, complete = [lazy.program.solution()] if status == GRB.OPTIMAL else [], True
+                solutions = [lazy.program.solution()] if status == GRB.OPTIMAL else []
+                complete = True
             else:
                 _, solutions, complete = list_optima(
                     self.run, lazy.program, most=most, gap=2 * game.tie, callback=lazy.callback
@@ -72,15 +77,18 @@ class SplittingFollower(PoolFollower):
         replies = np.tile(game.rivals, (len(solutions), 1, 1))
         replies[:, 0, options] = np.array(solutions)[:, lazy.sites] > 0.5
         # With lazy rows the pool can hold one reply twice, with different takes.
-        return self._settled(plan, block, list({reply.tobytes(): reply for reply in replies}.values()), complete)
+        return self._optimal_among(plan, block, list({reply.tobytes(): reply for reply in replies}.values()), complete)
 
 
 class _LazyModel:
+    """The follower's model against one plan, and its callback."""
+
     def __init__(self, program: Program, game: Game, plan: np.ndarray, options: np.ndarray) -> None:
-        split = required(game.split)
-        self.program, self.errors = program, list[BaseException]()
-        self.split = Split(split.utilities[:, options], split.additive)
-        self.pulls = split.pull(game.rivals), split.pull(plan)
+        choice = proportional(game.choice)
+        self.program = program
+        self.errors = list[BaseException]()
+        self.choice = choice.among(slice(None), options)
+        self.pulls = choice.pull(game.rivals), choice.pull(plan)
         # Customers with the same favourite lie near each other.
         turn = np.argsort(np.argsort(game.order[:, 0], kind="stable"))
         groups = min(_GROUPS, max(game.customers, 1))
@@ -90,13 +98,16 @@ class _LazyModel:
         program.add_columns(1, upper=0.0, kind=GRB.BINARY)  # without any, Gurobi would never call back
         program.add(row((1, self.sites), upper=game.follower_count), GRB.EQUAL)
         program.maximise((1, self.takes))
-        program.model.Params.LazyConstraints, program.model.Params.FeasibilityTol = 1, 1e-7
-        program.model.Params.Cuts = program.model.Params.Heuristics = 0
+        program.model.Params.LazyConstraints = 1
+        program.model.Params.FeasibilityTol = 1e-7
+        program.model.Params.Cuts = 0
+        program.model.Params.Heuristics = 0
         self._rounds = 0
 
     def _planes(self, fractions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        constants, coefficients = planes(self.split, *self.pulls, levels(self.split, fractions))
-        constants, coefficients = self.demand @ constants, self.demand @ coefficients
+        constants, coefficients = self.choice.planes(*self.pulls, self.choice.levels(fractions))
+        constants = self.demand @ constants
+        coefficients = self.demand @ coefficients
         return constants, np.where(coefficients < 1e-9, 0, coefficients)
 
     def begin(self, reply: np.ndarray) -> None:

@@ -9,6 +9,8 @@ from gbilevel._location.followers.pool import PoolFollower
 
 
 class TwoStepFollower(PoolFollower):
+    """It never lists ties."""
+
     def _solve(self, plan: np.ndarray, block: range) -> Ties:
         ties = self.listing(plan, block, None)
         if self.game.zero_sum or self.game.has_capacities:  # with capacities, one second problem spans all scenarios

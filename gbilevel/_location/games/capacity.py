@@ -13,10 +13,11 @@ import numpy as np
 
 from gbilevel._location.cuts import add, c, cover, estimating, f, initial_c, move, pairwise
 from gbilevel._location.data.instance import Instance, required
-from gbilevel._location.data.rules import Rules, Terms, Wording
 from gbilevel._location.masters.master import Master
+from gbilevel._location.methods.procedure import Procedure
 from gbilevel._location.methods.published.estimating import CapacityEstimatingProblem
-from gbilevel._location.methods.published.procedure import Procedure
+from gbilevel._location.methods.variant import Variant
+from gbilevel._location.rules import Terms, Wording
 from gbilevel._location.traits import Trait
 
 
@@ -37,7 +38,7 @@ def factory(master: Master) -> None:
     master.maximise_profit()
 
 
-RULES = Rules(
+RULES = Variant(
     name="capacity",
     holds=frozenset({Trait.ALL_OR_NOTHING, Trait.FREE_ENTRY, Trait.SEPARATE_MARKETS, Trait.STATED_PLANS}),
     wording=Wording(
@@ -48,7 +49,7 @@ RULES = Rules(
         ],
     ),
     stance="optimistic",
-    choice="free",
+    leader_choice="free",
     one_market=False,
     keys=frozenset({"leader_cost", "follower_cost", "capacity_cost"}),
     market_keys=frozenset({"follower_income", "volume"}),

@@ -13,11 +13,12 @@ from __future__ import annotations
 import numpy as np
 
 from gbilevel._location.cuts import b, f, reply, weak_b
-from gbilevel._location.data.instance import Instance, required
-from gbilevel._location.data.rules import Rules, Terms, Wording
+from gbilevel._location.data.instance import Instance, in_reach, required
 from gbilevel._location.masters.master import Master, high_point
+from gbilevel._location.methods.procedure import Procedure
 from gbilevel._location.methods.published.cut_loops import CentroidCuts
-from gbilevel._location.methods.published.procedure import Procedure
+from gbilevel._location.methods.variant import Variant
+from gbilevel._location.rules import Terms, Wording
 from gbilevel._location.traits import Trait
 
 
@@ -27,7 +28,15 @@ def terms(instance: Instance) -> Terms:
         for barred in (set(instance.leader_barred or ()), set(instance.follower_barred or ()))
     )
     counts = required(instance.leader_count), required(instance.follower_count)
-    return Terms(ours, theirs[None], bonus=np.zeros(1), counts=counts)
+    holds = frozenset({Trait.ZERO_SUM} if _all_or_none_in_reach(instance) else ())
+    return Terms(ours, theirs[None], bonus=np.zeros(1), counts=counts, holds=holds)
+
+
+def _all_or_none_in_reach(instance: Instance) -> bool:
+    """For every customer that counts. Otherwise the follower may gain what the leader never had."""
+    (market,) = instance.markets
+    reachable = in_reach(instance, market)
+    return reachable is None or not market.income[reachable.any(axis=1) & ~reachable.all(axis=1)].any()
 
 
 def factory(master: Master) -> None:
@@ -37,7 +46,7 @@ def factory(master: Master) -> None:
     master.maximise_profit()
 
 
-RULES = Rules(
+RULES = Variant(
     name="centroid",
     holds=frozenset(
         {Trait.ALL_OR_NOTHING, Trait.FIXED_COUNTS, Trait.SHARED_DEMAND, Trait.SEPARATE_MARKETS, Trait.STATED_PLANS}

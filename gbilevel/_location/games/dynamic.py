@@ -14,10 +14,11 @@ import numpy as np
 
 from gbilevel._location.cuts import add, c, cover, d, estimating, f, initial_c, move
 from gbilevel._location.data.instance import Instance, required
-from gbilevel._location.data.rules import Rules, Terms, Wording
 from gbilevel._location.masters.master import Master
+from gbilevel._location.methods.procedure import Procedure
 from gbilevel._location.methods.published.cut_loops import DynamicCuts
-from gbilevel._location.methods.published.procedure import Procedure
+from gbilevel._location.methods.variant import Variant
+from gbilevel._location.rules import Terms, Wording
 from gbilevel._location.traits import Trait
 
 
@@ -41,14 +42,14 @@ def factory(master: Master) -> None:
     master.maximise_profit()
 
 
-RULES = Rules(
+RULES = Variant(
     name="dynamic",
     holds=frozenset({Trait.ALL_OR_NOTHING, Trait.FREE_ENTRY, Trait.LASTING_SITES, Trait.STATED_PLANS}),
     wording=Wording(
         "Leader's regret (costs plus the largest shortfall; lower is better)",
         assumptions=lambda _: ["The rival may open in any period, and stays open. The leader opens only at the start."],
     ),
-    choice="free",
+    leader_choice="free",
     minimises=True,
     one_market=False,
     keys=frozenset({"leader_cost", "leader_choice"}),

@@ -10,20 +10,22 @@ largest of them (Guo, Wang, Chen and Dai). The follower takes the rest, so the s
 
 from __future__ import annotations
 
+from gbilevel._location.choice.utilities import proportional_choice
 from gbilevel._location.cuts import tangent
 from gbilevel._location.data.instance import Instance
-from gbilevel._location.data.rules import Rules, Terms, Wording
-from gbilevel._location.data.split import split_of
-from gbilevel._location.followers.splitting import SplittingFollower
 from gbilevel._location.games import centroid
 from gbilevel._location.masters.master import Master
+from gbilevel._location.methods.variant import Variant
+from gbilevel._location.rules import Terms, Wording
 from gbilevel._location.traits import Trait
 
 _OPTIONAL = frozenset({"leader_barred", "follower_barred", "split", "shared_sites", "decay", "attraction"})
 
 
 def terms(instance: Instance) -> Terms:
-    return centroid.terms(instance)._replace(split=split_of(instance), shared_sites=bool(instance.shared_sites))
+    return centroid.terms(instance)._replace(
+        choice=proportional_choice(instance), shared_sites=bool(instance.shared_sites)
+    )
 
 
 def factory(master: Master) -> None:
@@ -39,10 +41,17 @@ def assumptions(instance: Instance) -> list[str]:
     return [*lines, f"The rival may {'also' if instance.shared_sites else 'not'} open where the leader just has."]
 
 
-RULES = Rules(
+RULES = Variant(
     name="huff",
     holds=frozenset(
-        {Trait.PROPORTIONAL, Trait.FIXED_COUNTS, Trait.SHARED_DEMAND, Trait.SEPARATE_MARKETS, Trait.STATED_PLANS}
+        {
+            Trait.ZERO_SUM,
+            Trait.PROPORTIONAL,
+            Trait.FIXED_COUNTS,
+            Trait.SHARED_DEMAND,
+            Trait.SEPARATE_MARKETS,
+            Trait.STATED_PLANS,
+        }
     ),
     wording=Wording("Demand held by the leader", verb="holds", shows_costs=False, assumptions=assumptions),
     keys=_OPTIONAL | {"leader_count", "follower_count"},
@@ -50,7 +59,6 @@ RULES = Rules(
     optional=_OPTIONAL | {"utilities"},
     terms=terms,
     factory=factory,
-    follower=SplittingFollower,
     cuts=(tangent.FAMILY,),
     default_cuts=(tangent.FAMILY,),
 )

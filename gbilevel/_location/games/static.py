@@ -18,11 +18,12 @@ import numpy as np
 
 from gbilevel._location.cuts import add, c, cover, estimating, f, initial_c, move, pairwise
 from gbilevel._location.data.instance import Instance, required
-from gbilevel._location.data.rules import Rules, Terms, Wording
 from gbilevel._location.masters.master import Master
+from gbilevel._location.methods.procedure import Procedure
 from gbilevel._location.methods.published.cut_loops import ScenarioCuts
 from gbilevel._location.methods.published.estimating import EstimatingProblem
-from gbilevel._location.methods.published.procedure import Procedure
+from gbilevel._location.methods.variant import Variant
+from gbilevel._location.rules import Terms, Wording
 from gbilevel._location.traits import Trait
 
 
@@ -41,7 +42,7 @@ def factory(master: Master) -> None:
     master.maximise_profit()
 
 
-RULES = Rules(
+RULES = Variant(
     name="static",
     holds=frozenset({Trait.ALL_OR_NOTHING, Trait.FREE_ENTRY, Trait.SEPARATE_MARKETS, Trait.STATED_PLANS}),
     wording=Wording("Leader's profit"),

@@ -11,9 +11,10 @@ NODE_PRICE_STEPS = 30  # a node starts from its parent's prices
 PRICE_MOMENTUM = 0.6  # damps the zigzag of subgradient steps
 
 # The search
+THREADS_BYTES = 2_000_000_000  # of working memory for all threads together; a large game gets fewer of them
 POOL_BYTES = 100_000_000  # of stored replies, for each thread
-FIRST_SLICE_WORK = 100_000  # a kernel returns this soon at first, so that the other threads get tasks
-LONGEST_SLICE_WORK = 20_000_000  # and never later than this, so that records and limits reach it
+FIRST_SLICE_WORK = 100_000  # a kernel returns this soon at first, so that the other threads get nodes
+LONGEST_SLICE_WORK = 20_000_000  # and never later than this, so that incumbents and limits reach it
 FIRST_SLICE_SECONDS = 0.1  # of searching between other work; easy games end within it
 
 # The search with costs
@@ -34,8 +35,10 @@ MIXING_STEPS = 6  # a child starts from its parent's weights, so few are needed
 UNITS_A_CUSTOMER = 30  # uneven demand is rounded up to about so many: little is lost, and few binary digits are needed
 
 # The same with limited reach
-COVERING_STEPS, COVERING_WORK = 200, 200_000_000  # at most, for the prices of unserved demand
-FIRST_PRICE_STEP, PRICE_COOLING = 0.15, 0.8  # the refuter's, as a share of a customer's demand
+COVERING_STEPS = 200  # at most, for the prices of unserved demand
+COVERING_WORK = 200_000_000
+FIRST_PRICE_STEP = 0.15  # the refuter's, as a share of a customer's demand
+PRICE_COOLING = 0.8
 PRICES_ALONE = 3  # steps that refute most plans; then it looks for a better reply too
 RECALLED_REPLIES = 16  # stored ones, with which that begins
 
@@ -70,6 +73,7 @@ REGION_SITES = 4.2  # of the plan's, in an average region
 CROSSING_SHARE = 0.6  # of the children; the others have one parent
 CHECKING_PASSES = (3, 200)  # over all pairs, in the exact check of a run's best plan: at first, and at most
 MOVES_A_SITE = 4  # in a round, which is what a child gets
-FIRST_ROUNDS, LATER_ROUNDS = 5, 25  # for a founder of the first population, and of the others
-SHIELD_STEPS_A_SITE = 7
+FIRST_ROUNDS = 5  # for a founder of the first population
+LATER_ROUNDS = 25  # and of the others
+DETERRENT_STEPS_A_SITE = 7
 IDLE_BATCHES_A_SITE = (2, 1)  # of the best plan, after which the first population starts afresh, and a later one

@@ -50,7 +50,8 @@ class Ranked:
         self._width = game.sites + 2
         keys = pairs.customers * self._width + game.rank[pairs.customers, pairs.sites]
         order = np.argsort(keys, kind="stable")
-        self._keys, self.columns = keys[order], pairs.columns[order]
+        self._keys = keys[order]
+        self.columns = pairs.columns[order]
 
     def after(self, customers: np.ndarray, ranks: np.ndarray | int) -> np.ndarray:
         """Where each customer's pairs below that rank begin."""
@@ -66,7 +67,8 @@ def twins(game: Game, mask: np.ndarray) -> np.ndarray | None:
         return None
     twin = np.full(mask.shape, -1)
     for i in range(game.sites):
-        customers, firsts = np.flatnonzero(mask[:, i]), dict[tuple[int, bytes], int]()
+        customers = np.flatnonzero(mask[:, i])
+        firsts = dict[tuple[int, bytes], int]()
         above = np.packbits(game.rank[customers] < game.rank[customers, i, None], axis=1)
         keys = zip(game.market_of[customers].tolist(), map(bytes, above))
         twin[customers, i] = [firsts.setdefault(key, j) for j, key in zip(customers.tolist(), keys)]
@@ -82,7 +84,8 @@ def if_open(pairs: Pairs, opened: np.ndarray) -> Block:
 
 def if_preferred(game: Game, pairs: Pairs, blockers: np.ndarray) -> Block:
     """`blockers`, by market and site, lists columns whose sum is 1 where that site bars all lower ones."""
-    ranked, served = Ranked(game, pairs), np.unique(pairs.customers)
+    ranked = Ranked(game, pairs)
+    served = np.unique(pairs.customers)
     lowest = np.zeros(game.customers, int)
     np.maximum.at(lowest, pairs.customers, game.rank[pairs.customers, pairs.sites])
     which, sites = np.nonzero(
@@ -130,7 +133,8 @@ def worth(game: Game, pairs: Pairs, duals: Duals, blockers: np.ndarray, opened: 
     Without `opened`, the pairs' sites are known to be open. The pairs' columns are not used.
     """
     customers, sites, _ = pairs
-    rows, markets = np.arange(len(sites)), game.market_of[customers]
+    rows = np.arange(len(sites))
+    markets = game.market_of[customers]
     income, volume = (game.wide(table)[customers, sites] for table in (game.income, game.volume))
     barred, places = spans(np.zeros(len(sites), int), game.rank[customers, sites].astype(int))
     above = blockers[markets[barred], game.order[customers[barred], places]]

@@ -43,7 +43,8 @@ def stacked(blocks: Iterable[Block], width: int, *, by_owner: bool = False) -> t
     upper = np.concatenate([part.upper for part in blocks])
     if by_owner:
         order = np.argsort(np.concatenate([part.owners for part in blocks]), kind="stable")
-        rows, upper = np.argsort(order)[rows], upper[order]
+        rows = np.argsort(order)[rows]
+        upper = upper[order]
     kept = (columns >= 0) & (data != 0)
     return sparse.csr_array((data[kept].astype(float), (rows[kept], columns[kept])), (len(upper), width)), upper
 

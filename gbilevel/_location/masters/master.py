@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import gurobipy as gp
 import numpy as np
@@ -12,27 +10,15 @@ from gurobipy import GRB
 
 from gbilevel._engine.rows import Program, row
 from gbilevel._engine.run import Run
-from gbilevel._location.data.rules import Limit
 from gbilevel._location.game import CLOSED, OPEN, Game
 from gbilevel._location.masters import assignment
 from gbilevel._location.masters.assignment import Pairs
 from gbilevel._location.masters.block import Block, distinct, stacked
+from gbilevel._location.masters.columns import Columns
+from gbilevel._location.masters.family import Family
 from gbilevel._location.payoff import possible_favourites
-
-if TYPE_CHECKING:
-    from gbilevel._location.cuts.family import Family
-
-
-@dataclass
-class Columns:
-    """Column numbers; -1 marks a variable that the model leaves out because it is always zero."""
-
-    open: np.ndarray  # sites: the leader opens it
-    rival: np.ndarray  # markets by sites: the follower has it open
-    held: np.ndarray  # customers by sites: it is the customer's favourite open site, and the leader's
-    serve: np.ndarray  # customers by sites: the share that the leader serves from it
-    capacity: np.ndarray  # sites
-    worst: int = -1  # the worst market's bonus plus income
+from gbilevel._location.rules import Limit
+from gbilevel._location.traits import Trait
 
 
 def add_blocks(program: Program, *blocks: Block, by_owner: bool = False) -> None:
@@ -70,7 +56,9 @@ class Master(Program):
 
     def add_follower_sites(self) -> None:
         """The follower's sites and limits, without its objective. No site has both firms."""
-        game, columns = self.game, self.columns
+        game = self.game
+        columns = self.columns
+        self._require_favourites()
         for block in game.blocks:
             possible = np.isfinite(game.follower_cost[block])
             for period, s in enumerate(block):
@@ -85,12 +73,16 @@ class Master(Program):
         for sites in columns.rival:
             add_limits(self, game.follower_limits, sites)
 
+    def _require_favourites(self) -> None:
+        self.game.require("a master with the follower's sites or held customers", {Trait.ALL_OR_NOTHING})
+
     def holdable(self) -> np.ndarray:
         """Customers by sites: where the leader might hold a customer, less the pairs that a family rules out."""
         mask = possible_favourites(self.game, self.game.fixed)
         for family in self.families:
             if family.holdable:
-                before, mask = int(mask.sum()), mask & family.holdable(self.game, self.check)
+                before = int(mask.sum())
+                mask = mask & family.holdable(self.game, self.check)
                 self.rows[family.name] = before - int(mask.sum())
         return mask
 
@@ -101,24 +93,28 @@ class Master(Program):
         """
         twin = assignment.twins(self.game, mask) if merged else None
         own = mask if twin is None else twin == np.arange(len(mask))[:, None]
-        # It is integral once the sites are. But branching on it settles a whole neighbourhood at once.
+        # It is integral once the sites are. But branching on it decides a whole neighbourhood at once.
         held = self.add_masked(own, "held", kind=GRB.BINARY)
         self.columns.held = held if twin is None else np.where(mask, np.take_along_axis(held, twin, 0), -1)
         self._add_assignment(self.columns.held, barred_by_leader=True)
 
     def add_serve(self, mask: np.ndarray | None = None) -> None:
         """Free choice: any open site that the customer prefers to all of the follower's may serve it, if it is held."""
-        game, held = self.game, self.columns.held
+        game = self.game
+        held = self.columns.held
         if mask is None:  # every paying site from the best holdable one down
             first = np.where(held >= 0, game.rank, game.sites).min(axis=1, initial=game.sites)
             mask = (game.rank >= first[:, None]) & (game.fixed != CLOSED) & (game.income > 0)
-        self.columns.serve = serve = self.add_masked(mask, "serve")
+        serve = self.add_masked(mask, "serve")
+        self.columns.serve = serve
         self._add_assignment(serve, barred_by_leader=False)
         if (held >= 0).any():
             self.add_all(row((1, serve[j]), (-1, held[j]), upper=0) for j in np.flatnonzero(mask.any(axis=1)))
 
     def _add_assignment(self, table: np.ndarray, barred_by_leader: bool) -> None:
-        game, columns = self.game, self.columns
+        game = self.game
+        columns = self.columns
+        self._require_favourites()
         available = np.isfinite(game.follower_cost).any(axis=0) & (columns.rival[0] >= 0)
         blockers = columns.rival[:, :, None]
         needs_once = (table >= 0).sum(axis=1) > 1
@@ -153,7 +149,8 @@ class Master(Program):
 
     def maximise_profit(self) -> None:
         """`worst`, less the costs of sites and capacity."""
-        game, columns = self.game, self.columns
+        game = self.game
+        columns = self.columns
         cost = np.where(np.isfinite(game.leader_cost), game.leader_cost, 0)
         self.maximise((1, columns.worst), (-cost, columns.open), (-game.capacity_cost, columns.capacity))
 

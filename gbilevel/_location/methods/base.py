@@ -6,19 +6,23 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from gbilevel._engine.run import Run
-from gbilevel._location.cuts.family import Family
-from gbilevel._location.data.rules import Rules
 from gbilevel._location.game import Game
-from gbilevel._location.traits import Trait, missing
+from gbilevel._location.masters.family import Family
+from gbilevel._location.rules import Rules
+from gbilevel._location.traits import Trait, nearest
 
 
 class Request(NamedTuple):
+    """The options of `solve` that only some methods read."""
+
     families: tuple[Family, ...]
     subsets: str = "greedy"
     scheduler: str | None = None
 
 
 class Method(NamedTuple):
+    """One value of `method=`."""
+
     name: str
     assumes: tuple[frozenset[Trait], ...]  # a game must hold all of one of these
     solve: Callable[[Game, Run, Request], None]
@@ -27,5 +31,4 @@ class Method(NamedTuple):
 
     def accept(self, rules: Rules) -> None:
         """Refuse a game, naming the assumption that it comes nearest to meeting."""
-        if all(missing(traits, rules.holds) for traits in self.assumes):
-            rules.require(f"method: {self.name}", min(self.assumes, key=lambda traits: len(traits - rules.holds)))
+        rules.require(f"method: {self.name}", nearest(self.assumes, rules.holds))

@@ -1,7 +1,6 @@
 """The families of kernels, and getting them ready without holding up a limit or Ctrl-C.
 
-Compiling takes most of a minute and cannot be interrupted, so another process does it and leaves
-the result in numba's cache. If the solve ends first, that process finishes on its own, for the next one.
+Compiling takes most of a minute, so it goes on in the background. If the solve ends first, it finishes for the next.
 """
 
 from __future__ import annotations
@@ -11,14 +10,14 @@ import importlib
 import logging
 import math
 import os
-import subprocess
-import sys
 import tempfile
 import threading
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,17 +25,14 @@ from gbilevel._engine.clock import Stopped
 from gbilevel._engine.run import Run, Settings
 from gbilevel._errors import SolverError
 from gbilevel._location.data.instance import Instance, Market
-from gbilevel._location.data.rules import Rules
+from gbilevel._location.followers.base import Follower
 from gbilevel._location.game import Game
-from gbilevel._location.traits import Trait, missing
-
-if TYPE_CHECKING:
-    from collections.abc import Callable
-
-    from gbilevel._location.followers.base import Follower
-    from gbilevel._location.methods.heuristic.judge import Improver
-    from gbilevel._location.methods.lagrangian.base import Relaxation
-    from gbilevel._location.methods.search.pile import Explorer
+from gbilevel._location.methods.compiler import Cancelled, Compiler
+from gbilevel._location.methods.heuristic.evaluator import Improver
+from gbilevel._location.methods.lagrangian.base import Relaxation
+from gbilevel._location.methods.search.open_nodes import Explorer, Node
+from gbilevel._location.rules import Rules
+from gbilevel._location.traits import CENTROID, HUFF, WITH_COSTS, Trait, missing
 
 
 class KernelError(SolverError):
@@ -74,14 +70,13 @@ def _part(path: str) -> Any:
     return getattr(importlib.import_module(f"gbilevel._location.{module}"), name)
 
 
-_RANKED = frozenset({Trait.ALL_OR_NOTHING, Trait.STATED_PLANS})
-_COUNTED = frozenset({Trait.FIXED_COUNTS, Trait.SHARED_DEMAND, Trait.STATED_PLANS})
+_STATED = frozenset({Trait.STATED_PLANS})
 KERNELS = (
-    Kernels("costs", _RANKED | {Trait.FREE_ENTRY}, {"variant": "static", "leader_cost": 0, "follower_cost": 1}, 11.0),
-    Kernels("centroid", _RANKED | _COUNTED, {"variant": "centroid", "leader_count": 1, "follower_count": 1}, 26.0),
+    Kernels("costs", WITH_COSTS | _STATED, {"variant": "static", "leader_cost": 0, "follower_cost": 1}, 11.0),
+    Kernels("centroid", CENTROID | _STATED, {"variant": "centroid", "leader_count": 1, "follower_count": 1}, 26.0),
     Kernels(
         "huff",
-        _COUNTED | {Trait.PROPORTIONAL},
+        HUFF | _STATED,
         {"variant": "huff", "leader_count": 2, "follower_count": 2, "decay": {"kind": "exponential", "rate": 1}},
         math.inf,  # its search has the best bound, and finds the best plans too
         "methods.search.huff.follower.HuffFollower",
@@ -91,7 +86,7 @@ KERNELS = (
 ASSUMPTIONS = tuple(kernels.assumes for kernels in KERNELS)
 
 _ready: set[str] = set()
-_processes: dict[str, subprocess.Popen[bytes]] = {}
+_compilers: dict[str, Compiler] = {}
 _lock = threading.Lock()
 
 
@@ -106,9 +101,14 @@ def kernels_of(game: Game) -> Kernels:
     return kernels
 
 
+def ready(kernels: Kernels) -> bool:
+    return kernels.name in _ready
+
+
 def load(kernels: Kernels) -> bool:
     """Whether the kernels are ready, from the cache if need be. It never compiles."""
-    if kernels.name not in _ready:
+    # numba has one lock, which a compiling thread holds.
+    if kernels.name not in _ready and not any(compiler.running_here for compiler in list(_compilers.values())):
         with suppress(ImportError, KernelError):
             from gbilevel._location.kernels.jit import NotCached, cache_only
 
@@ -138,13 +138,11 @@ def _exercise(kernels: Kernels) -> None:
 
 def _run_sample(kernels: Kernels) -> None:
     check_possible()
-    from gbilevel._location.methods.search.pile import Task
-
     tiny = Game(Instance(markets=[Market(distances=np.eye(5), income=1)], **kernels.sample))
     run = Run(Settings(threads=1), tiny.scale)
     kernels.heuristic(tiny, run).warm_up()
     next(kernels.relaxation(tiny, Run(Settings(threads=1), tiny.scale)).stages())
-    kernels.explorers(tiny, run)().explore(Task(tiny.fixed, np.inf, True), 0.5, 1)
+    kernels.explorers(tiny, run)().explore(Node(tiny.fixed, np.inf, True), 0.5, 1)
 
 
 def check_possible() -> None:
@@ -159,18 +157,16 @@ def check_possible() -> None:
 
 
 def start(kernels: Kernels) -> None:
-    """Have another process compile, unless one already does."""
+    """Have them compiled, unless that has begun."""
+    from gbilevel._location.kernels.jit import has_cache
+
     with _lock:
-        if kernels.name in _processes:
+        if kernels.name in _compilers:
             return
-        logging.getLogger("gbilevel").warning("Compiling the search for this machine. This happens only once.")
+        once = "This happens only once." if has_cache() else "Set NUMBA_CACHE_DIR to a folder, to keep the result."
+        logging.getLogger("gbilevel").warning("Compiling the search for this machine. %s", once)
         code = f"from {__name__} import _compile_for_others; _compile_for_others({KERNELS.index(kernels)})"
-        path = {"PYTHONPATH": os.pathsep.join(os.path.abspath(folder) for folder in sys.path)}
-        silent: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-        with suppress(OSError):  # `wait` then compiles here
-            _processes[kernels.name] = subprocess.Popen(
-                [sys.executable, "-P", "-c", code], env=os.environ | path, **silent
-            )
+        _compilers[kernels.name] = Compiler(partial(_compile_here, kernels), code if has_cache() else None)
 
 
 def _compile_for_others(number: int) -> None:
@@ -186,40 +182,63 @@ def _compile_for_others(number: int) -> None:
 
 
 def compiling(kernels: Kernels) -> bool:
-    return kernels.name in _processes and _processes[kernels.name].poll() is None
+    return (compiler := _compilers.get(kernels.name)) is not None and compiler.running
 
 
 def wait(kernels: Kernels, run: Run) -> None:
     """Return once the kernels are ready."""
-    if kernels.name in _ready:
-        return
-    check_possible()
+    if kernels.name not in _ready:
+        check_possible()
     try:
-        if not load(kernels):
-            start(kernels)
-        while compiling(kernels):
+        while kernels.name not in _ready and (compiling(kernels) or not load(kernels)):
             run.clock.check()
+            if not compiling(kernels):
+                _try_again(kernels)
             time.sleep(0.05)
-        if not load(kernels):
-            run.clock.detached(lambda: _compile_here(kernels))
     except Stopped:
         note_unfinished(kernels, run)
         raise
+    _note_death(kernels, run)
+
+
+def _try_again(kernels: Kernels) -> None:
+    if (compiler := _compilers.get(kernels.name)) is None:
+        start(kernels)
+    elif compiler.error is not None:
+        _compilers.pop(kernels.name, None)
+        raise compiler.error
+    else:  # the other process has left nothing in the cache
+        compiler.compile_here()
+
+
+def _note_death(kernels: Kernels, run: Run) -> None:
+    if (compiler := _compilers.get(kernels.name)) is not None and compiler.exit_code:
+        run.tracker.note(f"The compiling process failed with exit code {compiler.exit_code}, so this one took over.")
 
 
 def note_unfinished(kernels: Kernels, run: Run) -> None:
-    if run.clock.interrupted and compiling(kernels):
-        _processes[kernels.name].kill()
-        _processes.pop(kernels.name).wait()
-    later = " That goes on in the background, so a later solve will do better." if compiling(kernels) else ""
+    """At a limit. After Ctrl-C, nothing goes on behind the user's back."""
+    _note_death(kernels, run)
+    if not compiling(kernels):
+        return
+    if run.clock.interrupted and (compiler := _compilers.pop(kernels.name, None)) is not None:
+        compiler.cancel()
+    later = "" if run.clock.interrupted else " That goes on in the background, so a later solve will do better."
     run.tracker.note(f"The search was still being compiled, which is needed once.{later}")
 
 
-def _compile_here(kernels: Kernels) -> None:
-    """For a cache that cannot be written. A kernel is ready before its saving fails, so each try gets further."""
+def _compile_here(kernels: Kernels, cancelled: threading.Event) -> None:
+    """On a full disk, a kernel is ready before its saving fails, so each try gets further."""
+    from gbilevel._location.kernels.jit import cancellable
+
+    def check() -> None:
+        if cancelled.is_set():
+            raise Cancelled
+
     for _ in range(20):
         try:
-            return _exercise(kernels)
+            with cancellable(check):
+                return _exercise(kernels)
         except OSError as error:
             failure = error
     raise KernelError(f"numba's cache failed: {failure}; set NUMBA_CACHE_DIR to another folder")

@@ -14,16 +14,17 @@ _PATIENCE = 1.0  # seconds for one plan's follower
 
 
 def begin(game: Game, run: Run, follower: Follower, *, insist: bool = True) -> None:
-    """Get a record. The more sites the leader has, the easier the follower's problem.
+    """Get an incumbent. The more sites the leader has, the easier the follower's problem.
 
-    Unless it is to `insist`, it may leave only a `tracker.hunch`.
+    Unless it is to `insist`, it may leave only a `tracker.unevaluated`.
     """
-    tracker, check = run.tracker, run.clock.check
+    tracker = run.tracker
+    check = run.clock.check
     if tracker.best is not None:
         return
     with run.clock.grace(OVERTIME):
         for plan in [first_plan(game, check)] if game.counted else growing(game, 3, check):
-            tracker.suspect(-math.inf, game.labels(plan))
+            tracker.keep_unevaluated(-math.inf, game.labels(plan))
             with run.clock.phase(math.inf if game.counted and insist else min(_PATIENCE, run.clock.remaining / 3)):
                 follower.submit(follower.answer(plan))
             if tracker.best is not None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,8 +27,11 @@ _WORTH_A_NOTE = 0.005
 
 def make_result(game: Game, run: Run, method: str, **extra: Any) -> LocationResult:
     outcome = run.tracker.best
-    fields = {} if outcome is None else accounts(game, outcome.plan, outcome.reply, outcome.sizing, run.stopped)
-    fields |= _unproven_plan(game, run)
+    fields = {}
+    if outcome is not None:
+        fields = accounts(game, outcome.plan, outcome.reply, outcome.sizing, run.stopped or not outcome.exact)
+        fields["reply_proven"] = outcome.exact
+    _note_unevaluated(game, run)
     fields["new_sites"] = game.labels(game.mask(fields.get("leader"), "plan") & ~game.owned)
     objective = None if outcome is None else tidy(game.scale.to_user(outcome.value))
     return LocationResult(
@@ -43,19 +47,22 @@ def make_result(game: Game, run: Run, method: str, **extra: Any) -> LocationResu
     )
 
 
-def _unproven_plan(game: Game, run: Run) -> dict[str, Any]:
-    """A plan whose follower was not solved in time is the answer if there is no other, and else worth a note."""
+def _note_unevaluated(game: Game, run: Run) -> None:
+    """A plan whose follower was not solved in time is worth a note: as the answer, or as one that may be better."""
     tracker = run.tracker
-    if tracker.hunch is None or tracker.proven:
-        return {}
-    estimate, plan = tracker.hunch
-    about = f" It may be worth about {rounded(game.scale.to_user(estimate))}." if math.isfinite(estimate) else ""
-    if tracker.best is None:
-        tracker.note(f"The rival's reply to this plan was not proven in time, so it has no objective.{about}")
-        return {"leader": plan, "leader_cost": tidy(game.cost(game.mask(plan, "plan")) * abs(game.scale.unit))}
-    if estimate > tracker.cutoff + _WORTH_A_NOTE * game.ceiling:
-        tracker.note(f"The rival's reply to another plan was not proven in time: {listed(plan, len(plan))}.{about}")
-    return {}
+    if tracker.best is not None and not tracker.best.exact:
+        tracker.note("The rival's reply to this plan was not proven in time. The objective holds against any.")
+    if tracker.unevaluated is None or tracker.proven or tracker.best is None:
+        return
+    estimate, plan = tracker.unevaluated
+    about = f"may be worth about {rounded(game.scale.to_user(estimate))}" if math.isfinite(estimate) else ""
+    if plan == game.labels(tracker.best.plan):
+        if about and not tracker.best.exact:
+            tracker.note(f"The plan {about}.")
+    elif estimate > tracker.cutoff + _WORTH_A_NOTE * game.ceiling:
+        tracker.note(
+            f"The rival's reply to another plan was not proven in time: {listed(plan, len(plan))}. It {about}."
+        )
 
 
 def empty_result(instance: Instance, stance: str, run: Run, method: str) -> LocationResult:
@@ -74,7 +81,8 @@ def accounts(
     game: Game, plan: np.ndarray, reply: np.ndarray, sizing: Sizing | None = None, late: bool = False
 ) -> dict[str, Any]:
     """The fields of a result that follow from the two firms' sites."""
-    instance, unit = game.instance, abs(game.scale.unit)
+    instance = game.instance
+    unit = abs(game.scale.unit)
     fields: dict[str, Any] = {}
     after = stages.stage(game, plan, reply, sizing, late)
     if (capacity := after.capacity) is not None:
@@ -84,16 +92,15 @@ def accounts(
     with suppress(Stopped):
         fields |= _changes(game, plan, after, late)
     first = np.concatenate([opening(reply[block]) for block in game.blocks])
-    served, markets = [], []
+    markets = []
     for s, market in enumerate(instance.markets):
-        here = assignments(game, s, after.sales[s])
-        served += here
-        incomes = [tidy(sum(part.income for part in here if part.firm == firm)) for firm in ("leader", "follower")]
+        incomes = [tidy(sold.income.sum()) for sold in after.sales[s]]
         spent = tidy(game.follower_cost[s, first[s]].sum() * game.follower_unit)
         bonus = (market.bonus or 0.0) if "bonus" in game.rules.market_keys else None
         markets.append(MarketAccount(market.name, incomes[0], incomes[1], spent, bonus, market.target))
     if Trait.LASTING_SITES in game.rules.holds:
         fields["openings"] = FrozenDict({instance.sites[k]: instance.markets[s].name for s, k in np.argwhere(first)})
+    labels = [(market.name, market.customers) for market in instance.markets]
     binding = min(markets, key=lambda account: account.leader_income + (account.bonus or 0) - (account.target or 0))
     return fields | {
         "leader": game.labels(plan),
@@ -101,12 +108,13 @@ def accounts(
         "leader_cost": tidy(game.cost(plan) * unit),
         "binding_market": binding.market,
         "markets": tuple(markets),
-        "assignments": tuple(served),
+        "assignments": partial(assignments, instance.sites, labels, after.sales),
     }
 
 
 def _changes(game: Game, plan: np.ndarray, after: stages.Stage, late: bool) -> dict[str, Any]:
-    today, before = stages.unanswered(game, game.owned, late), stages.unanswered(game, plan, late, after.capacity)
+    today = stages.unanswered(game, game.owned, late)
+    before = stages.unanswered(game, plan, late, after.capacity)
     begun = bool((game.owned | game.rivals).any())
     named = ({"today": today} if begun else {}) | {"before_reply": before, "after_reply": after}
     return {

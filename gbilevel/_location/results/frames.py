@@ -4,19 +4,17 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
+from gbilevel._location.results.records import LocationFields
 from gbilevel._result import joined, tidy
-
-if TYPE_CHECKING:
-    from gbilevel._location.results.result import LocationResult
 
 _GAINS = ("before_reply", "from_rival", "from_own", "from_unserved")
 
 
-def frames(result: LocationResult, summary: pd.DataFrame) -> dict[str, pd.DataFrame]:
+def frames(result: LocationFields, summary: pd.DataFrame) -> dict[str, pd.DataFrame]:
     summary = summary.assign(
         new_sites=None if result.new_sites is None else joined(result.new_sites),
         today=result.today,
@@ -43,7 +41,7 @@ def _table(records: tuple[Any, ...], columns: str) -> pd.DataFrame:
     return pd.DataFrame([[getattr(record, name) for name in names] for record in records], columns=names)
 
 
-def _firms(result: LocationResult) -> pd.DataFrame:
+def _firms(result: LocationFields) -> pd.DataFrame:
     positions = {(one.market, one.stage): one for one in result.positions}
     rows = []
     for account in result.markets:
@@ -58,7 +56,7 @@ def _firms(result: LocationResult) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns.split())
 
 
-def _site_incomes(result: LocationResult) -> dict[tuple[str | None, ...], float]:
+def _site_incomes(result: LocationFields) -> dict[tuple[str | None, ...], float]:
     """By market, firm and site."""
     earned: dict[tuple[str | None, ...], float] = defaultdict(float)
     for served in result.assignments:
@@ -66,12 +64,14 @@ def _site_incomes(result: LocationResult) -> dict[tuple[str | None, ...], float]
     return defaultdict(float, {key: tidy(income) for key, income in earned.items()})
 
 
-def _sites(result: LocationResult) -> pd.DataFrame:
-    earned, gains = _site_incomes(result), {(gain.market, "leader", gain.site): gain for gain in result.gains}
+def _sites(result: LocationFields) -> pd.DataFrame:
+    earned = _site_incomes(result)
+    gains = {(gain.market, "leader", gain.site): gain for gain in result.gains}
     existing = {*result.follower_existing, *set(result.leader) - set(result.new_sites or ())}
 
     def row(market: str | None, firm: str, site: str) -> list[Any]:
-        income, new = None if market is None else earned[market, firm, site], site not in existing
+        income = None if market is None else earned[market, firm, site]
+        new = site not in existing
         parts = [getattr(gains.get((market or "", firm, site)), name, None) for name in _GAINS]
         known = result.new_sites is not None
         return [market, firm, site, income, result.capacities.get(site), new if known else None, *parts]

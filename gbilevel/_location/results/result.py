@@ -2,92 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
-from gbilevel._location.data.rules import rules_of
+from gbilevel._location.results.records import Assignment, BestPlan, Gain, LocationFields, MarketAccount, Position
 from gbilevel._location.results.summary import plan_lines
-from gbilevel._result import FrozenDict, Result, Status, listed
+from gbilevel._location.rules import rules_of
+from gbilevel._result import RESULT_FORMAT, Result, listed
+
+__all__ = ["Assignment", "BestPlan", "Gain", "LocationResult", "MarketAccount", "Position"]  # pickles look here
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-@dataclass(frozen=True)
-class MarketAccount:
-    """Both firms' takings in one scenario or period. `follower_cost` is what it spends then."""
+class _OnDemand:
+    """A field that may be given as a function, which is called when it is first read."""
 
-    market: str
-    leader_income: float
-    follower_income: float
-    follower_cost: float
-    bonus: float | None = None
-    target: float | None = None
+    def __init__(self, name: str) -> None:
+        self._name = name
 
+    def __set__(self, result: Result, value: object) -> None:
+        vars(result)[self._name] = value
 
-@dataclass(frozen=True, slots=True)
-class Assignment:
-    """Who serves a customer. In the capacity and Huff games a customer may have several, with shares."""
-
-    market: str
-    customer: str
-    firm: str | None
-    site: str | None
-    share: float
-    income: float
-
-
-@dataclass(frozen=True)
-class Position:
-    """Both firms in one market at one `stage`: "today", "before_reply" or "after_reply".
-
-    A share is of the market's whole demand, served or not, each customer counting with its largest `income`.
-    """
-
-    market: str
-    stage: str
-    leader_income: float
-    follower_income: float
-    leader_share: float
-    follower_share: float
-
-
-@dataclass(frozen=True)
-class Gain:
-    """What one new site earns in one market.
-
-    Attributes:
-        market: The market.
-        site: The site.
-        before_reply: Its income before the follower has answered.
-        income: Its income afterwards, which the next three split by whose customers those are today.
-        from_rival: The follower's.
-        from_own: Those of the leader's existing stores.
-        from_unserved: Nobody's.
-    """
-
-    market: str
-    site: str
-    before_reply: float
-    income: float
-    from_rival: float
-    from_own: float
-    from_unserved: float
-
-
-@dataclass(frozen=True)
-class BestPlan:
-    """What `solve` finds, beside a plan that was evaluated. The fields are as in its result."""
-
-    status: Status
-    objective: float | None
-    bound: float | None
-    new_sites: tuple[str, ...]
+    def __get__(self, result: Result | None, owner: type) -> object:
+        value = () if result is None else vars(result).get(self._name, ())
+        if callable(value):
+            vars(result)[self._name] = (value := value())
+        return value
 
 
 @dataclass(frozen=True, kw_only=True)
-class LocationResult(Result):
+class LocationResult(LocationFields):
     """The `Result` of a location game.
 
     Attributes:
@@ -115,34 +61,19 @@ class LocationResult(Result):
         all_replies_counted: Whether that is all of them, or there are too many to count.
         other_replies: Whether the follower has another reply that is as good for it; None if there was no time to tell.
         best_plan: From `evaluate` with `compare`: the optimum, as a `BestPlan`.
+        reply_proven: False if a limit came before the follower's problem was solved. `objective` is then what the plan
+            is sure to reach, and the accounts are those of the best reply found.
     """
 
     _kind = "location"
 
-    variant: str
-    open: tuple[str, ...] = ()
-    closed: tuple[str, ...] = ()
-    max_new_sites: int | None = None
-    budget: float | None = None
-    leader: tuple[str, ...] = ()
-    new_sites: tuple[str, ...] | None = None
-    follower: Mapping[str, tuple[str, ...]] = field(default_factory=FrozenDict)
-    follower_existing: tuple[str, ...] = ()
-    today: float | None = None
-    before_reply: float | None = None
-    positions: tuple[Position, ...] = field(default=(), repr=False)
-    gains: tuple[Gain, ...] = field(default=(), repr=False)
-    leader_cost: float = 0.0
-    capacity_cost: float = 0.0
-    capacities: Mapping[str, float] = field(default_factory=FrozenDict)
-    openings: Mapping[str, str] = field(default_factory=FrozenDict)
-    binding_market: str | None = None
-    markets: tuple[MarketAccount, ...] = ()
-    assignments: tuple[Assignment, ...] = field(default=(), repr=False)
-    optimal_replies: int | None = None
-    all_replies_counted: bool = False
-    other_replies: bool | None = None
-    best_plan: BestPlan | None = None
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"assignments": self.assignments}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every field as plain lists, dicts, text and numbers. It claims the oldest format that can hold them."""
+        document = super().to_dict()
+        return document if document.pop("reply_proven") else document | {"format": RESULT_FORMAT, "reply_proven": False}
 
     def to_frames(self) -> dict[str, pd.DataFrame]:
         """`summary`, `firms` (each stage's income and share), `markets`, `sites`, and `customers` (who serves whom)."""
@@ -152,9 +83,13 @@ class LocationResult(Result):
 
     def __str__(self) -> str:
         wording = rules_of(self.variant).wording
-        lines = self._headline(wording.objective)
+        lines = self._headline(wording.objective if self.reply_proven else f"{wording.objective}, at worst")
         if self.objective is not None:
             lines += plan_lines(self, wording)
         elif self.leader:
             lines.append(f"Leader's sites: {listed(self.leader)}")
         return "\n".join(lines + self._footer())
+
+
+# A Huff game can have millions, which take seconds to make.
+LocationResult.assignments = _OnDemand("assignments")  # type: ignore[misc,assignment]

@@ -14,6 +14,8 @@ FIRMS = ("leader", "follower")
 
 
 class Scene(NamedTuple):
+    """One market of a result, by customer and by site."""
+
     market: Market
     demand: np.ndarray  # by customer
     shares: np.ndarray  # by firm and customer
@@ -58,21 +60,27 @@ def scene(instance: Instance, result: LocationResult, number: int) -> Scene:
     market = instance.markets[number]
     site_at, home_at = ({name: k for k, name in enumerate(names)} for names in (instance.sites, market.customers))
     count = len(market.customers)
-    shares, largest, best = np.zeros((2, count)), np.zeros((2, count)), np.full((2, count), -1)
+    shares = np.zeros((2, count))
+    largest = np.zeros((2, count))
+    best = np.full((2, count), -1)
     incomes = np.zeros((2, len(instance.sites)))
     for part in result.assignments:
         if part.market == market.name and part.firm and part.site:
-            firm, j, i = FIRMS.index(part.firm), home_at[part.customer], site_at[part.site]
+            firm = FIRMS.index(part.firm)
+            j = home_at[part.customer]
+            i = site_at[part.site]
             shares[firm, j] += part.share
             incomes[firm, i] += part.income
             if part.share > largest[firm, j]:
-                largest[firm, j], best[firm, j] = part.share, i
+                largest[firm, j] = part.share
+                best[firm, j] = i
     firms = np.where(shares.any(axis=0), shares.argmax(axis=0), -1)
 
     def positions(sites: tuple[str, ...], without: tuple[str, ...] = ()) -> np.ndarray:
         return np.array([site_at[site] for site in sites if site not in without], int)
 
-    ours, theirs = tuple(instance.leader_existing), tuple(instance.follower_existing)
+    ours = tuple(instance.leader_existing)
+    theirs = tuple(instance.follower_existing)
     new = positions(result.leader, ours), positions(result.follower.get(market.name, ()), theirs)
     demand = market.income.max(axis=1) if market.income.ndim == 2 else market.income
     servers = best[firms, np.arange(count)]

@@ -13,20 +13,23 @@ from gbilevel._location.game import Game
 from gbilevel._location.outcome import Sizing
 from gbilevel._location.payoff import market_values
 from gbilevel._location.results.assignments import Sales, sales
-from gbilevel._location.results.result import Gain, Position
+from gbilevel._location.results.records import Gain, Position
 from gbilevel._result import tidy
 
 _OVERTIME = 0.4  # seconds for a linear program of the capacity game, once a limit has struck
 
 
 class Stage(NamedTuple):
+    """The leader's objective and both firms' sales at one of them."""
+
     objective: float
     sales: list[tuple[Sales, Sales]]  # by market
     capacity: np.ndarray | None
 
 
 def stage(game: Game, plan: np.ndarray, reply: np.ndarray, sizing: Sizing | None = None, late: bool = False) -> Stage:
-    shares = capacity = None
+    shares = None
+    capacity = None
     if game.has_capacities:
         clock = Clock(_OVERTIME) if late else None
         value, capacity, shares, _ = sizing or serve(game, plan, reply, clock)
@@ -64,11 +67,9 @@ def gains(game: Game, plan: np.ndarray, today: Stage, before: Stage, after: Stag
     found = []
     for s, market in enumerate(game.instance.markets):
         own, rival = (np.bincount(sold.customers, sold.shares, len(market.customers)) for sold in today.sales[s])
-        early, sold = before.sales[s][0], after.sales[s][0]
-        if game.split is not None and not game.split.additive:  # a new site that pulls at all displaces our store whole
-            won = np.bincount(early.customers, early.shares, len(own))
-            displaced = np.minimum(own / np.maximum(won, 1e-300), 1)
-            own, rival = displaced, (1 - displaced) * (own + rival > 0)
+        early = before.sales[s][0]
+        sold = after.sales[s][0]
+        own, rival = game.choice.origins(own, rival, np.bincount(early.customers, early.shares, len(own)))
         parts = [np.bincount(early.sites, early.income, game.sites)] + [
             np.bincount(sold.sites, sold.income * part[sold.customers], game.sites)
             for part in (np.ones(len(own)), rival, own, np.maximum(1 - own - rival, 0).round(12))

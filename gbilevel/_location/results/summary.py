@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
-from gbilevel._location.data.rules import Wording
+from gbilevel._location.results.records import Gain, LocationFields, MarketAccount
+from gbilevel._location.rules import Wording
 from gbilevel._result import Status, amount, listed, plural, printable
-
-if TYPE_CHECKING:
-    from gbilevel._location.results.result import Gain, LocationResult, MarketAccount
 
 STAGES = {"today": "Today", "before_reply": "Before the rival replies", "after_reply": "After its reply"}
 _MOST_GAINS = 12  # new sites that get a line each
@@ -20,7 +17,7 @@ def brief(value: float) -> str:
     return amount(round(value, 2) if abs(value) >= 1000 else float(f"{value:.6g}"))
 
 
-def plan_lines(result: LocationResult, wording: Wording) -> list[str]:
+def plan_lines(result: LocationFields, wording: Wording) -> list[str]:
     lines = []
     if result.today is not None:
         after_bound = result.bound is not None and result.status != Status.OPTIMAL
@@ -43,7 +40,7 @@ def plan_lines(result: LocationResult, wording: Wording) -> list[str]:
     return [line for line in (*lines, ties(result), comparison(result)) if line]
 
 
-def change(result: LocationResult, written: Callable[[float], str] = brief) -> str:
+def change(result: LocationFields, written: Callable[[float], str] = brief) -> str:
     """Such as "200 more than today's 1,900"."""
     assert result.objective is not None and result.today is not None
     return f"{_difference(result.objective, result.today, written)} today's {written(result.today)}"
@@ -54,7 +51,9 @@ def _difference(value: float, other: float, written: Callable[[float], str] = br
     return f"{written(abs(lead))} {'more' if lead > 0 else 'less'} than" if lead else "the same as"
 
 
-def ties(result: LocationResult) -> str:
+def ties(result: LocationFields) -> str:
+    if not result.reply_proven:
+        return "That is the best reply found. The rival may have a better one."
     which = f"the {'worst' if result.stance == 'pessimistic' else 'best'} for the leader ({result.stance})"
     if result.other_replies is None:
         return f"Of equally good replies, the rival takes {which}."
@@ -63,7 +62,7 @@ def ties(result: LocationResult) -> str:
     return "The rival has no other reply that is as good."
 
 
-def comparison(result: LocationResult) -> str:
+def comparison(result: LocationFields) -> str:
     best = result.best_plan
     if best is None or result.objective is None:
         return ""
@@ -82,7 +81,7 @@ def _sites(firm: str, new: tuple[str, ...], existing: int, cost: float, wording:
     return f"{firm}'s {'new ' * bool(existing)}sites: {listed(new)}" + f" ({', '.join(remarks)})" * bool(remarks)
 
 
-def _market_lines(result: LocationResult, account: MarketAccount, wording: Wording) -> list[str]:
+def _market_lines(result: LocationFields, account: MarketAccount, wording: Wording) -> list[str]:
     existing = set(result.follower_existing)
     theirs = tuple(site for site in result.follower[account.market] if site not in existing)
     ours = f"The leader {wording.verb} {brief(account.leader_income)}"

@@ -8,9 +8,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from gbilevel._location.data.rules import rules_of
 from gbilevel._location.results.result import LocationResult
 from gbilevel._location.results.summary import brief
+from gbilevel._location.rules import rules_of
 from gbilevel._result import joined, listed, printable
 
 if TYPE_CHECKING:
@@ -73,7 +73,8 @@ class Sweep:
         def text(value: Any) -> str:
             return "-" if value is None else value if isinstance(value, str) else brief(value)
 
-        keys, first = list(self.cases[0]), self.results[0]
+        keys = list(self.cases[0])
+        first = self.results[0]
         rows = [
             [*(text(row[key]) for key in (*keys, "objective")), "-" if row["share"] is None else f"{row['share']:.1%}"]
             + [row["status"], listed(tuple(row["new_sites"]), 8)]

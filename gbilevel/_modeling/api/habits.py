@@ -46,6 +46,8 @@ def _not_kept(attribute: str, advice: str, _: ModelResult) -> Any:
 
 
 class Var(gp.Var):
+    """gurobipy's, with attributes that read the bilevel result."""
+
     def getAttr(self, attrname: str) -> Any:
         self._warn_of_obj(attrname)
         if attrname.lower() == "x":
@@ -69,6 +71,8 @@ class Var(gp.Var):
 
 
 class Constr(gp.Constr):
+    """gurobipy's, with attributes that read the bilevel result."""
+
     def getAttr(self, attrname: str) -> Any:
         if attrname.lower() == "pi":
             return _own_or_shelved(self, attrname, super().getAttr, lambda result: result.dual(self))
@@ -79,6 +83,8 @@ class Constr(gp.Constr):
 
 
 class QConstr(gp.QConstr):
+    """gurobipy's, with attributes that read the bilevel result."""
+
     def getAttr(self, attrname: str) -> Any:
         if attrname.lower() == "qcpi":
             return _own_or_shelved(self, attrname, super().getAttr, lambda result: result.dual(self))
@@ -86,6 +92,8 @@ class QConstr(gp.QConstr):
 
 
 class MVar(gp.MVar):
+    """gurobipy's, with attributes that read the bilevel result, also after slicing."""
+
     def __getitem__(self, key: Any) -> gp.MVar:
         return _as(MVar, super().__getitem__(key))
 
@@ -106,6 +114,8 @@ class MVar(gp.MVar):
 
 
 class MConstr(gp.MConstr):
+    """gurobipy's, with attributes that read the bilevel result, also after slicing."""
+
     def __getitem__(self, key: Any) -> gp.MConstr:
         return _as(MConstr, super().__getitem__(key))  # type: ignore[misc]
 

@@ -70,7 +70,10 @@ class Level:
     """
 
     def __init__(self, model: gp.Model, name: str, marker: Marker, shelf: Shelf) -> None:
-        self._model, self._name, self._marker, self._shelf = model, name, marker, shelf
+        self._model = model
+        self._name = name
+        self._marker = marker
+        self._shelf = shelf
         self._follows = name != "leader"
         self._duals: list[tuple[gp.Var, Constraint]] = []
         self._slacks: list[gp.Var] = []  # those that gurobipy made for two-sided rows
@@ -343,7 +346,8 @@ class Level:
                 firsts, seconds, factors = map(list, zip(*products))
                 objective.addTerms(factors, firsts, seconds)
             if self._follows:
-                self._objective, self._sense = objective, sense or self._sense
+                self._objective = objective
+                self._sense = sense or self._sense
             else:
                 self._model.setObjective(objective, sense)
 

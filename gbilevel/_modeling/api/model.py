@@ -53,8 +53,10 @@ class BilevelModel:
         self.gurobi = model
         self._marker = Marker(model.getVars())
         self._marker.mark(model.getVars())
-        self._shelf, self._followers = Shelf(), list[Level]()
-        self.leader, self.follower = Level(model, "leader", self._marker, self._shelf), self.addFollower("follower")
+        self._shelf = Shelf()
+        self._followers = list[Level]()
+        self.follower = self.addFollower("follower")
+        self.leader = Level(model, "leader", self._marker, self._shelf)
         self._owned = owned
         self._arrays: list[object] = []  # the MVars and MConstrs that `from_gurobi` was shown
         self._stance: str | None = None  # set where the model is right in one stance only
@@ -152,9 +154,11 @@ class BilevelModel:
     def copy(self) -> Self:
         """An independent model in the same environment. Its variables are new: get them by `getVarByName`."""
         self.gurobi.update()
-        twin, model = object.__new__(type(self)), self.gurobi.copy()
+        twin = object.__new__(type(self))
+        model = self.gurobi.copy()
         twin._adopt(model, [model])
-        twin._stance, variables = self._stance, model.getVars()
+        twin._stance = self._stance
+        variables = model.getVars()
         twins = dict(zip(map(id, [*self.gurobi.getVars(), *all_rows(self.gurobi)]), [*variables, *all_rows(model)]))
 
         def mapped(items: list[Any]) -> list[Any]:
@@ -164,7 +168,9 @@ class BilevelModel:
             twin.addFollower(level._name)
         for old, new in zip((self.leader, *self._followers), (twin.leader, *twin._followers)):
             new._own_variables(mapped(old._variables), 0)
-            new._constraints, new._slacks, new._sense = mapped(old._constraints), mapped(old._slacks), old._sense
+            new._constraints = mapped(old._constraints)
+            new._slacks = mapped(old._slacks)
+            new._sense = old._sense
             new._duals = [(pair[0], pair[1]) for both in old._duals if len(pair := mapped(list(both))) == 2]
             new._objective = expression(polynomial(old._objective), variables)
         for name, table in vars(self).items():
@@ -251,7 +257,8 @@ class BilevelModel:
 
         unclaimed = ~among(self.leader._variables) & ~problem.reacting
         problem = folded(problem, among([slack for level in levels for slack in level._slacks]), unclaimed)
-        rows, theirs = all_rows(self.gurobi), np.flatnonzero(problem.follower_row).tolist()
+        rows = all_rows(self.gurobi)
+        theirs = np.flatnonzero(problem.follower_row).tolist()
         row_marks = dict(zip(self._marker.mark(rows[r] for r in theirs), theirs))
         return dataclasses.replace(problem, marks=self._marker.mark(self.gurobi.getVars()), row_marks=row_marks)
 
@@ -285,7 +292,8 @@ class BilevelModel:
 
 
 def _find(items: Any, known: list[Any], by_name: Any, place: str) -> list[Any]:
-    found, ids = [], set(map(id, known))
+    found = []
+    ids = set(map(id, known))
     for item in members(items):
         member = by_name(item) if isinstance(item, str) and known else item
         if id(member) not in ids:

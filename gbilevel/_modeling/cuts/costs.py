@@ -29,7 +29,8 @@ class Costs:
     """`columns` are those of the master that it was last added to."""
 
     def __init__(self, follower: Follower, ranges: Ranges) -> None:
-        self.problem = problem = follower.problem
+        problem = follower.problem
+        self.problem = problem
         self.ranges = ranges
         self.tiers = problem.tiers(ranges.form.integer)
         self.columns: list[int] = []

@@ -37,8 +37,10 @@ class Samples:
     """For the follower that has this `number` in an answer."""
 
     def __init__(self, follower: Follower, number: int, ranges: Ranges) -> None:
-        self.form = form = follower.form
-        self.problem = problem = follower.problem
+        form = follower.form
+        self.form = form
+        problem = follower.problem
+        self.problem = problem
         self.number = number
         self.ranges = ranges
         self.costs = Costs(follower, ranges)

@@ -42,7 +42,9 @@ def extract(model: gp.Model, claims: Sequence[Claim]) -> Problem:
 
     model.update()
     _refuse_extras(model)
-    columns, linear, quadratic = model.getVars(), model.getConstrs(), model.getQConstrs()
+    columns = model.getVars()
+    linear = model.getConstrs()
+    quadratic = model.getQConstrs()
 
     def read(attribute: str, items: list[Any], kind: Any = float) -> np.ndarray:
         return np.array(model.getAttr(attribute, items) if items else [], kind)
@@ -50,14 +52,18 @@ def extract(model: gp.Model, claims: Sequence[Claim]) -> Problem:
     def of_rows(attribute: str, theirs: str, kind: Any) -> np.ndarray:
         return np.r_[read(attribute, linear, kind), read(theirs, quadratic, kind)]
 
-    names, kinds = unique(read("VarName", columns, object).tolist()), read("VType", columns, str)
+    names = unique(read("VarName", columns, object).tolist())
+    kinds = read("VType", columns, str)
     for k in np.flatnonzero(np.isin(kinds, (GRB.SEMICONT, GRB.SEMIINT))).tolist():
         raise InputError(f"variable {shown(names[k])} is semi-continuous; model it with a binary and two rows")
     generals = tuple(read_generals(model))
-    lower, upper = _infinite(read("LB", columns)), _infinite(read("UB", columns))
+    lower = _infinite(read("LB", columns))
+    upper = _infinite(read("UB", columns))
     binary = (kinds == GRB.BINARY) | np.isin(np.arange(len(names)), [k for one in generals for k in one.binaries])
-    lower[binary], upper[binary] = np.maximum(lower[binary], 0), np.minimum(upper[binary], 1)
-    senses, sides = of_rows("Sense", "QCSense", str), _infinite(of_rows("RHS", "QCRHS", float))
+    lower[binary] = np.maximum(lower[binary], 0)
+    upper[binary] = np.minimum(upper[binary], 1)
+    senses = of_rows("Sense", "QCSense", str)
+    sides = _infinite(of_rows("RHS", "QCRHS", float))
     row_names = unique(name or f"Q{r}" for r, name in enumerate(of_rows("ConstrName", "QCName", object).tolist()))
     matrix = csr_array(model.getA() if columns and linear else (len(linear), len(columns)), dtype=float)
     matrix.resize(len(sides), len(columns))
@@ -113,7 +119,8 @@ def expression(body: Polynomial, variables: Sequence[gp.Var]) -> gp.LinExpr | gp
 
 
 def _leaders_objective(model: gp.Model) -> Objective:
-    columns, maximise = model.getVars(), model.ModelSense == GRB.MAXIMIZE
+    columns = model.getVars()
+    maximise = model.ModelSense == GRB.MAXIMIZE
     if model.IsMultiObj:  # a single one, by `setObjectiveN`
         with with_params(model, {"ObjNumber": 0}):
             gains = model.ObjNWeight * np.array(model.getAttr("ObjN", columns))

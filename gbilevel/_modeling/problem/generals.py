@@ -143,7 +143,8 @@ def _beyond(value: float, sense: str, side: float) -> float:
 
 def _off_segment(x: float, y: float, xs: list[float], ys: list[float], first: bool, last: bool) -> float:
     """The distance to a piece, which may be a jump. The first and the last go on without end."""
-    start, along = np.array([xs[0] - x, ys[0] - y]), np.array([xs[1] - xs[0], ys[1] - ys[0]])
+    start = np.array([xs[0] - x, ys[0] - y])
+    along = np.array([xs[1] - xs[0], ys[1] - ys[0]])
     share = np.clip(-start @ along / (along @ along or 1.0), -np.inf if first else 0, np.inf if last else 1)
     return float(np.linalg.norm(start + share * along))
 

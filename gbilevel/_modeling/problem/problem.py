@@ -178,7 +178,8 @@ class Problem:
 
     def with_slacks(self, point: np.ndarray) -> np.ndarray:
         """The point as the user's gurobipy model would have it."""
-        full, activity = point.copy(), self.matrix @ point
+        full = point.copy()
+        activity = self.matrix @ point
         for column, slack in self.slacks.items():
             full[column] = (slack.side - activity[slack.row]) / slack.factor
         return full
@@ -203,7 +204,9 @@ def signed_rows(matrix: csr_array, plus: np.ndarray, minus: np.ndarray) -> csr_a
 def unique(names: Iterable[str]) -> list[str]:
     """The names, with ~2, ~3 and so on after repeated ones."""
     given = list(names)
-    taken, seen, result = set(given), {}, []  # type: ignore[var-annotated]
+    taken = set(given)
+    seen: dict[str, int] = {}
+    result = []
     for name in given:
         new = name
         while name in seen and new in taken:

@@ -35,10 +35,13 @@ def folded(problem: Problem, known: np.ndarray, unclaimed: np.ndarray) -> Proble
     lower, upper, row_lower, row_upper = (
         part.copy() for part in (problem.lower, problem.upper, problem.row_lower, problem.row_upper)
     )
-    slacks, notes = {}, []
+    slacks = {}
+    notes = []
     for k in np.flatnonzero(alone & idle & (known | (unclaimed & shaped))).tolist():
-        r, factor = int(by_column.indices[by_column.indptr[k]]), float(by_column.data[by_column.indptr[k]])
-        name, row = problem.columns[k], shown(problem.rows[r])
+        r = int(by_column.indices[by_column.indptr[k]])
+        factor = float(by_column.data[by_column.indptr[k]])
+        name = problem.columns[k]
+        row = shown(problem.rows[r])
         # Where the follower has no part in the row, a slack and a variable of the leader's are the same thing.
         if (
             row_lower[r] != row_upper[r]
@@ -59,7 +62,10 @@ def folded(problem: Problem, known: np.ndarray, unclaimed: np.ndarray) -> Proble
             )
         slacks[k] = Slack(r, float(row_upper[r]), factor)
         ends = row_upper[r] - factor * np.array([lower[k], upper[k]])
-        row_lower[r], row_upper[r], lower[k], upper[k] = ends.min(), ends.max(), 0, 0
+        row_lower[r] = ends.min()
+        row_upper[r] = ends.max()
+        lower[k] = 0
+        upper[k] = 0
     if not slacks:
         return problem
     matrix = problem.matrix.copy()

@@ -111,7 +111,8 @@ class Builder:
             low = self.least[k]
             high = self.most[k]
             name = f"product[{self.names[switch]},{self.names[k]}]"
-            made = self._products[switch, k] = self.column(min(low, 0.0), name, max(high, 0.0))
+            made = self.column(min(low, 0.0), name, max(high, 0.0))
+            self._products[switch, k] = made
             for sign, end in ((1, high), (-1, low)):
                 if math.isfinite(end):
                     self.state(Constraint(Polynomial.linear([made, switch], [sign, -sign * end]), name=f"off_{name}"))

@@ -55,7 +55,8 @@ def _cancelled(
     solved = linprog(np.zeros(len(identities)), A_eq=matrix, b_eq=sides, bounds=(None, None), method="highs-ds")
     if not solved.success:
         return None
-    made, sizes = Polynomial(loss), Polynomial({key: abs(factor) for key, factor in loss.items()})
+    made = Polynomial(loss)
+    sizes = Polynomial({key: abs(factor) for key, factor in loss.items()})
     for body, multiple in zip(identities, (unit * solved.x).tolist()):
         made.add(body, multiple)
         sizes.add(Polynomial({key: abs(factor) for key, factor in body.items()}), abs(multiple))

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy import sparse
 
 from gbilevel._errors import shown
 from gbilevel._modeling import tolerances
+from gbilevel._modeling.problem.algebra import Polynomial
+from gbilevel._modeling.problem.problem import Problem
 from gbilevel._modeling.standard_form.followers import FollowerProblem
 from gbilevel._modeling.standard_form.objectives import spread
 from gbilevel._modeling.standard_form.scaling import extremes, turning_points
-
-if TYPE_CHECKING:
-    from gbilevel._modeling.standard_form.form import StandardForm
+from gbilevel._modeling.standard_form.system import Constraint
 
 _MOST_ENTRIES = 1_000_000  # of a dense matrix whose singular values are worth their time
 
@@ -28,7 +29,30 @@ class CoefficientRange(NamedTuple):
     where: str
 
 
-def coefficient_ranges(form: StandardForm) -> list[CoefficientRange]:
+class ScaledModel(Protocol):
+    """What is measured of a standard form."""
+
+    problem: Problem
+    goal: Polynomial
+    followers: list[FollowerProblem]
+    matrix: sparse.csr_array
+    products: Mapping[int, Polynomial]
+    side: np.ndarray
+    equal: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    least: np.ndarray
+    most: np.ndarray
+    moving: np.ndarray
+    units: np.ndarray
+
+    def name(self, k: int, /) -> str: ...
+    def body(self, r: int, /) -> Polynomial: ...
+    def constraint(self, r: int, /) -> Constraint: ...
+    def stated(self, point: np.ndarray, /) -> np.ndarray: ...
+
+
+def coefficient_ranges(form: ScaledModel) -> list[CoefficientRange]:
     smallest, largest = extremes(form.matrix)
     for r in form.products:
         weights = form.body(r).weights().values()
@@ -38,7 +62,7 @@ def coefficient_ranges(form: StandardForm) -> list[CoefficientRange]:
     return sorted(found, key=lambda one: one.widest / one.ratio)
 
 
-def _rows(form: StandardForm, largest: np.ndarray, smallest: np.ndarray) -> Iterator[CoefficientRange]:
+def _rows(form: ScaledModel, largest: np.ndarray, smallest: np.ndarray) -> Iterator[CoefficientRange]:
     if (largest > 0).any():
         ratios = np.maximum(largest, 0) / smallest
         body, _, name = form.constraint(int(ratios.argmax()))
@@ -51,7 +75,7 @@ def _rows(form: StandardForm, largest: np.ndarray, smallest: np.ndarray) -> Iter
         yield CoefficientRange(ratios.max(), tolerances.DELICATE_ROW, tolerances.WIDEST_ROW, where)
 
 
-def _objectives(form: StandardForm) -> Iterator[CoefficientRange]:
+def _objectives(form: ScaledModel) -> Iterator[CoefficientRange]:
     for level, body in (("leader", form.goal), *(("follower", follower.cost) for follower in form.followers)):
         if weights := body.weights():
             finest, largest = spread(body)
@@ -63,7 +87,7 @@ def _objectives(form: StandardForm) -> Iterator[CoefficientRange]:
             yield CoefficientRange(largest / finest, tolerances.DELICATE_OBJECTIVE, tolerances.WIDEST_OBJECTIVE, where)
 
 
-def _constants(form: StandardForm, smallest: np.ndarray) -> Iterator[CoefficientRange]:
+def _constants(form: ScaledModel, smallest: np.ndarray) -> Iterator[CoefficientRange]:
     """A bound that the rows keep a variable away from does no harm, however large."""
     limits = (tolerances.DELICATE_CONSTANT, tolerances.WIDEST_CONSTANT)
     reached = np.array(
@@ -85,7 +109,7 @@ def _constants(form: StandardForm, smallest: np.ndarray) -> Iterator[Coefficient
         yield CoefficientRange(sizes.max(), *limits, where)
 
 
-def _curvatures(form: StandardForm) -> Iterator[CoefficientRange]:
+def _curvatures(form: ScaledModel) -> Iterator[CoefficientRange]:
     limits = (tolerances.DELICATE_CURVATURE, tolerances.WIDEST_CURVATURE)
     advice = "in one direction than in another, which blurs its reply; centre its data, if they are far from zero"
     for follower in form.followers:
@@ -97,7 +121,7 @@ def _curvatures(form: StandardForm) -> Iterator[CoefficientRange]:
             yield CoefficientRange(ratio, *limits, where)
 
 
-def _collinearity(form: StandardForm, follower: FollowerProblem) -> float:
+def _collinearity(form: ScaledModel, follower: FollowerProblem) -> float:
     """The condition number of its equations, which may hold a least-squares follower's data."""
     equations = form.matrix[follower.rows[form.equal[follower.rows]]][:, follower.columns]
     shared = np.flatnonzero(np.bincount(equations.indices, minlength=1) > 1)

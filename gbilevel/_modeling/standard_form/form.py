@@ -43,7 +43,8 @@ class StandardForm(System):
         keeps_bounds: bool = False,
     ) -> None:
         """`as_stated` keeps the user's rows and units, for people to read. `keeps_bounds` keeps huge ones."""
-        self.problem = problem = simplified(problem)
+        problem = simplified(problem)
+        self.problem = problem
         self.pessimistic = pessimistic
         self.as_stated = as_stated
         kept = problem.kept_rows | as_stated
@@ -51,7 +52,7 @@ class StandardForm(System):
         if not presolved.feasible:
             raise Infeasible
         self._take_columns(presolved)
-        self.set_aside = None if as_stated or keeps_bounds else bounds.remove_large_bounds(self)  # a column, if any
+        self.set_aside = None if as_stated or keeps_bounds else self._remove_large_bounds()  # a column, if any
         check()
         self._take_rows(presolved, kept)
         self._take_followers()
@@ -73,6 +74,23 @@ class StandardForm(System):
         dual = self.reacting & ~self.theirs
         self.least = np.where(dual, -np.inf, np.maximum(presolved.least / self.units, self.lower))
         self.most = np.where(dual, np.inf, np.minimum(presolved.most / self.units, self.upper))
+
+    def _remove_large_bounds(self) -> int | None:
+        """Their slacks would carry rounding errors. Returns a column that has lost a bound which may matter.
+
+        One that the rows keep its variable well away from does not: linear rows describe a convex set, which stays the
+        same without constraints that it never touches. Nor does a huge one, if the model has an optimum far inside it:
+        a follower that is bounded without it has optimal replies of ordinary size.
+        """
+        set_aside = None
+        for ends, implied, sign in ((self.lower, self.least, -1), (self.upper, self.most, 1)):
+            idle = ~self.integer & (10 * sign * ends > tolerances.LARGE_BOUND) & (sign * implied < sign * ends / 2)
+            ends[self.moving & idle] = sign * np.inf
+            huge = self.moving & np.isfinite(ends) & (sign * ends > tolerances.HUGE_BOUND)
+            set_aside = int(huge.argmax()) if huge.any() else set_aside
+            ends[huge] = sign * np.inf
+            implied[sign * implied > tolerances.HUGE_BOUND] = sign * np.inf
+        return set_aside
 
     def _take_rows(self, presolved: Presolved, kept: np.ndarray) -> None:
         matrix, side = scaled_rows(presolved, self.units)

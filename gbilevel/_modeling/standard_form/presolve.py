@@ -72,7 +72,8 @@ class Presolved:
     """
 
     def __init__(self, problem: Problem, pessimistic: bool, kept: np.ndarray, check: Callable[[], None]) -> None:
-        self.integer, self.theirs = problem.integer, problem.follower_column
+        self.integer = problem.integer
+        self.theirs = problem.follower_column
         self.lower = np.where(self.integer, np.ceil(problem.lower - tolerances.INTEGRAL), problem.lower) + 0.0
         self.upper = np.where(self.integer, np.floor(problem.upper + tolerances.INTEGRAL), problem.upper) + 0.0
         # Each side of a coupling equality has its own worst reply.
@@ -83,10 +84,12 @@ class Presolved:
         self.origin = np.r_[np.flatnonzero(above), np.flatnonzero(below)]  # by row: its number in the problem
         self.matrix = signed_rows(problem.matrix, above, below)
         self.side = np.r_[problem.row_upper[above], -problem.row_lower[below]]
-        self.equal, self.followers = equal[self.origin], problem.follower_row[self.origin]
+        self.equal = equal[self.origin]
+        self.followers = problem.follower_row[self.origin]
         self.noise = tolerances.ROUNDING * abs(self.side)
         # Every feasible point lies within these. They are enforced for integers only.
-        self.least, self.most = self.lower.copy(), self.upper.copy()
+        self.least = self.lower.copy()
+        self.most = self.upper.copy()
         self.impossible = bool((self.side == -np.inf).any() or np.isinf(self.lower[self.lower == self.upper]).any())
         for step in (self._substitute, self._propagate, self._tighten, self._drop_idle_rows):
             check()
@@ -103,12 +106,16 @@ class Presolved:
         return not self.impossible and bool((self.lower <= self.upper).all())
 
     def _substitute(self) -> None:
-        fixed, matrix = self.lower == self.upper, self.matrix
+        fixed = self.lower == self.upper
+        matrix = self.matrix
         gone = fixed[matrix.indices]
         if not gone.any():
             return
-        values, rows, count = np.where(fixed, self.lower, 0.0), row_numbers(matrix), len(self.side)
-        terms, whole = abs(matrix.data * values[matrix.indices]), self.integer[matrix.indices]
+        values = np.where(fixed, self.lower, 0.0)
+        rows = row_numbers(matrix)
+        count = len(self.side)
+        terms = abs(matrix.data * values[matrix.indices])
+        whole = self.integer[matrix.indices]
         self.noise = self.noise + np.bincount(
             rows, terms * np.where(whole, tolerances.ROUNDING, tolerances.STORED), count
         )
@@ -124,8 +131,11 @@ class Presolved:
         twice = np.flatnonzero(self.equal)
         matrix = signed_rows(self.matrix, np.ones_like(self.equal), self.equal) if len(twice) else self.matrix
         source = np.r_[np.arange(len(self.side)), twice]
-        side, rows = np.r_[self.side, -self.side[twice]], row_numbers(matrix)
-        columns, data, rising = matrix.indices, matrix.data, matrix.data > 0
+        side = np.r_[self.side, -self.side[twice]]
+        rows = row_numbers(matrix)
+        columns = matrix.indices
+        data = matrix.data
+        rising = matrix.data > 0
         allowed = self.followers[source][rows] | ~self.theirs[columns]
         for _ in range(_PASSES):
             terms = data * np.where(rising, self.least[columns], self.most[columns])
@@ -143,7 +153,8 @@ class Presolved:
             )
             if not ((most < self.most) | (-least > self.least)).any():
                 break
-            self.most, self.least = np.minimum(self.most, most), np.maximum(self.least, -least)
+            self.most = np.minimum(self.most, most)
+            self.least = np.maximum(self.least, -least)
         self.lower = np.where(self.integer, self.least, self.lower) + 0.0
         self.upper = np.where(self.integer, self.most, self.upper) + 0.0
         if self.feasible:
@@ -156,7 +167,8 @@ class Presolved:
         is above E switches the row off with one step from its bound, and still does with E in its place.
         The new row implies the old one, so the bounds that gave E remain implied.
         """
-        matrix, rows = self.matrix, row_numbers(self.matrix)
+        matrix = self.matrix
+        rows = row_numbers(self.matrix)
         ends = np.where(matrix.data > 0, self.most[matrix.indices], self.least[matrix.indices])
         excess = np.bincount(rows, matrix.data * ends, len(self.side)) - self.side
         # Room to spare keeps a continuous variable's true bound from having a near twin.
@@ -164,7 +176,9 @@ class Presolved:
         large = self.integer[matrix.indices] & (abs(matrix.data) > 2 * (spare * excess)[rows]) & ~self.equal[rows]
         for r in np.unique(rows[large & (excess[rows] > 0)]):
             entries = slice(matrix.indptr[r], matrix.indptr[r + 1])
-            data, end, big = matrix.data[entries], ends[entries], large[entries]
+            data = matrix.data[entries]
+            end = ends[entries]
+            big = large[entries]
             self.noise[r] += tolerances.ROUNDING * abs(data * end)[big].sum()
             rest = math.fsum([self.side[r], *(-data * end)[big]])
             rest = recovered(rest, self.noise[r], abs(data).min(), False)
@@ -177,7 +191,9 @@ class Presolved:
         # A row that the implied bounds satisfy may be what implies them, so it stays, with its switches at the worst.
         for r in np.unique(rows[large & (excess[rows] <= 0)]):
             entries = slice(matrix.indptr[r], matrix.indptr[r + 1])
-            data, end, whole = matrix.data[entries], ends[entries], self.integer[matrix.indices[entries]]
+            data = matrix.data[entries]
+            end = ends[entries]
+            whole = self.integer[matrix.indices[entries]]
             self.noise[r] += tolerances.ROUNDING * abs(data * end)[whole].sum()
             rest = math.fsum([self.side[r], *(-data * end)[whole]])
             self.side[r] = recovered(rest, self.noise[r], abs(data).min(), False)
@@ -186,7 +202,8 @@ class Presolved:
 
     def _drop_idle_rows(self) -> None:
         """Those that the enforced bounds satisfy."""
-        matrix, rows = self.matrix, row_numbers(self.matrix)
+        matrix = self.matrix
+        rows = row_numbers(self.matrix)
         ends = np.where(matrix.data > 0, self.upper[matrix.indices], self.lower[matrix.indices])
         empty = np.diff(matrix.indptr) == 0
         excess = np.where(self.equal, abs(self.side), -self.side)
@@ -204,7 +221,8 @@ class Presolved:
         Fischetti, Ljubić, Monaci and Sinnl, "A new general-purpose algorithm for
         mixed-integer bilevel linear programs".
         """
-        matrix, rows = self.matrix, row_numbers(self.matrix)
+        matrix = self.matrix
+        rows = row_numbers(self.matrix)
         raises, lowers = (
             np.bincount(matrix.indices, self.followers[rows] & (self.equal[rows] | (sign * matrix.data > 0)), len(cost))
             > 0
@@ -212,4 +230,6 @@ class Presolved:
         )
         down = self.theirs & (cost > 0) & ~lowers & np.isfinite(self.lower)
         up = self.theirs & (cost < 0) & ~raises & np.isfinite(self.upper)
-        self.upper[down], self.lower[up] = self.lower[down], self.upper[up]
+        lowest = self.lower[down]
+        self.lower[up] = self.upper[up]
+        self.upper[down] = lowest

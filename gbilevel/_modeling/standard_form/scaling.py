@@ -38,17 +38,24 @@ def _units_by_rows(system: Presolved, *, by_median: bool = False) -> np.ndarray:
     Variables that share rows get units in the ratios of their coefficients. Each such group then takes
     its size from its constants. Big-M terms and loose bounds are far too large, so the smallest weighs most.
     """
-    size, free = len(system.lower), ~system.integer & (system.lower < system.upper)
+    size = len(system.lower)
+    free = ~system.integer & (system.lower < system.upper)
     if not free.any():
         return np.ones(size)
-    matrix, count = system.matrix, len(system.side)
+    matrix = system.matrix
+    count = len(system.side)
     real = free[matrix.indices]
-    rows, columns, sizes = row_numbers(matrix)[real], matrix.indices[real], np.log2(abs(matrix.data[real]))
-    constants, bounds = _constants(system), _logs(np.r_[system.lower, system.upper])
+    rows = row_numbers(matrix)[real]
+    columns = matrix.indices[real]
+    sizes = np.log2(abs(matrix.data[real]))
+    constants = _constants(system)
+    bounds = _logs(np.r_[system.lower, system.upper])
     # A hint is a value at which a variable meets a bound, or a row's constant.
-    owners, hints = np.r_[columns, np.arange(size), np.arange(size)], np.r_[constants[rows] - sizes, bounds]
+    owners = np.r_[columns, np.arange(size), np.arange(size)]
+    hints = np.r_[constants[rows] - sizes, bounds]
     known = np.isfinite(hints) & free[owners]
-    owners, hints = owners[known], hints[known]
+    owners = owners[known]
+    hints = hints[known]
     level = np.zeros(size)
     if (sizes - least_by(rows, sizes, count)[rows]).max(initial=0) > _ALIKE:
         level = _ratios(rows + size, columns, sizes, owners, hints, size + count)[:size]
@@ -113,10 +120,13 @@ def _logs(values: np.ndarray) -> np.ndarray:
 
 def _constants(system: Presolved) -> np.ndarray:
     """By row: the logarithm of its right side, of what a big-M leaves of that, or of its integers' coefficients."""
-    matrix, side = system.matrix, abs(system.side)
+    matrix = system.matrix
+    side = abs(system.side)
     whole = system.integer[matrix.indices]
-    rows, sizes = row_numbers(matrix)[whole], abs(matrix.data[whole])
-    smallest, largest = least_by(rows, sizes, len(side)), np.maximum(-least_by(rows, -sizes, len(side)), 0)
+    rows = row_numbers(matrix)[whole]
+    sizes = abs(matrix.data[whole])
+    smallest = least_by(rows, sizes, len(side))
+    largest = np.maximum(-least_by(rows, -sizes, len(side)), 0)
     noise = np.maximum(100_000 * system.noise, tolerances.ROUNDING * extremes(matrix)[1])
     stated = np.minimum(*(_logs(np.where(part > noise, part, 0)) for part in (side, abs(side - largest))))
     stated = np.minimum(stated, _logs(largest))
@@ -130,20 +140,24 @@ def _ratios(
 
     This is Curtis and Reid's scaling with absolute deviations, by reweighted least squares.
     """
-    count, entries = len(rows) + len(owners), np.arange(len(rows))
+    count = len(rows) + len(owners)
+    entries = np.arange(len(rows))
     places = np.r_[entries, entries, np.arange(len(rows), count)], np.r_[columns, rows, owners]
     signs = sparse.csr_array(
         (np.r_[np.ones(len(rows)), -np.ones(len(rows)), np.ones(len(owners))], places), (count, nodes)
     )
-    wanted, weights = np.r_[-sizes, hints], np.r_[np.ones(len(rows)), np.full(len(owners), _ANCHOR)]
-    level, errors = np.zeros(nodes), np.ones(count)
+    wanted = np.r_[-sizes, hints]
+    weights = np.r_[np.ones(len(rows)), np.full(len(owners), _ANCHOR)]
+    level = np.zeros(nodes)
+    errors = np.ones(count)
     for _ in range(12):
         weighted = sparse.csr_array(signs.T * (weights / np.maximum(errors, 0.25)))
         normal = weighted @ signs + _RIDGE * sparse.eye_array(nodes)
         level, _ = cg(
             normal, weighted @ wanted, level, rtol=_ROUGHLY, maxiter=300, M=sparse.diags_array(1 / normal.diagonal())
         )
-        before, errors = errors, abs(signs @ level - wanted)
+        before = errors
+        errors = abs(signs @ level - wanted)
         if abs(errors - before).max() < 0.05:
             break
     return level
@@ -151,16 +165,21 @@ def _ratios(
 
 def _typical(owners: np.ndarray, hints: np.ndarray, size: int, by_median: bool) -> np.ndarray:
     """Halfway from each group's least hint to its median one, but not far above the least; 0 without hints."""
-    counts, typical = np.bincount(owners, minlength=size), np.zeros(size)
-    ordered, first = hints[np.lexsort((hints, owners))], (np.cumsum(counts) - counts)[counts > 0]
-    least, median = ordered[first], ordered[first + (counts[counts > 0] - 1) // 2]
+    counts = np.bincount(owners, minlength=size)
+    typical = np.zeros(size)
+    ordered = hints[np.lexsort((hints, owners))]
+    first = (np.cumsum(counts) - counts)[counts > 0]
+    least = ordered[first]
+    median = ordered[first + (counts[counts > 0] - 1) // 2]
     typical[counts > 0] = median if by_median else least + np.minimum((median - least) / 2, _ABOVE_LEAST)
     return typical
 
 
 def extremes(matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
     """The smallest and the largest size of a coefficient in each row."""
-    rows, sizes, count = row_numbers(matrix), abs(matrix.data), matrix.shape[0]
+    rows = row_numbers(matrix)
+    sizes = abs(matrix.data)
+    count = matrix.shape[0]
     return least_by(rows, sizes, count), -least_by(rows, -sizes, count)
 
 
@@ -168,7 +187,8 @@ def scaled_rows(system: Presolved, units: np.ndarray) -> tuple[sparse.csr_array,
     """The matrix and right sides. A row over integers gets whole numbers if it can, which no tolerance blurs."""
     matrix = system.matrix.copy()
     matrix.data *= units[matrix.indices]
-    rows, (smallest, largest) = row_numbers(matrix), extremes(matrix)
+    rows = row_numbers(matrix)
+    (smallest, largest) = extremes(matrix)
     middle = np.floor(np.log2(smallest * largest) / 2)
     divisor = 2.0 ** np.maximum(
         middle - np.clip(middle, 0, 10), np.minimum(np.ceil(np.log2(largest / _LARGEST_COEFFICIENT)), 0)
@@ -178,14 +198,17 @@ def scaled_rows(system: Presolved, units: np.ndarray) -> tuple[sparse.csr_array,
     divisor = np.where(whole, steps, divisor)
     matrix.data /= divisor[rows]
     matrix.data[whole[rows]] = np.rint(matrix.data[whole[rows]])
-    side, leeway = system.side / divisor, system.noise / divisor + tolerances.INTEGRAL
+    side = system.side / divisor
+    leeway = system.noise / divisor + tolerances.INTEGRAL
     rounds = whole & (~system.equal | (abs(side - np.rint(side)) <= leeway))
     return matrix, np.where(rounds, np.floor(side + leeway), side)
 
 
 def _grids(matrix: sparse.csr_array, integer: np.ndarray) -> np.ndarray:
     """By row: the unit on whose multiples its left side moves; 0 if there is none."""
-    rows, data, count = row_numbers(matrix), matrix.data, matrix.shape[0]
+    rows = row_numbers(matrix)
+    data = matrix.data
+    count = matrix.shape[0]
     steps = np.zeros(count)
     if not count:
         return steps

@@ -40,7 +40,7 @@ def _parameters(form: StandardForm) -> dict[str, float]:
         chosen["Presolve"] = 0
     if form.nonlinear:
         chosen["NonConvex"] = 2  # left to decide, Gurobi may take a row for convex and then fail on it
-        chosen["BarConvTol"] = chosen["BarQCPConvTol"] = tolerances.FEASIBLE / 100
+        chosen |= dict.fromkeys(("BarConvTol", "BarQCPConvTol"), tolerances.FEASIBLE / 100)
     if form.delicate:  # presolve and cuts reason with tolerances, and on wide rows they remove solutions
         chosen |= {"Presolve": 0, "Cuts": 0, "NumericFocus": 3, "IntegralityFocus": 1}
         chosen |= {"FeasibilityTol": tolerances.FEASIBLE, "OptimalityTol": tolerances.FEASIBLE / 10}

@@ -54,7 +54,8 @@ def find_duals(inspection: Inspection, role: Role, run: Run, given: Mapping[int,
     stated = [*((r, point[k]) for k, r in problem.duals.items()), *(given or {}).items()]
     stated = [(int(np.searchsorted(rows, r)), value) for r, value in stated if role.rows[r]]
     for place, value in stated:
-        least[place] = most[place] = np.clip(sign * value, least[place], most[place])
+        least[place] = np.clip(sign * value, least[place], most[place])
+        most[place] = least[place]
     # At a bound, a slope that pushes outwards is balanced by the bound itself.
     room = (2 * tolerances.VISIBLE * scales + blur)[free]
     counts = np.r_[(point - problem.lower)[free] > room, (problem.upper - point)[free] > room]

@@ -43,7 +43,8 @@ Solver = Callable[[Moves], np.ndarray | None]
 
 def by_gurobi(run: Run, moves: Moves) -> np.ndarray | None:
     with run.new_model("confirmation") as model:
-        model.Params.FeasibilityTol = model.Params.OptimalityTol = tolerances.FEASIBLE / 10
+        model.Params.FeasibilityTol = tolerances.FEASIBLE / 10
+        model.Params.OptimalityTol = model.Params.FeasibilityTol
         model.Params.Heuristics = 0  # it starts from what should be the optimum
         model.Params.Cuts = 0 if len(moves.cost) <= _SMALL else -1
         program = Program(model, run)

@@ -15,7 +15,8 @@ from gbilevel.plots._layout import frame, has_coordinates
 from gbilevel.plots._style import FIRM_COLOURS, NEUTRAL, customer_colours, wrapped
 
 _FIRMS = (("Leader", "square"), ("Rival", "triangle-up"))
-_WIDTH, _NAMED = 860, 40
+_WIDTH = 860
+_NAMED = 40
 _SMOOTH = 20_000  # points that a browser still draws quickly as SVG
 
 
@@ -81,7 +82,8 @@ def _sites(instance: Instance, one: Scene, sites: np.ndarray) -> list[dict[str, 
         traces[0]["visible"] = "legendonly"
     for groups, kind in ((one.existing, "existing store"), (one.new, "new site")):
         for firm in (1, 0):
-            (name, symbol), colour = _FIRMS[firm], FIRM_COLOURS[firm]
+            (name, symbol) = _FIRMS[firm]
+            colour = FIRM_COLOURS[firm]
             style: dict[str, Any] = {"size": 17, "color": colour, "line": {"width": 1.5, "color": "black"}}
             if groups is one.existing:
                 style = {"size": 8 if small else 11, "color": "white", "line": {"width": 1.5, "color": colour}}
@@ -120,7 +122,8 @@ def figure(instance: Instance, one: Scene, sites: np.ndarray, homes: np.ndarray)
     """The points are in one unit both ways."""
     every = np.concatenate([sites, homes])
     middle = (every.min(axis=0) + every.max(axis=0)) / 2  # seven digits must tell any two places apart
-    sites, homes = sites - middle, homes - middle
+    sites = sites - middle
+    homes = homes - middle
     low, high = frame(every - middle, sites[np.concatenate(one.new)])
     room = np.array([_WIDTH, np.clip(_WIDTH * (high - low)[1] / (high - low)[0], 380, 760)])
     spots = (sites - (low + high) / 2) * (room / (high - low)).min() + room / 2

@@ -93,7 +93,8 @@ def _folded(title: str, content: str) -> str:
 
 
 def _market(instance: Instance, result: LocationResult, one: Scene) -> list[str]:
-    name, several = one.market.name, len(instance.markets) > 1
+    name = one.market.name
+    several = len(instance.markets) > 1
     worst = " (the worst for the leader)" * (name == result.binding_market)
     parts = [_tag("h2", name + worst)] * several
     how = "Drag to pan, scroll to zoom, and point at a mark to read it. A customer's size shows its demand."

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from gbilevel._location.data.decay import decay_in_words
 from gbilevel._location.data.instance import Instance, derives_distances, in_reach
-from gbilevel._location.data.rules import rules_of
-from gbilevel._location.data.split import decay_in_words
 from gbilevel._location.results import summary
 from gbilevel._location.results.result import LocationResult
+from gbilevel._location.rules import rules_of
 from gbilevel._location.traits import Trait
 from gbilevel._result import Status, amount, joined, listed, plural, rounded
 
@@ -58,7 +58,8 @@ def assumptions(instance: Instance, result: LocationResult) -> list[str]:
     lines = ["The leader, whose plan this is, opens first. The rival sees where, and replies as is best for itself."]
     lines += rules.wording.assumptions(instance)
     if Trait.FIXED_COUNTS in rules.holds:
-        ours, theirs = instance.leader_count or 0, instance.follower_count or 0
+        ours = instance.leader_count or 0
+        theirs = instance.follower_count or 0
         lines.append(
             f"The leader opens exactly {plural(ours, 'new site')} and the rival {theirs:,}. Costs play no part."
         )
@@ -72,7 +73,7 @@ def assumptions(instance: Instance, result: LocationResult) -> list[str]:
             lines.append(f"At equal distances {winner} wins.")
     derived = all(derives_distances(instance, market) for market in instance.markets)
     if Trait.PROPORTIONAL in rules.holds:
-        decay = decay_in_words(instance, " km" * (derived and instance.geographic))
+        decay = decay_in_words(instance.decay, " km" * (derived and instance.geographic))
         lines.append(f"{decay[0].upper()}{decay[1:]}.")
     if derived:
         lines.append("Distances are as the crow flies, not along roads.")
@@ -92,7 +93,8 @@ def assumptions(instance: Instance, result: LocationResult) -> list[str]:
         lines.append(f"The leader opens at most {plural(result.max_new_sites, 'new site')}.")
     if result.budget is not None:
         lines.append(f"The leader's new sites cost at most {amount(result.budget)}.")
-    ours, theirs = len(instance.leader_existing), len(instance.follower_existing)
+    ours = len(instance.leader_existing)
+    theirs = len(instance.follower_existing)
     customers = " + ".join(f"{len(market.customers):,}" for market in instance.markets)
     stores = f"The leader has {plural(ours, 'store')} today and the rival {theirs:,}; all stay open."
     lines += [stores] * bool(ours + theirs)

@@ -13,8 +13,8 @@ import gbilevel
 from gbilevel._engine.run import Run, Settings
 from gbilevel._location.cuts import add, b, c, d, estimating, f, initial_c, move, pairwise, reply
 from gbilevel._location.cuts.choosers import auxiliary_chooser, greedy
-from gbilevel._location.cuts.family import all_families
-from gbilevel._location.cuts.situation import Situation
+from gbilevel._location.masters.situation import Situation
+from gbilevel._location.methods.variant import all_families
 from gbilevel._location.outcome import Outcome
 
 COSTS = ("static", "scenarios", "capacity", "dynamic")
@@ -73,7 +73,7 @@ class Claims(NamedTuple):
     separate: Callable
     always_cuts: bool = False  # each of its rows cuts off the point
     keeps_every_reply: bool = True  # else only one of the stance's replies to each plan
-    keeps_worse_plans: bool = True  # else only those that beat the record
+    keeps_worse_plans: bool = True  # else only those that beat the incumbent
 
 
 FAMILIES = {
@@ -109,13 +109,13 @@ def test_cuts_remove_their_point_and_keep_the_truth(family, variant, seeds):
         truth = {plan: needed(oracle, plan, stance) for plan in plans}
         with gbilevel.formulate(instance, stance=stance, cuts="f", **fixed) as formulation:
             game, rows = formulation._game, []
-            record = oracle.value(rng.choice(plans), stance)
+            incumbent = oracle.value(rng.choice(plans), stance)
             choose = auxiliary_chooser(Run(Settings(), game.scale)) if seed % 4 == 0 else greedy
             for plan in rng.choices(plans, k=8):
                 rival = proposed(oracle, game, plan, rng)
                 values = point(formulation, oracle, plan, rival)
                 situation = Situation(
-                    game, formulation._master.columns, values, game.fixed, record / game.scale.unit, choose
+                    game, formulation._master.columns, values, game.fixed, incumbent / game.scale.unit, choose
                 )
                 # Any tied reply may reach a separator; but where it keeps just one, a solve always shows it the same.
                 shown = rng.choice(truth[plan]) if claims.keeps_every_reply else truth[plan][0]
@@ -129,7 +129,7 @@ def test_cuts_remove_their_point_and_keep_the_truth(family, variant, seeds):
                     assert any(violated) == (oracle.outcome(plan, rival) > oracle.value(plan, stance) + 1e-9)
                 rows, removed = rows + cuts, removed + sum(violated)
             for plan in plans:
-                if claims.keeps_worse_plans or oracle.value(plan, stance) > record + 1e-9:
+                if claims.keeps_worse_plans or oracle.value(plan, stance) > incumbent + 1e-9:
                     points = [point(formulation, oracle, plan, rival) for rival in truth[plan]]
                     kept = [all(cut.excess(values) < 1e-6 for cut in rows) for values in points]
                     lost = [one for one, stays in zip(truth[plan], kept) if not stays]

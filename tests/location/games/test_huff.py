@@ -70,18 +70,17 @@ def test_no_bound_is_too_low_and_many_are_exact(seeds):
 
 
 def test_the_cuts_keep_every_plan(seeds):
-    from gbilevel._location.cuts import tangent
     from gbilevel._location.game import Game
 
     for seed in seeds(60):
         instance, oracle = huff_case(seed)
         game, rng = Game(instance), np.random.default_rng(seed)
-        reply, split = rng.permutation(oracle.answers(oracle.ours))[0], game.split
+        reply, split = rng.permutation(oracle.answers(oracle.ours))[0], game.choice
         pulls = split.pull(game.owned), split.pull(game.mask(reply, "reply"))
         for plan in oracle.plans():
             new = 1.0 * (game.mask(plan, "plan") & ~game.owned)
             for fractions in (new, rng.dirichlet(np.ones(game.sites)) * 2):
-                constants, gains = tangent.planes(split, *pulls, tangent.levels(split, fractions))
+                constants, gains = split.planes(*pulls, split.levels(fractions))
                 excess = (oracle.demand @ (constants + gains @ new) - oracle.outcome(plan, reply)) / oracle.total
                 assert -1e-9 <= excess <= (1e-9 if fractions is new else math.inf)
 

@@ -12,10 +12,11 @@ from cases import ROOT, STANCES, case, close, instance_of, random_data
 
 import gbilevel
 from gbilevel._location.cuts import add, estimating, move
-from gbilevel._location.cuts.family import Family
-from gbilevel._location.data.rules import catalogue, register, rules_of
+from gbilevel._location.data.schema import catalogue, register
 from gbilevel._location.games import static
-from gbilevel._location.methods.published.procedure import Procedure
+from gbilevel._location.masters.family import Family
+from gbilevel._location.methods.procedure import Procedure
+from gbilevel._location.rules import rules_of
 from gbilevel._location.traits import Trait
 
 

@@ -19,10 +19,10 @@ from gbilevel._conversion import _Builder
 from gbilevel._engine.run import Run, Settings
 from gbilevel._location.cuts import c, d, entry, estimating
 from gbilevel._location.cuts.choosers import greedy
-from gbilevel._location.cuts.situation import Situation
 from gbilevel._location.game import CLOSED, FREE, OPEN, Game
 from gbilevel._location.games import scenarios
 from gbilevel._location.masters.master import Master
+from gbilevel._location.masters.situation import Situation
 from gbilevel._location.methods.branch_and_cut import cut_check
 from gbilevel._location.methods.published.cut_loops import CentroidCuts, DynamicCuts
 from gbilevel._location.methods.published.estimating import CapacityEstimatingProblem
@@ -219,7 +219,7 @@ def an_initial_cut_holds_only_below_its_partial_solution():
 
 @undone_by((CentroidCuts.estimates, "max(estimate.bound, self.run.tracker.value)", "estimate.bound"))
 def b_cuts_bound_only_the_plans_that_beat_the_record():
-    # The record is the optimum, 4 at a. Its b-cuts leave the relaxation only points that hold 3.
+    # The incumbent is the optimum, 4 at a. Its b-cuts leave the relaxation only points that hold 3.
     data = game("centroid", "abcd", [market(["abcd", "dabc", "badc"], [3, 1, 1])], leader_count=1, follower_count=1)
     assert gbilevel.bound(instance_of(data)).bound == 4 == Oracle(data).optimum("pessimistic")
 

@@ -32,12 +32,12 @@ def test_every_plane_lies_above_every_plan(variant, seeds):
         game, plans = Game(instance, STANCES[seed % 2], **fixed), oracle.plans(**fixed)
         rows = multipliers.make_rows(game, lambda: None)
         for steps in (1, 1, 1, 7, 500):
-            guess, slate = multipliers.first_guess(rows), multipliers.make_slate(rows)
+            guess, workspace = multipliers.first_guess(rows), multipliers.make_workspace(rows)
             guess.plan[:] = rng.choice([0, 0.3, 1], game.sites)
             guess.multipliers[:] *= rng.choice([0, 0, 5, 40], guess.multipliers.shape)
             guess.weights[:] = rng.dirichlet(np.ones(game.markets))
-            multipliers.descend(rows, guess, slate, game.fixed, steps, 1.0, 30.0, -np.inf, stop)
-            least = min(slacks(slate.plane, game, oracle, plans))
+            multipliers.descend(rows, guess, workspace, game.fixed, steps, 1.0, 30.0, -np.inf, stop)
+            least = min(slacks(workspace.plane, game, oracle, plans))
             assert least > -1e-7
             touching += least < 1e-7
     assert touching > 30
@@ -84,7 +84,7 @@ def test_its_tree_alone_finds_the_optimum_and_fixes_no_better_plan_away(variant,
         plans = [plan for plan in oracle.plans() if most is None or len(plan - oracle.ours) <= most]
         best = max(plans, key=lambda plan: oracle.sign * oracle.value(plan, stance))
         run = Run(Settings(), game.scale)
-        # A record just short of the optimum makes every fixing bite as hard as it can.
+        # An incumbent just short of the optimum makes every fixing bite as hard as it can.
         optimum = (oracle.value(best, stance) - game.scale.offset) / game.scale.unit
         run.tracker.value = optimum - 1.01 * run.tracker.margin - 1e-6 * game.ceiling
         bounder, follower = kernels_of(game).relaxation(game, run), CompiledFollower(game, run)

@@ -13,17 +13,16 @@ from gbilevel._location.followers.compiled.solver import CompiledFollower
 from gbilevel._location.followers.pool import PoolFollower
 from gbilevel._location.game import Game
 from gbilevel._location.kernels import tuning
-from gbilevel._location.kernels.arena import make_arena
-from gbilevel._location.methods import auto
+from gbilevel._location.kernels.arrays import make_arrays
+from gbilevel._location.methods import scheduler
 from gbilevel._location.methods.branch_and_cut.formulation import Formulation
-from gbilevel._location.methods.branch_and_cut.referee import MasterSolve
+from gbilevel._location.methods.branch_and_cut.separation import MasterSolve
+from gbilevel._location.methods.heuristic.deterrence import make_deterrent, seek_deterrent
 from gbilevel._location.methods.heuristic.driver import Heuristic
-from gbilevel._location.methods.heuristic.shielding import make_shield, seek_shield
-from gbilevel._location.methods.heuristic.sketching import neighbours
-from gbilevel._location.methods.master_turns import MasterTurns
-from gbilevel._location.methods.search.costs.board import board_of
-from gbilevel._location.methods.search.pile import Search
-from gbilevel._location.methods.search.schedule import Schedule
+from gbilevel._location.methods.heuristic.surrogate import neighbours
+from gbilevel._location.methods.scheduler import Scheduler
+from gbilevel._location.methods.search.costs.incomes import income_tables
+from gbilevel._location.methods.search.open_nodes import Search
 
 
 @pytest.mark.parametrize("variant", VARIANTS[:4])
@@ -40,7 +39,7 @@ def test_breeding_reports_true_values_and_repeats_itself(variant, seeds, monkeyp
     assert found >= 9
 
 
-def test_a_shield_keeps_the_follower_out(seeds):
+def test_a_deterrent_plan_keeps_the_follower_out(seeds):
     for seed in seeds(8):
         rng = np.random.default_rng(seed)
         distances = np.linalg.norm(rng.random((70, 1, 2)) - rng.random((20, 2)), axis=2)
@@ -49,30 +48,30 @@ def test_a_shield_keeps_the_follower_out(seeds):
         game = Game(
             gbilevel.Instance("static", leader_cost=rng.integers(1, 9, 20), follower_cost=price, markets=[market])
         )
-        board = board_of(game, lambda: None)
-        shield = make_shield(game, board, neighbours(game), seed)
-        seek_shield(
-            make_arena(game, game.net, np.zeros(1, np.int64)), board, shield, game.fixed, np.zeros(20, bool), 500
+        incomes = income_tables(game, lambda: None)
+        deterrent = make_deterrent(game, incomes, neighbours(game), seed)
+        seek_deterrent(
+            make_arrays(game, game.net, np.zeros(1, np.int64)), incomes, deterrent, game.fixed, np.zeros(20, bool), 500
         )
-        lured = (distances < distances[:, shield.best].min(axis=1)[:, None]) * income
-        assert (lured.sum(axis=0) < price).all() and shield.record[0] == game.cost(
-            shield.best
+        lured = (distances < distances[:, deterrent.best].min(axis=1)[:, None]) * income
+        assert (lured.sum(axis=0) < price).all() and deterrent.best_cost[0] == game.cost(
+            deterrent.best
         ) < game.leader_cost.sum() / 2
 
 
 @pytest.fixture
 def turns(monkeypatch):
     """The master's share after each of its turns, which begin at once."""
-    shares, take = [], MasterTurns.take
+    shares, take = [], Scheduler._give_master
 
-    def noted(self, seconds, fixed):
-        take(self, seconds, fixed)
-        shares.append(self.share)
+    def noted(self, seconds, until):
+        take(self, seconds, until)
+        shares.append(self.master_share)
 
-    monkeypatch.setattr(auto, "_MASTER_AFTER", 0)
+    monkeypatch.setattr(scheduler, "_MASTER_AFTER", 0)
     monkeypatch.setattr(tuning, "FIRST_SLICE_SECONDS", 0.02)
-    monkeypatch.setattr(MasterTurns, "take", noted)
-    monkeypatch.setattr(Schedule, "_probe", lambda *_: None)
+    monkeypatch.setattr(Scheduler, "_give_master", noted)
+    monkeypatch.setattr(Scheduler, "_probe_turn", lambda *_: None)
     return shares
 
 
@@ -85,7 +84,7 @@ def wait_for_the_clock(run):
 def idle_search(monkeypatch, until):
     work = Search.work
     monkeypatch.setattr(Search, "work", lambda self, threads: work(self, threads) if until() else None)
-    monkeypatch.setattr(Schedule, "_relaxation", lambda self: type("Idle", (), {"work": lambda *_: None}))
+    monkeypatch.setattr(Scheduler, "relaxation", type("Idle", (), {"work": lambda *_: None}))
 
 
 def test_the_search_takes_over_from_a_master_that_stalls(turns, monkeypatch):
@@ -116,12 +115,11 @@ def test_a_master_that_gets_going_wins_its_time_back(turns, monkeypatch):
 @pytest.mark.parametrize("variant", VARIANTS[:4])
 def test_the_master_finishes_with_the_fixings_of_the_bound(variant, turns, seeds, monkeypatch):
     def root_only(self):
-        list(self._relaxation().stages())
-        self.seconds *= 2
+        list(self.relaxation.stages())
 
     monkeypatch.setattr(Search, "work", lambda *_: None)
     monkeypatch.setattr(Heuristic, "improve", lambda *_, **__: None)
-    monkeypatch.setattr(Schedule, "lower_bound", root_only)
+    monkeypatch.setattr(Scheduler, "_bound_turn", root_only)
     for seed in seeds(16):
         (instance, oracle), stance = case(variant, seed), STANCES[seed % 2]
         assert_right(gbilevel.solve(instance, stance=stance), oracle, stance)

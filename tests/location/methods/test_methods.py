@@ -7,7 +7,8 @@ import pytest
 from cases import STANCES, VARIANTS, assert_right, assert_true, case, close, instance_of, partial_solution, random_data
 
 import gbilevel
-from gbilevel._location.data.rules import catalogue, rules_of
+from gbilevel._location.data.schema import catalogue
+from gbilevel._location.rules import rules_of
 
 pytestmark = pytest.mark.halved
 

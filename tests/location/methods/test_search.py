@@ -13,8 +13,8 @@ from gbilevel._engine.run import Run, Settings
 from gbilevel._location.followers.compiled.solver import CompiledFollower
 from gbilevel._location.game import Game
 from gbilevel._location.kernels.amounts import LARGEST
-from gbilevel._location.methods.search.costs.board import board_of
-from gbilevel._location.methods.search.pile import Task
+from gbilevel._location.methods.search.costs.incomes import income_tables
+from gbilevel._location.methods.search.open_nodes import Node
 
 
 @pytest.mark.parametrize(
@@ -26,9 +26,9 @@ def test_search_alone_matches_the_oracle(variant, sites, seeds):
         for stance in STANCES:
             optimum = oracle.optimum(stance)
             assert searched(instance, stance, 1 + seed % 2) == close(optimum)
-            # A record just short of the optimum makes every bound bite as hard as it can.
+            # An incumbent just short of the optimum makes every bound bite as hard as it can.
             short = max(Game(instance).scale.step * abs(Game(instance).scale.unit), 0.01)
-            assert searched(instance, stance, record=optimum - oracle.sign * short) == close(optimum)
+            assert searched(instance, stance, incumbent=optimum - oracle.sign * short) == close(optimum)
 
 
 def centroid_by_enumeration(distances, demand, ours, theirs):
@@ -49,7 +49,7 @@ def test_centroid_search_matches_enumeration(seeds):
         instance = gbilevel.Instance("centroid", leader_count=ours, follower_count=theirs, markets=[market])
         optimum = centroid_by_enumeration(distances, demand, ours, theirs)
         assert searched(instance, threads=1 + seed % 2) == close(optimum)
-        assert searched(instance, record=optimum - 1) == close(optimum)
+        assert searched(instance, incumbent=optimum - 1) == close(optimum)
 
 
 def static_by_enumeration(instance, pessimistic):
@@ -78,7 +78,7 @@ def test_static_search_matches_enumeration(seeds):
         instance = dataclasses.replace(instance, leader_cost=instance.leader_cost // (1 + seed % 3))
         stance = STANCES[seed // 4 % 2]
         optimum = max(static_by_enumeration(instance, stance == "pessimistic")[1])
-        assert searched(instance, stance) == searched(instance, stance, record=optimum - 1) == optimum
+        assert searched(instance, stance) == searched(instance, stance, incumbent=optimum - 1) == optimum
 
 
 def test_no_plan_is_refuted_by_a_record_just_below_its_value(seeds):
@@ -92,7 +92,7 @@ def test_no_plan_is_refuted_by_a_record_just_below_its_value(seeds):
         explorer = explorer_factory(game, Run(Settings(), game.scale))()
         for plan, value in zip(*static_by_enumeration(instance, stance == "pessimistic")):
             cutoff = (value - 0.01 - game.scale.offset) / game.scale.unit
-            assert explorer.explore(Task(plan.astype(np.int8), np.inf, True), cutoff, 1)[1] is not None
+            assert explorer.explore(Node(plan.astype(np.int8), np.inf, True), cutoff, 1)[1] is not None
 
 
 @pytest.mark.parametrize("variant", ["static", "centroid"])
@@ -101,13 +101,13 @@ def test_what_is_left_of_a_task_keeps_a_valid_bound(variant, seeds):
         instance, oracle = case(variant, seed, 7 + (variant == "centroid"), 10)
         game = Game(instance)
         run = Run(Settings(), game.scale)
-        explorer, pile = explorer_factory(game, run)(), [Task(game.fixed, np.inf, True)]
+        explorer, open_nodes = explorer_factory(game, run)(), [Node(game.fixed, np.inf, True)]
         cutoff = (oracle.optimum(game.stance) - game.scale.offset) / game.scale.unit - 2 * run.tracker.margin
-        while pile:
-            task = pile.pop()
-            for plan in oracle.plans(game.labels(task.fixed == 1), game.labels(task.fixed == 0)):
-                assert oracle.value(plan, game.stance) <= game.scale.to_user(max(task.bound, cutoff)) + 1e-9
-            pile += explorer.explore(task, cutoff, 1)[0]
+        while open_nodes:
+            node = open_nodes.pop()
+            for plan in oracle.plans(game.labels(node.fixed == 1), game.labels(node.fixed == 0)):
+                assert oracle.value(plan, game.stance) <= game.scale.to_user(max(node.bound, cutoff)) + 1e-9
+            open_nodes += explorer.explore(node, cutoff, 1)[0]
 
 
 def city(variant, seed):
@@ -151,15 +151,15 @@ def test_rounded_tables_and_the_refuter_spare_every_plan_that_beats_the_record(v
         values = [follower.answer(plan).value for plan in plans]
         for plan, value in zip(plans, values):
             cutoff = value - 10 * game.scale.tolerance
-            assert explorer.explore(Task(plan.astype(np.int8), np.inf, True), cutoff, 1)[1] is not None
+            assert explorer.explore(Node(plan.astype(np.int8), np.inf, True), cutoff, 1)[1] is not None
         if variant != "capacity":
             best, margin = game.scale.to_user(max(values)), 2 * run.tracker.margin * game.scale.unit
-            assert searched(game.instance, game.stance, record=best - margin) == close(best)
+            assert searched(game.instance, game.stance, incumbent=best - margin) == close(best)
 
 
 def test_amounts_just_above_twelve_bits_do_not_overflow_the_lanes():
     income = np.r_[np.full(1023, 40.95 * 100), 2**0.5]
     market = gbilevel.Market(distances=np.tile([1, 2, 3], (1024, 1)), income=income)
     instance = gbilevel.Instance("static", leader_cost=[9, 2, 1], follower_cost=1e5, markets=[market])
-    assert searched(instance) == searched(instance, record=income.sum() - 10) == close(income.sum() - 9)
-    assert board_of(Game(instance), lambda: None).income.max() <= LARGEST
+    assert searched(instance) == searched(instance, incumbent=income.sum() - 10) == close(income.sum() - 9)
+    assert income_tables(Game(instance), lambda: None).income.max() <= LARGEST

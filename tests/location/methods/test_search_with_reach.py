@@ -12,7 +12,7 @@ from gbilevel._engine.run import Run, Settings
 from gbilevel._location.game import FREE, Game
 from gbilevel._location.methods.compiling import kernels_of
 from gbilevel._location.methods.search.centroid.unserved import unserved
-from gbilevel._location.methods.search.pile import Task
+from gbilevel._location.methods.search.open_nodes import Node
 
 
 class Town:
@@ -51,11 +51,11 @@ def test_the_search_alone_matches_the_oracle(seeds):
             optimum = oracle.optimum(stance)
             assert searched(instance, stance) == close(optimum)
             short = max(Game(instance).scale.step * Game(instance).scale.unit, 0.01)
-            assert searched(instance, stance, record=optimum - short) == close(optimum)
+            assert searched(instance, stance, incumbent=optimum - short) == close(optimum)
 
 
 def test_no_plan_is_refuted_by_a_record_just_below_its_value(seeds):
-    """The last site is left free, so that the refuter judges it. One explorer carries its prices from plan to plan."""
+    """The last site is left free, so that the refuter values it. One explorer carries its prices from plan to plan."""
     solves = refutable = 0
     for seed in seeds(27):
         town = Town(seed)
@@ -65,13 +65,15 @@ def test_no_plan_is_refuted_by_a_record_just_below_its_value(seeds):
         for plan, value in town.values.items():
             state = np.isin(np.arange(game.sites), plan).astype(np.int8)
             state[plan[-1]] = FREE
-            assert explorer.explore(Task(state, np.inf), (value - 0.01) / game.scale.unit, 10**9)[1] is not None
+            assert explorer.explore(Node(state, np.inf), (value - 0.01) / game.scale.unit, 10**9)[1] is not None
             before = run.tracker.counts["follower_solves"]
             cutoff = (value + 0.02 * town.instance.markets[0].income.sum()) / game.scale.unit
-            assert explorer.explore(Task(state, np.inf), cutoff, 10**9)[1] is None
+            assert explorer.explore(Node(state, np.inf), cutoff, 10**9)[1] is None
             solves, refutable = solves + run.tracker.counts["follower_solves"] - before, refutable + 1
         best = max(town.values.values())
-        assert searched(town.instance, town.stance, 2) == searched(town.instance, town.stance, record=best - 1) == best
+        assert (
+            searched(town.instance, town.stance, 2) == searched(town.instance, town.stance, incumbent=best - 1) == best
+        )
     assert solves < refutable / 5
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from gbilevel._location.followers.compiled import ties
 from gbilevel._location.followers.compiled.options import local_search
 from gbilevel._location.followers.compiled.pricing import price_options
-from gbilevel._location.kernels.arena import (
+from gbilevel._location.kernels.arrays import (
     BASE,
     CHOSEN,
     COST,
@@ -18,32 +18,36 @@ from gbilevel._location.kernels.arena import (
     SURPLUS,
     TOP,
     WHEN,
-    Arena,
+    GameArrays,
     Scratch,
 )
 from gbilevel._location.kernels.jit import helper, inlined
 
 
 @inlined
-def judge(arena: Arena, scratch: Scratch, first: int, plan: np.ndarray, depth: int, width: int) -> np.ndarray:
+def value_reply(
+    arrays: GameArrays, scratch: Scratch, first: int, plan: np.ndarray, depth: int, width: int
+) -> np.ndarray:
     """Put the reply of the first `depth` chosen options in WHEN, and return its remainder."""
     when, remainder = scratch.wholes[WHEN][: len(plan)], scratch.reals[REMAINDER][:width]
-    ties.schedule(arena, scratch.wholes[CHOSEN], depth, when, True)
-    ties.leave(arena, first, plan, when, scratch.wholes[LOST], remainder)
+    ties.schedule(arrays, scratch.wholes[CHOSEN], depth, when, True)
+    ties.leave(arrays, first, plan, when, scratch.wholes[LOST], remainder)
     return remainder
 
 
 @helper
-def first_reply(arena: Arena, scratch: Scratch, when: np.ndarray, customers: int, room: int) -> tuple[int, float, int]:
+def first_reply(
+    arrays: GameArrays, scratch: Scratch, when: np.ndarray, customers: int, room: int
+) -> tuple[int, float, int]:
     """Set up the root, and improve the reply `when` by local search. Returns its size, its profit and the work."""
     sites, cost, count = len(when), scratch.reals[COST], 0
     scratch.reals[SPENT, 0] = 0
     for j in range(customers):
         scratch.earned[0, j], scratch.wholes[LOST, j] = scratch.reals[BASE, j], False
     for site in range(sites):
-        if when[site] < arena.span and cost[when[site] * sites + site] < np.inf and count < room:
+        if when[site] < arrays.span and cost[when[site] * sites + site] < np.inf and count < room:
             scratch.wholes[CHOSEN, count], count = when[site] * sites + site, count + 1
-    return local_search(scratch, sites * arena.span, customers, count, room, arena.tie, arena.stop)
+    return local_search(scratch, sites * arrays.span, customers, count, room, arrays.tie, arrays.stop)
 
 
 @inlined
@@ -126,7 +130,7 @@ def drop_dear(scratch: Scratch, depth: int, size: int, least: float, lead: float
 
 @helper
 def best_remainder(
-    arena: Arena, scratch: Scratch, first: int, plan: np.ndarray, depth: int, size: int, prices: np.ndarray,
+    arrays: GameArrays, scratch: Scratch, first: int, plan: np.ndarray, depth: int, size: int, prices: np.ndarray,
     lead: float, top_lead: float, remainder: np.ndarray,
 ) -> None:  # fmt: skip
     """Below a node where no reply does better than tie: a remainder that the stance likes at least as much as any.
@@ -140,13 +144,13 @@ def best_remainder(
         scratch.earned[depth],
         scratch.reals[TOP],
     )
-    ties.schedule(arena, scratch.wholes[CHOSEN], depth, when, True)
-    if arena.pessimistic:
-        ties.schedule(arena, scratch.frees[depth], size, when, False)
+    ties.schedule(arrays, scratch.wholes[CHOSEN], depth, when, True)
+    if arrays.pessimistic:
+        ties.schedule(arrays, scratch.frees[depth], size, when, False)
     else:
         for j in range(len(prices)):
             lost[j] = min(lead - prices[j], top_lead - top[j]) + now[j] < 0
-    ties.leave(arena, first, plan, when, lost, remainder)
+    ties.leave(arrays, first, plan, when, lost, remainder)
 
 
 @inlined

@@ -8,29 +8,29 @@ from __future__ import annotations
 
 import numpy as np
 
-from gbilevel._location.kernels.arena import BASE, BEST, CHOSEN, COST, LOSS, OWNER, SAVED, SECOND, Arena, Scratch
+from gbilevel._location.kernels.arrays import BASE, BEST, CHOSEN, COST, LOSS, OWNER, SAVED, SECOND, GameArrays, Scratch
 from gbilevel._location.kernels.jit import helper
 from gbilevel._location.kernels.vectors import raised
 
 
 @helper
-def list_options(arena: Arena, scratch: Scratch, first: int, plan: np.ndarray) -> None:
+def list_options(arrays: GameArrays, scratch: Scratch, first: int, plan: np.ndarray) -> None:
     """Fill in the entries, the costs (infinite where there is no option), and what existing stores earn."""
-    order, rank, offer, rivals = arena.order, arena.rank, arena.follower_income, arena.rivals
+    order, rank, offer, rivals = arrays.order, arrays.rank, arrays.follower_income, arrays.rivals
     start, customer, income = scratch.start, scratch.customer, scratch.income
     cost, base, depth = scratch.reals[COST], scratch.reals[BASE], scratch.wholes[OWNER]
-    sites, span, low = len(plan), arena.span, arena.start[first]
+    sites, span, low = len(plan), arrays.span, arrays.start[first]
     wide = 0xFFFF if offer.shape[1] > 1 else 0
     start[0] = start[1] = 0
     for period in range(span):
         for site in range(sites):
             taken = plan[site] or rivals[site]
-            cost[period * sites + site] = np.inf if taken else arena.follower_cost[first + period, site]
+            cost[period * sites + site] = np.inf if taken else arrays.follower_cost[first + period, site]
             start[period * sites + site + 2] = 0
     for period in range(span - 1, -1, -1):
         for site in range(sites if period < span - 1 else 0):  # an option has all entries of the next period's
             start[period * sites + site + 2] = start[(period + 1) * sites + site + 2]
-        for j in range(arena.start[first + period], arena.start[first + period + 1]):
+        for j in range(arrays.start[first + period], arrays.start[first + period + 1]):
             ranking, place, earned = order[j], 0, 0.0
             while place < sites and not plan[ranking[place]]:
                 place += 1
@@ -44,7 +44,7 @@ def list_options(arena: Arena, scratch: Scratch, first: int, plan: np.ndarray) -
         start[option + 2] += start[option + 1]
     for period in range(span):
         ends = start[period * sites + 1 :]
-        for j in range(arena.start[first + period], arena.start[first + span]):
+        for j in range(arrays.start[first + period], arrays.start[first + span]):
             ranking, pays = order[j], offer[j]
             for place in range(depth[j - low]):
                 site = ranking[place]
@@ -92,6 +92,8 @@ def local_search(
         for slot in range(count):
             if loss[slot] < 0 and (leaving < 0 or loss[slot] < loss[leaving]):
                 leaving = slot
+        if raised(stop):
+            return count, profit, work
         if leaving >= 0:
             count -= 1
             chosen[leaving], idle = chosen[count], 0

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from gbilevel._location.kernels import tuning
-from gbilevel._location.kernels.arena import COST, DRIFT, PRICE, SLOPE, SURPLUS, TOP, TRIAL, Scratch
+from gbilevel._location.kernels.arrays import COST, DRIFT, PRICE, SLOPE, SURPLUS, TOP, TRIAL, Scratch
 from gbilevel._location.kernels.jit import helper
 from gbilevel._location.kernels.vectors import raised
 

@@ -8,32 +8,32 @@ from __future__ import annotations
 
 import numpy as np
 
-from gbilevel._location.kernels.arena import Arena
+from gbilevel._location.kernels.arrays import GameArrays
 from gbilevel._location.kernels.jit import helper
 
 
 @helper
 def leave(
-    arena: Arena, first: int, plan: np.ndarray, when: np.ndarray, lost: np.ndarray, remainder: np.ndarray
+    arrays: GameArrays, first: int, plan: np.ndarray, when: np.ndarray, lost: np.ndarray, remainder: np.ndarray
 ) -> None:
     """Fill in a reply's remainder. `when` has each site's opening period; `lost` flags customers surely taken."""
-    order, income, low = arena.order, arena.income, arena.start[first]
+    order, income, low = arrays.order, arrays.income, arrays.start[first]
     wide = 0xFFFF if income.shape[1] > 1 else 0
     worst = np.inf
-    for period in range(arena.span):
-        earned = arena.bonus[first + period]
-        for j in range(arena.start[first + period], arena.start[first + period + 1]):
+    for period in range(arrays.span):
+        earned = arrays.bonus[first + period]
+        for j in range(arrays.start[first + period], arrays.start[first + period + 1]):
             most, useful = 0.0, 0
             limit = -1 if lost[j - low] else len(plan)
             for place in range(len(plan)):
                 site = order[j, place]
-                if place > limit and (limit < 0 or arena.rank[j, site] > limit):
+                if place > limit and (limit < 0 or arrays.rank[j, site] > limit):
                     break
                 if when[site] <= period:  # a site of the leader's at the same rank still wins
-                    limit = arena.rank[j, site]
+                    limit = arrays.rank[j, site]
                 elif plan[site]:
                     most, useful = max(most, income[j, site & wide]), useful + (income[j, site & wide] > 0)
-                    if arena.strict:
+                    if arrays.strict:
                         break
             earned += most
             if len(remainder) > 1:
@@ -76,11 +76,11 @@ def keep(
 
 
 @helper
-def schedule(arena: Arena, chosen: np.ndarray, count: int, when: np.ndarray, reset: bool) -> None:
+def schedule(arrays: GameArrays, chosen: np.ndarray, count: int, when: np.ndarray, reset: bool) -> None:
     """Write the first `count` chosen options into `when`: on top of it, or after a `reset` to the existing stores."""
     sites = len(when)
     for site in range(sites if reset else 0):
-        when[site] = 0 if arena.rivals[site] else arena.span
+        when[site] = 0 if arrays.rivals[site] else arrays.span
     for slot in range(count):
-        period = chosen[slot] // sites if arena.span > 1 else 0
+        period = chosen[slot] // sites if arrays.span > 1 else 0
         when[chosen[slot] - period * sites] = min(when[chosen[slot] - period * sites], period)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gbilevel._location.followers.compiled.tree import best_replies
-from gbilevel._location.kernels.arena import Arena, Scratch
+from gbilevel._location.kernels.arrays import GameArrays, Scratch
 from gbilevel._location.kernels.jit import by_address, helper
 
 _best_replies = by_address(best_replies)
@@ -13,7 +13,7 @@ _best_replies = by_address(best_replies)
 
 @helper
 def plan_value(
-    arena: Arena,
+    arrays: GameArrays,
     scratch: Scratch,
     solver: int,
     plan: np.ndarray,
@@ -31,13 +31,13 @@ def plan_value(
     blocks, remainders = len(replies), scratch.remainder
     cost = 0.0
     for site in range(len(plan)):
-        cost += arena.leader_cost[site] if plan[site] else 0.0
+        cost += arrays.leader_cost[site] if plan[site] else 0.0
     value, binding, work, sure = np.inf, first, 0, True
     for turn in range(blocks):
         block = (first + turn) % blocks
         _, _, proven, spent = _best_replies(
             solver,
-            (arena, scratch, block * arena.span, plan, replies[block : block + 1], remainders, cutoff + cost, budget),
+            (arrays, scratch, block * arrays.span, plan, replies[block : block + 1], remainders, cutoff + cost, budget),
         )
         work, sure = work + spent, sure and proven
         worth = remainders[0, 0] - cost if remainders[0, 0] > cutoff + cost else min(remainders[0, 0] - cost, cutoff)

@@ -24,8 +24,11 @@ class Candidate(Valued):
     """
 
     def __init__(self, formulation: Formulation, values: np.ndarray, objective: float, follower: Follower) -> None:
-        game, columns = formulation._game, formulation._master.columns
-        self._values, self._follower, self._game = values, follower, game
+        game = formulation._game
+        columns = formulation._master.columns
+        self._values = values
+        self._follower = follower
+        self._game = game
         self._plan = values[columns.open] > 0.5
         self.formulation = formulation
         self.leader = game.labels(self._plan)

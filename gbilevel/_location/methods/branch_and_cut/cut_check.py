@@ -12,11 +12,11 @@ import numpy as np
 from gbilevel._engine.rows import Row, rows_of
 from gbilevel._engine.run import Run, Settings
 from gbilevel._errors import InputError
-from gbilevel._location.cuts.family import Family
 from gbilevel._location.followers.listing import reply_value, tied_replies
-from gbilevel._location.followers.pool import pool_follower
 from gbilevel._location.followers.sizing import serve
+from gbilevel._location.followers.uncompiled import pool_follower
 from gbilevel._location.game import FREE, OPEN, Game
+from gbilevel._location.masters.family import Family
 from gbilevel._location.methods.branch_and_cut.candidate import Candidate
 from gbilevel._location.methods.branch_and_cut.formulation import Formulation
 from gbilevel._location.payoff import best_rank, market_values, saturated, usable
@@ -57,7 +57,8 @@ def check_separator(
 def _check(
     game: Game, run: Run, separator: Callable[[Candidate], Any], families: tuple[Family, ...]
 ) -> Counterexample | None:
-    follower, random = pool_follower(game, run), np.random.default_rng(run.settings.seed)
+    follower = pool_follower(game, run)
+    random = np.random.default_rng(run.settings.seed)
     with Formulation(game, families, "greedy", run.env) as formulation:
         variables = formulation._master.variables
         cuts: dict[Any, tuple[Row, np.ndarray]] = {}
@@ -83,7 +84,8 @@ def _check(
 
 
 def _plans(game: Game) -> Iterator[np.ndarray]:
-    free, fixed = np.flatnonzero(game.fixed == FREE), game.fixed == OPEN
+    free = np.flatnonzero(game.fixed == FREE)
+    fixed = game.fixed == OPEN
     for size in range(len(free) + 1):
         for chosen in combinations(free, size):
             plan = fixed | np.isin(np.arange(game.sites), chosen)
@@ -119,9 +121,11 @@ def _needed_replies(game: Game, run: Run, plan: np.ndarray, value: float) -> lis
 
 def _point(formulation: Formulation, plan: np.ndarray, reply: np.ndarray) -> tuple[np.ndarray, float]:
     """The master's variables, and its objective, when the two firms open these sites."""
-    game, columns = formulation._game, formulation._master.columns
+    game = formulation._game
+    columns = formulation._master.columns
     values = np.zeros(len(formulation._master.variables) + 1)
-    values[columns.open], values[columns.rival] = plan, reply
+    values[columns.open] = plan
+    values[columns.rival] = reply
     allowed = np.concatenate([usable(game, plan, rival, s) for s, rival in enumerate(reply)])
     values[columns.held] = allowed & (game.rank == best_rank(game, plan, slice(None))[:, None])
     values[columns.worst] = min(market_values(game, plan, reply, range(game.markets)))

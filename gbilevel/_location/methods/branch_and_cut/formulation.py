@@ -15,10 +15,11 @@ from gbilevel._engine.parameters import changed_params
 from gbilevel._engine.rows import linear_terms
 from gbilevel._engine.run import EXACT, Run
 from gbilevel._errors import InputError, one_of, shown
-from gbilevel._location.cuts.family import Family
 from gbilevel._location.data.instance import Instance
 from gbilevel._location.game import Game
+from gbilevel._location.masters.family import Family
 from gbilevel._location.masters.master import Master
+from gbilevel._location.methods.variant import Variant
 
 # Gurobi's own cuts slow the nodes by more than they save, and its heuristics know nothing of the follower.
 _TUNED = {"Cuts": 0, "Heuristics": 0, "Presolve": 2}
@@ -43,7 +44,9 @@ class Formulation:
     ) -> None:
         """With a `run`, building it obeys that solve's limits."""
         self._subsets = one_of(subsets, ("greedy", "auxiliary"), "subsets")
-        self._game, self._env, self._owns_env = game, env or start_env(), env is None
+        self._game = game
+        self._env = env or start_env()
+        self._owns_env = env is None
         self.instance: Instance = game.instance
         self.stance: str = game.stance
         self.cuts: tuple[str, ...] = tuple(family.name for family in families)
@@ -54,7 +57,7 @@ class Formulation:
                 if name not in theirs:
                     self.model.setParam(name, value)
             self._master = Master(self.model, game, families, run)
-            game.rules.factory(self._master)
+            Variant.named(game.instance.variant).factory(self._master)
         except BaseException:
             self.dispose()
             raise
@@ -101,11 +104,13 @@ class Formulation:
         return abs(scale.unit) * worst + float(np.sign(scale.unit) * scale.offset)
 
     def _labelled(self, table: np.ndarray, keys: list[Any]) -> gp.tupledict[Any, gp.Var]:
-        variables, sites = self._master.variables, self.instance.sites
+        variables = self._master.variables
+        sites = self.instance.sites
         return gp.tupledict({(*keys[k], sites[i]): variables[table[k, i]] for k, i in np.argwhere(table >= 0)})
 
     def _state(self) -> dict[str, Any]:
-        model, master = self.model, self._master
+        model = self.model
+        master = self._master
         others = master.variables[self._game.sites :]
         return {
             "objective": (model.getAttr("Obj", master.variables), model.ModelSense, model.ObjCon, model.NumQNZs),
@@ -116,7 +121,8 @@ class Formulation:
 
     def _check_additions(self) -> None:
         """A plan's true value is computed from the instance, so additions may only restrict the plans."""
-        model, ours = self.model, self._master.variables
+        model = self.model
+        ours = self._master.variables
         model.update()
         advice = "side constraints may use `open` and your own variables; for more, see gbilevel.to_model"
         if any(part.index < 0 for part in ours) or any(part.index < 0 for part in self._own_rows):

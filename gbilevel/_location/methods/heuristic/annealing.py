@@ -9,12 +9,14 @@ import numpy as np
 from gbilevel._location.followers.compiled.value import plan_value
 from gbilevel._location.game import FREE, Game
 from gbilevel._location.kernels import tuning
-from gbilevel._location.kernels.arena import Arena, Scratch
+from gbilevel._location.kernels.arrays import GameArrays, Scratch
 from gbilevel._location.kernels.jit import helper, kernel
 from gbilevel._location.kernels.vectors import LANES, floats, ints, load, padded, plus, raised, total, where_above
 
 
 class Memory(NamedTuple):
+    """What one round remembers: the values of plans, and recent replies."""
+
     state: np.ndarray  # of the random numbers
     keys: np.ndarray  # by site, for hashing plans
     seen: np.ndarray  # by slot: a plan's hash. A collision costs a move, never a reported value.
@@ -69,26 +71,26 @@ def pick(fixed: np.ndarray, plan: np.ndarray, wanted: bool, state: np.ndarray) -
 
 
 @helper
-def _nearby(arena: Arena, fixed: np.ndarray, plan: np.ndarray, site: int, state: np.ndarray) -> int:
+def _nearby(arrays: GameArrays, fixed: np.ndarray, plan: np.ndarray, site: int, state: np.ndarray) -> int:
     """A closed free site that some customer who likes `site` likes too; -1 if none turns up."""
-    customers, sites = arena.rank.shape
+    customers, sites = arrays.rank.shape
     fan = int(uniform(state) * customers)
     for _ in range(min(customers, 60)):
         other = int(uniform(state) * customers)
-        fan = other if arena.rank[other, site] < arena.rank[fan, site] else fan
+        fan = other if arrays.rank[other, site] < arrays.rank[fan, site] else fan
     for _ in range(8 if customers else 0):
-        other = arena.order[fan, int(uniform(state) ** 2 * min(sites, 10 + sites // 20))]
+        other = arrays.order[fan, int(uniform(state) ** 2 * min(sites, 10 + sites // 20))]
         if fixed[other] == FREE and not plan[other]:
             return other
     return -1
 
 
 @helper
-def within_caps(arena: Arena, plan: np.ndarray) -> bool:
+def within_caps(arrays: GameArrays, plan: np.ndarray) -> bool:
     count, cost = 0, 0.0
     for site in range(len(plan)):
-        count, cost = count + plan[site], cost + (arena.leader_cost[site] if plan[site] else 0.0)
-    return count <= arena.most_sites and cost <= arena.budget
+        count, cost = count + plan[site], cost + (arrays.leader_cost[site] if plan[site] else 0.0)
+    return count <= arrays.most_sites and cost <= arrays.budget
 
 
 @helper
@@ -102,7 +104,7 @@ def _favourites(ranks: np.ndarray, chosen: np.ndarray, best: np.ndarray) -> None
 
 @kernel
 def anneal(
-    arena: Arena,
+    arrays: GameArrays,
     scratch: Scratch,
     solver: int,
     memory: Memory,
@@ -117,11 +119,11 @@ def anneal(
 
     A follower solve that passes `budget` is cut short, so on large instances values are estimates.
     """
-    sites, customers, counted = len(plan), len(arena.rank), arena.quota >= 0
+    sites, customers, counted = len(plan), len(arrays.rank), arrays.quota >= 0
     state, keys, seen, worth, exact, replies, recent, mine, rival, demand, ranks = memory
-    value = record = -np.inf
+    value = incumbent = -np.inf
     work, solves, stored, binding, key, leaving, entering = 0, 0, 0, 0, 1, -1, -1
-    while work < effort and not raised(arena.stop):
+    while work < effort and not raised(arrays.stop):
         cutoff = value + heat * (1 - work / effort) * np.log(1 - uniform(state))
         for site in (leaving, entering):
             if site >= 0:
@@ -129,7 +131,7 @@ def anneal(
         slot, work = key % tuning.REMEMBERED_PLANS, work + 300 + sites
         if seen[slot] != key:
             seen[slot], worth[slot], exact[slot] = key, np.inf, False
-            if not within_caps(arena, plan):
+            if not within_caps(arrays, plan):
                 worth[slot] = -np.inf
         if counted and not exact[slot] and worth[slot] > cutoff:
             _favourites(ranks, plan, mine)
@@ -140,7 +142,7 @@ def anneal(
                     break
             work += 2 * customers
         if not exact[slot] and worth[slot] > cutoff:
-            found, _, binding, spent = plan_value(arena, scratch, solver, plan, replies, binding, cutoff, budget)
+            found, _, binding, spent = plan_value(arrays, scratch, solver, plan, replies, binding, cutoff, budget)
             worth[slot], exact[slot] = min(worth[slot], found) if counted else found, found > cutoff
             work, solves = work + spent, solves + 1
             if counted:
@@ -150,8 +152,8 @@ def anneal(
                 stored += 1
         if worth[slot] > cutoff:
             value = worth[slot]
-            if value > record and not raised(arena.stop):
-                record = value
+            if value > incumbent and not raised(arrays.stop):
+                incumbent = value
                 for site in range(sites):
                     best[site] = plan[site]
         else:
@@ -160,14 +162,14 @@ def anneal(
                     plan[site], key = not plan[site], key ^ keys[site]
         kind = 0.5 if counted else uniform(state)
         leaving = pick(fixed, plan, True, state) if kind > 0.15 else -1
-        entering = _nearby(arena, fixed, plan, leaving, state) if leaving >= 0 and uniform(state) < 0.7 else -1
+        entering = _nearby(arrays, fixed, plan, leaving, state) if leaving >= 0 and uniform(state) < 0.7 else -1
         if entering < 0:
             entering = pick(fixed, plan, False, state)
         if kind > 0.85 and leaving >= 0:
             entering = -1
         if counted and min(leaving, entering) < 0:
             break
-    return record, solves
+    return incumbent, solves
 
 
 @helper

@@ -12,7 +12,7 @@ from gbilevel._location.game import FREE, Game
 from gbilevel._location.kernels import tuning
 from gbilevel._location.methods.first_plan import begin
 from gbilevel._location.methods.heuristic.breeding import Population
-from gbilevel._location.methods.heuristic.judge import Judge
+from gbilevel._location.methods.heuristic.evaluator import Evaluator
 from gbilevel._location.methods.heuristic.rounds import Annealer, Rounds
 from gbilevel._location.starts import growing
 
@@ -21,11 +21,13 @@ class Heuristic:
     """The `Improver` for all-or-nothing customers."""
 
     def __init__(self, game: Game, run: Run) -> None:
-        self.game, self.run, self.follower = game, run, CompiledFollower(game, run)
-        self.judge = Judge(self.follower)
+        self.game = game
+        self.run = run
+        self.follower = CompiledFollower(game, run)
+        self.evaluator = Evaluator(self.follower)
         run.tracker.ran("heuristic")
         begin(game, run, self.follower, insist=False)
-        self._start = self.judge.best
+        self._start = self.evaluator.best
 
     @cached_property
     def _annealer(self) -> Annealer:
@@ -33,11 +35,11 @@ class Heuristic:
 
     @cached_property
     def rounds(self) -> Rounds:
-        return Rounds(self.judge, self._annealer, self._start)
+        return Rounds(self.evaluator, self._annealer, self._start)
 
     @cached_property
     def population(self) -> Population:
-        return Population(self.judge, self.follower, self._start)
+        return Population(self.evaluator, self.follower, self._start)
 
     def warm_up(self) -> None:
         self.rounds.improve(1, 1, 1)
@@ -46,7 +48,8 @@ class Heuristic:
 
     def construct(self) -> None:
         """Where the number of sites is free, try evenly spread plans of growing size."""
-        game, best = self.game, -np.inf
+        game = self.game
+        best = -np.inf
         if game.counted:
             return
         for plan in growing(game, 1.15, self.run.clock.check):
@@ -54,8 +57,9 @@ class Heuristic:
                 break
             value = self._annealer.anneal(plan, 0, seed=0, effort=1)
             if value > best and (plan & (game.fixed == FREE)).any():
-                best, self._start = value, plan
-        self.judge.verify(best, self._start, insist=False)
+                best = value
+                self._start = plan
+        self.evaluator.evaluate(best, self._start, insist=False)
 
     def improve(self, patience: int, moves: int, most: int = 1_000_000) -> None:
         """Until `patience` attempts bring nothing, or for `most` steps. Annealing begins with `moves` a site."""

@@ -9,11 +9,13 @@ import numpy as np
 
 
 class Relaxation(Protocol):
-    bound: float  # its own, on the plans that beat the record
+    """A bound that falls for as long as it is given time."""
+
+    bound: float  # its own, on the plans that beat the incumbent
     fixed: np.ndarray  # a partial solution that all such plans extend
 
     def stages(self) -> Iterator[np.ndarray]:
         """Lower `bound` without branching, until that gains little. Yields the fractional plan after each stage."""
 
-    def work(self, threads: int, judge: Callable[[np.ndarray], None]) -> None:
-        """Lower `bound` until the clock stops. It can be called again. `judge` must settle a plan that it is given."""
+    def work(self, threads: int, evaluate: Callable[[np.ndarray], None]) -> None:
+        """Lower `bound` until the clock stops. It can be called again. `evaluate` gets each leaf's plan."""

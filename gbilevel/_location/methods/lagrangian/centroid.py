@@ -10,7 +10,7 @@ import numpy as np
 from gbilevel._engine.run import Run
 from gbilevel._location.game import FREE, OPEN, Game
 from gbilevel._location.kernels import tuning
-from gbilevel._location.kernels.arena import make_arena, make_scratch
+from gbilevel._location.kernels.arrays import make_arrays, make_scratch
 from gbilevel._location.methods.lagrangian.play import make_mixture, play_round
 from gbilevel._location.methods.search.centroid.unserved import unserved
 
@@ -18,15 +18,21 @@ _MOST_ROUNDS = 60_000  # the replies' weights, 1 + 2 + ..., must fit in 31 bits
 
 
 class Bounder:
+    """The `Relaxation` for fixed counts, by fictitious play."""
+
     def __init__(self, game: Game, run: Run) -> None:
-        self.game, self.run = game, run
-        self.bound, self.fixed = math.inf, game.fixed
+        self.game = game
+        self.run = run
+        self.bound = math.inf
+        self.fixed = game.fixed
         mixture = make_mixture(game, unserved(game, run.clock.check))
-        self._memory = make_arena(game, game.income, run.clock.flag), make_scratch(game), mixture
-        self._count, self._rounds = game.leader_count - int((game.fixed == OPEN).sum()), 0
+        self._memory = make_arrays(game, game.income, run.clock.flag), make_scratch(game), mixture
+        self._count = game.leader_count - int((game.fixed == OPEN).sum())
+        self._rounds = 0
 
     def _play(self, until: int) -> None:
-        free, plane = self.fixed == FREE, self._memory[2].plane
+        free = self.fixed == FREE
+        plane = self._memory[2].plane
         length = tuning.CLIMB * self._count / max(int(free.sum()), 1)
         while self._rounds < until and not self.run.tracker.proven:
             self.run.clock.check()
@@ -41,5 +47,5 @@ class Bounder:
             self._play(rounds)
             yield self._memory[2].plan + (self.fixed == OPEN)
 
-    def work(self, threads: int, judge: Callable[[np.ndarray], None]) -> None:
+    def work(self, threads: int, evaluate: Callable[[np.ndarray], None]) -> None:
         self._play(_MOST_ROUNDS)

@@ -17,15 +17,19 @@ _STAGES = 12
 
 
 class Bounder:
-    """It fixes nothing, so its bound holds for every plan, and it needs no record."""
+    """It fixes nothing, so its bound holds for every plan, and it needs no incumbent."""
 
     def __init__(self, game: Game, run: Run) -> None:
-        self.game, self.run, self.fixed = game, run, game.fixed
+        self.game = game
+        self.run = run
+        self.fixed = game.fixed
         self.bound = min(game.ceiling, mirror_bound(game))
 
     def stages(self) -> Iterator[np.ndarray]:
-        tree, state = HuffExplorer(self.game, self.run), self.fixed
-        opened, base = state == OPEN, tree.field.pull(state == OPEN)
+        tree = HuffExplorer(self.game, self.run)
+        state = self.fixed
+        opened = state == OPEN
+        base = tree.tables.pull(state == OPEN)
         left = tree.size - int(opened.sum())
         if not 0 < left < (state == FREE).sum():
             plan = opened | ((state == FREE) & (left > 0))
@@ -35,7 +39,8 @@ class Bounder:
         start = tree.first_start(state, base, left)
         for stage in range(_STAGES):
             self.run.clock.check()
-            rows, memory = tree.oppose(state, base, left, start), (tree.field, tree.bench, tree.mixer, tree.found)
+            rows = tree.oppose(state, base, left, start)
+            memory = (tree.tables, tree.workspace, tree.mixer, tree.found)
             pace = ROOT.pace * 0.6**stage
             bound, _ = tighten(*memory, state.copy(), base, start.level, rows, left, -math.inf, ROOT.steps, pace, 4)
             self._lower(bound)
@@ -46,5 +51,5 @@ class Bounder:
         self.bound = min(self.bound, bound + 1e-12 * self.game.ceiling)
         self.run.tracker.tighten(self.bound)
 
-    def work(self, threads: int, judge: Callable[[np.ndarray], None]) -> None:
+    def work(self, threads: int, evaluate: Callable[[np.ndarray], None]) -> None:
         """The search has this bound already, and lowers it faster."""

@@ -37,6 +37,8 @@ _LEAST_WEIGHT = 1e-4  # from which a market can still come back
 
 
 class AddRows(NamedTuple):
+    """The rows that are relaxed, and the data of what is left."""
+
     order: np.ndarray
     depth: np.ndarray  # by customer: at how many of its first sites it can be held
     pays: np.ndarray  # by customer and place, never rising; a single column if it is constant
@@ -60,7 +62,7 @@ class Guess(NamedTuple):
     tolls: np.ndarray
 
 
-class Slate(NamedTuple):
+class Workspace(NamedTuple):
     """Working memory for one thread."""
 
     plane: np.ndarray  # the average: a slope for each site, and last the constant
@@ -78,7 +80,8 @@ def make_rows(game: Game, check: Callable[[], None]) -> AddRows:
     holdable = estimating.subsets(game, game.fixed, check, quick=True)
     depth = np.where(holdable, game.rank, -1).max(axis=1, initial=-1).astype(np.int64) + 1
     order = game.order[:, : max(1, depth.max(initial=0))]
-    pays, lures = game.net, game.follower_income
+    pays = game.net
+    lures = game.follower_income
     if pays.shape[1] > 1:
         ranked = np.take_along_axis(most_when_held(game, holdable), order, 1)
         pays = np.maximum.accumulate(ranked[:, ::-1], axis=1)[:, ::-1]
@@ -108,17 +111,23 @@ def first_guess(rows: AddRows) -> Guess:
     return Guess(np.full(sites, 0.1), multipliers, np.full(markets, 1 / markets), np.zeros(len(rows.cap_limits)))
 
 
-def make_slate(rows: AddRows) -> Slate:
+def make_workspace(rows: AddRows) -> Workspace:
     markets, sites = rows.allowance.shape
     lines = (np.zeros(length) for length in (sites + 1, sites + 1, sites, sites, markets))
-    return Slate(*lines, *(np.zeros((markets + 1, sites)) for _ in range(4)))  # type: ignore[call-arg]
+    return Workspace(*lines, *(np.zeros((markets + 1, sites)) for _ in range(4)))  # type: ignore[call-arg]
 
 
 @helper
-def _price_customers(rows: AddRows, guess: Guess, slate: Slate, market: int) -> None:
+def _price_customers(rows: AddRows, guess: Guess, workspace: Workspace, market: int) -> None:
     """Add the market's customers to the plane. Each price is v where the fractions first make a whole site."""
-    plan, weight, values, charges, slopes = guess.plan, guess.weights[market], slate.values, slate.charges, slate.slopes
-    lured, stiffness, earned, constant = slate.lured[market], slate.stiffness[market], rows.bonus[market], 0.0
+    plan, weight, values, charges, slopes = (
+        guess.plan,
+        guess.weights[market],
+        workspace.values,
+        workspace.charges,
+        workspace.slopes,
+    )
+    lured, stiffness, earned, constant = workspace.lured[market], workspace.stiffness[market], rows.bonus[market], 0.0
     wide, wide_lures = 0xFFFF if rows.pays.shape[1] > 1 else 0, 0xFFFF if rows.lures.shape[1] > 1 else 0
     for j in range(rows.start[market], rows.start[market + 1]):
         ranking, pays, lures = rows.order[j], rows.pays[j], rows.lures[j]
@@ -139,13 +148,13 @@ def _price_customers(rows: AddRows, guess: Guess, slate: Slate, market: int) -> 
             slopes[site] += values[above] - price
             lured[site] += lure * held
             stiffness[site] += lure * place
-    slate.earned[market] = earned
+    workspace.earned[market] = earned
     slopes[-1] += constant + weight * rows.bonus[market]
 
 
 @helper
-def _make_plane(rows: AddRows, guess: Guess, slate: Slate) -> None:
-    slopes, (markets, sites) = slate.slopes, rows.allowance.shape
+def _make_plane(rows: AddRows, guess: Guess, workspace: Workspace) -> None:
+    slopes, (markets, sites) = workspace.slopes, rows.allowance.shape
     slopes[-1] = 0.0
     for site in range(sites):
         slopes[site] = -rows.cost[site]
@@ -156,16 +165,16 @@ def _make_plane(rows: AddRows, guess: Guess, slate: Slate) -> None:
     for market in range(markets):
         for site in range(sites):
             multiplier = guess.multipliers[market, site]
-            slate.charges[site] = multiplier + (slate.charges[site] if market % rows.span else 0.0)
-            slate.lured[market, site] = slate.stiffness[market, site] = 0.0
+            workspace.charges[site] = multiplier + (workspace.charges[site] if market % rows.span else 0.0)
+            workspace.lured[market, site] = workspace.stiffness[market, site] = 0.0
             if multiplier > 0:
                 slopes[site] -= multiplier * rows.allowance[market, site]
                 slopes[-1] += multiplier * rows.allowance[market, site]
-        _price_customers(rows, guess, slate, market)
+        _price_customers(rows, guess, workspace, market)
 
 
 @helper
-def _move_multipliers(rows: AddRows, guess: Guess, slate: Slate, length: float, blend: float) -> None:
+def _move_multipliers(rows: AddRows, guess: Guess, workspace: Workspace, length: float, blend: float) -> None:
     """Each step is divided by its row's stiffness (Pock and Chambolle's diagonal preconditioning)."""
     markets, sites = rows.allowance.shape
     for site in range(sites):
@@ -174,27 +183,27 @@ def _move_multipliers(rows: AddRows, guess: Guess, slate: Slate, length: float, 
             later = rows.span - market % rows.span
             if later == 1:
                 lured = stiffness = weight = 0.0
-            lured, weight = lured + slate.lured[market, site], weight + guess.weights[market]
-            stiffness += slate.stiffness[market, site]
-            overall += guess.weights[market] * slate.stiffness[market, site]
-            slate.smoothed[market, site] += blend * (stiffness - slate.smoothed[market, site])
+            lured, weight = lured + workspace.lured[market, site], weight + guess.weights[market]
+            stiffness += workspace.stiffness[market, site]
+            overall += guess.weights[market] * workspace.stiffness[market, site]
+            workspace.smoothed[market, site] += blend * (stiffness - workspace.smoothed[market, site])
             allowance, before = rows.allowance[market, site], guess.multipliers[market, site]
             if allowance < np.inf:
                 overall += guess.weights[market] * allowance
-                scale = slate.smoothed[market, site] + allowance + rows.cost[site] + 1e-9 * rows.income
+                scale = workspace.smoothed[market, site] + allowance + rows.cost[site] + 1e-9 * rows.income
                 step = length * weight / later * (lured - allowance * (1 - guess.plan[site])) / scale
-                guess.multipliers[market, site] = max(before + _MOMENTUM * slate.drift[market, site] + step, 0.0)
-                slate.drift[market, site] = guess.multipliers[market, site] - before
+                guess.multipliers[market, site] = max(before + _MOMENTUM * workspace.drift[market, site] + step, 0.0)
+                workspace.drift[market, site] = guess.multipliers[market, site] - before
         overall += rows.cost[site] + 1e-9 * rows.income
-        slate.smoothed[markets, site] += blend * (overall - slate.smoothed[markets, site])
+        workspace.smoothed[markets, site] += blend * (overall - workspace.smoothed[markets, site])
 
 
 @helper
-def _move_plan(rows: AddRows, guess: Guess, slate: Slate, fixed: np.ndarray, length: float) -> None:
-    plan, stiffness, drift = guess.plan, slate.smoothed[-1], slate.drift[-1]
+def _move_plan(rows: AddRows, guess: Guess, workspace: Workspace, fixed: np.ndarray, length: float) -> None:
+    plan, stiffness, drift = guess.plan, workspace.smoothed[-1], workspace.drift[-1]
     for site in range(len(plan)):
         if fixed[site] == FREE:
-            moved = plan[site] + _MOMENTUM * drift[site] + length * slate.slopes[site] / stiffness[site]
+            moved = plan[site] + _MOMENTUM * drift[site] + length * workspace.slopes[site] / stiffness[site]
             moved = min(max(moved, 0.0), 1.0)
             plan[site], drift[site] = moved, moved - plan[site]
     for cap in range(len(guess.tolls)):
@@ -206,16 +215,16 @@ def _move_plan(rows: AddRows, guess: Guess, slate: Slate, fixed: np.ndarray, len
 
 
 @helper
-def _move_weights(rows: AddRows, guess: Guess, slate: Slate, length: float) -> None:
+def _move_weights(rows: AddRows, guess: Guess, workspace: Workspace, length: float) -> None:
     weights, worst, whole = guess.weights, np.inf, 0.0
     for market in range(len(weights)):
-        worst = min(worst, slate.earned[market])
+        worst = min(worst, workspace.earned[market])
     for market in range(len(weights)):
-        lead = (slate.earned[market] - worst) / rows.income
-        slate.earned[market] = max(weights[market] * math.exp(-_WEIGHT_STEP * length * lead), _LEAST_WEIGHT)
-        whole += slate.earned[market]
+        lead = (workspace.earned[market] - worst) / rows.income
+        workspace.earned[market] = max(weights[market] * math.exp(-_WEIGHT_STEP * length * lead), _LEAST_WEIGHT)
+        whole += workspace.earned[market]
     for market in range(len(weights)):
-        weight = slate.earned[market] / whole
+        weight = workspace.earned[market] / whole
         for site in range(len(guess.plan) if rows.span == 1 else 0):  # a scenario's multipliers go with its weight
             guess.multipliers[market, site] *= weight / weights[market]
         weights[market] = weight
@@ -233,24 +242,24 @@ def highest(plane: np.ndarray, fixed: np.ndarray) -> float:
 
 @kernel
 def descend(
-    rows: AddRows, guess: Guess, slate: Slate, fixed: np.ndarray,
+    rows: AddRows, guess: Guess, workspace: Workspace, fixed: np.ndarray,
     steps: int, length: float, halving: float, cutoff: float, stop: np.ndarray,
 ) -> float:  # fmt: skip
     """A bound on the plans that extend `fixed`. The steps have halved in `length` after `halving` of them."""
-    bound, plane = np.inf, slate.plane
+    bound, plane = np.inf, workspace.plane
     for site in range(len(fixed)):
         guess.plan[site] = 1.0 if fixed[site] == OPEN else 0.0 if fixed[site] == CLOSED else guess.plan[site]
-        for line in range(len(slate.drift)):
-            slate.drift[line, site] = 0.0
+        for line in range(len(workspace.drift)):
+            workspace.drift[line, site] = 0.0
     for step in range(steps):
-        _make_plane(rows, guess, slate)
+        _make_plane(rows, guess, workspace)
         blend, now = _MEMORY / (step + _MEMORY), length / math.sqrt(1 + 3 * step / halving)
         for site in range(len(plane)):
-            plane[site] = (1 - blend) * plane[site] + blend * slate.slopes[site]
+            plane[site] = (1 - blend) * plane[site] + blend * workspace.slopes[site]
         bound = min(bound, highest(plane, fixed))
         if bound <= cutoff or raised(stop):
             break
-        _move_multipliers(rows, guess, slate, now, max(blend, 0.1))
-        _move_plan(rows, guess, slate, fixed, now)
-        _move_weights(rows, guess, slate, now)
+        _move_multipliers(rows, guess, workspace, now, max(blend, 0.1))
+        _move_plan(rows, guess, workspace, fixed, now)
+        _move_weights(rows, guess, workspace, now)
     return bound

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gbilevel._location.game import FREE, OPEN, Game
-from gbilevel._location.kernels.arena import Arena, Scratch
+from gbilevel._location.kernels.arrays import GameArrays, Scratch
 from gbilevel._location.kernels.jit import helper, kernel
 from gbilevel._location.methods.search.centroid.guess import answer_guess
 
@@ -25,6 +25,8 @@ _MEMORY = 4.0  # round t has the weight 4 / (t + 4) in the average of planes, so
 
 
 class Mixture(NamedTuple):
+    """The replies played so far, and the leader's fractional plan."""
+
     lost: np.ndarray  # by customer and place: the weight of the replies that beat all sites after that one
     weight: np.ndarray  # one number: that of all replies
     opened: np.ndarray  # the sites fixed open
@@ -37,7 +39,8 @@ class Mixture(NamedTuple):
 
 
 def make_mixture(game: Game, unserved: np.ndarray) -> Mixture:
-    free, opened = game.fixed == FREE, game.fixed == OPEN
+    free = game.fixed == FREE
+    opened = game.fixed == OPEN
     plan = free * ((game.leader_count - opened.sum()) / max(free.sum(), 1))
     return Mixture(
         np.zeros((game.customers, game.sites), np.int32),  # pages that are never touched cost nothing
@@ -53,27 +56,27 @@ def make_mixture(game: Game, unserved: np.ndarray) -> Mixture:
 
 
 @helper
-def _mix_in(arena: Arena, mixture: Mixture, weight: int) -> None:
+def _mix_in(arrays: GameArrays, mixture: Mixture, weight: int) -> None:
     sites = len(mixture.plan)
     mixture.weight[0] += weight
-    for j in range(len(arena.order)):
-        ranking, place = arena.order[j], 0
+    for j in range(len(arrays.order)):
+        ranking, place = arrays.order[j], 0
         while place < sites - 1 and mixture.reply[ranking[place]] != 0:
             place += 1
-        rank = arena.rank[j, ranking[place]]
-        while place < sites - 1 and arena.rank[j, ranking[place + 1]] == rank:  # the leader wins these ties
+        rank = arrays.rank[j, ranking[place]]
+        while place < sites - 1 and arrays.rank[j, ranking[place + 1]] == rank:  # the leader wins these ties
             place += 1
         mixture.lost[j, place] += weight
 
 
 @helper
-def _make_plane(arena: Arena, mixture: Mixture) -> None:
+def _make_plane(arrays: GameArrays, mixture: Mixture) -> None:
     """Each price is v where the fractions first make a whole site."""
     plan, slopes, values, whole = mixture.plan, mixture.slopes, mixture.values, mixture.weight[0]
     for site in range(len(slopes)):
         slopes[site] = -mixture.unserved[site]
-    for j in range(len(arena.order)):
-        ranking, lost, share = arena.order[j], mixture.lost[j], arena.demand[j] / whole
+    for j in range(len(arrays.order)):
+        ranking, lost, share = arrays.order[j], mixture.lost[j], arrays.demand[j] / whole
         place, held, kept, price = 0, 0.0, whole, 0.0
         while place < len(plan) and kept > 0:
             held += plan[ranking[place]] + mixture.opened[ranking[place]]
@@ -106,12 +109,12 @@ def _climb(mixture: Mixture, fixed: np.ndarray, count: int, length: float) -> No
 
 @kernel
 def play_round(
-    arena: Arena, scratch: Scratch, mixture: Mixture, fixed: np.ndarray, count: int, turn: int, length: float
+    arrays: GameArrays, scratch: Scratch, mixture: Mixture, fixed: np.ndarray, count: int, turn: int, length: float
 ) -> None:
     """Round number `turn`, with `count` sites for the leader to choose. It improves `mixture.plane`."""
-    answer_guess(arena, scratch, mixture.opened, mixture.plan, mixture.reply, 1.0)
-    _mix_in(arena, mixture, turn + 1)
-    _make_plane(arena, mixture)
+    answer_guess(arrays, scratch, mixture.opened, mixture.plan, mixture.reply, 1.0)
+    _mix_in(arrays, mixture, turn + 1)
+    _make_plane(arrays, mixture)
     for site in range(len(mixture.plane)):
         mixture.plane[site] += _MEMORY / (turn + _MEMORY) * (mixture.slopes[site] - mixture.plane[site])
     _climb(mixture, fixed, count, length)

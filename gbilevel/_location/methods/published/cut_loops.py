@@ -9,9 +9,9 @@ import numpy as np
 
 from gbilevel._engine.rows import row
 from gbilevel._location.cuts import b, c, d, f, initial_c
-from gbilevel._location.cuts.situation import Situation
 from gbilevel._location.masters.master import Master
-from gbilevel._location.methods.published.procedure import Estimate, Procedure
+from gbilevel._location.masters.situation import Situation
+from gbilevel._location.methods.procedure import Estimate, Procedure
 from gbilevel._location.starts import first_plan
 
 
@@ -38,7 +38,7 @@ class DynamicCuts(Procedure):
 
 
 class CentroidCuts(Procedure):
-    """One b-cut an iteration, or failing that an f-cut with weakened b-cuts, until the bound meets the record."""
+    """One b-cut an iteration, or failing that an f-cut with weakened b-cuts, until the bound meets the incumbent."""
 
     assumes = Procedure.assumes | b.FAMILY.assumes
 
@@ -53,7 +53,7 @@ class CentroidCuts(Procedure):
 
     def estimates(self, fixed: np.ndarray) -> Iterator[Estimate]:
         for estimate in super().estimates(fixed):
-            # b-cuts speak only of plans that beat the record.
+            # b-cuts speak only of plans that beat the incumbent.
             yield estimate._replace(bound=max(estimate.bound, self.run.tracker.value))
             if estimate.bound <= self.run.tracker.cutoff:
                 return
@@ -66,7 +66,7 @@ class CentroidCuts(Procedure):
     def _quote_reply(self, situation: Situation) -> None:
         outcome = self.follower.answer(situation.plan)
         self.follower.submit(outcome)
-        situation.record = self.run.tracker.value
+        situation.incumbent = self.run.tracker.value
         self.add("f", f.separate(situation, outcome))
         self.add("weak-b", b.separate(situation, weakened=True, any_open=self.any_open))
 

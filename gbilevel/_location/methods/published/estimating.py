@@ -9,10 +9,10 @@ from gurobipy import GRB
 
 from gbilevel._engine.rows import Row, row
 from gbilevel._location.cuts import estimating, pairwise
-from gbilevel._location.cuts.situation import Situation
 from gbilevel._location.game import CLOSED, OPEN, Game
 from gbilevel._location.masters.master import Master
-from gbilevel._location.methods.published.procedure import Estimate, Procedure
+from gbilevel._location.masters.situation import Situation
+from gbilevel._location.methods.procedure import Estimate, Procedure
 from gbilevel._location.payoff import best_rank, possible_favourites
 
 
@@ -70,7 +70,9 @@ class CapacityEstimatingProblem(Procedure):
 
     def _single_rows(self, situation: Situation) -> Iterator[Row]:
         """Rows (27): a follower site is above j's favourite, so r cannot use what it ranks below all of those."""
-        game, (held, serve) = self.game, (self.master.columns.held, self.master.columns.serve)
+        game = self.game
+        held = self.master.columns.held
+        serve = self.master.columns.serve
         lost = ~self.holdable[np.arange(game.customers), situation.favourite]
         for r in range(game.customers):
             situation.check()
@@ -87,6 +89,7 @@ class CapacityEstimatingProblem(Procedure):
 
     def _pair_rows(self, situation: Situation) -> Iterator[Row]:
         """Rows (28)."""
-        held, serve = self.master.columns.held, self.master.columns.serve
+        held = self.master.columns.held
+        serve = self.master.columns.serve
         for j, r, allowed in pairwise.clashes(situation, self.holdable, situation.values[serve].sum(axis=1)):
             yield row((1, serve[[j, r]]), (1, held[r, situation.favourite[r]]), (-1, held[j, allowed]), upper=2)

@@ -11,16 +11,17 @@ import numpy as np
 from gbilevel._engine.parameters import with_params
 from gbilevel._engine.run import Run
 from gbilevel._errors import InputError, one_of
-from gbilevel._location.data.rules import Rules
 from gbilevel._location.followers.two_step import TwoStepFollower
 from gbilevel._location.game import CLOSED, FREE, OPEN, Game
+from gbilevel._location.methods.procedure import Estimate, Procedure
 from gbilevel._location.methods.published.local_search import climb
-from gbilevel._location.methods.published.procedure import Estimate, Procedure
+from gbilevel._location.methods.variant import Variant
 from gbilevel._location.outcome import Outcome
 from gbilevel._location.payoff import best_rank, usable
 
 
-def procedure_name(rules: Rules, name: str | None) -> str:
+def procedure_name(variant: str, name: str | None) -> str:
+    rules = Variant.named(variant)
     if not rules.procedures:
         raise InputError(f"the {rules.name} game has no published procedure")
     return (
@@ -33,7 +34,7 @@ def procedure_name(rules: Rules, name: str | None) -> str:
 @contextmanager
 def open_procedure(game: Game, run: Run, name: str) -> Iterator[Procedure]:
     with run.new_model("estimating", master=True) as model, with_params(model, run.master_params):
-        yield game.rules.procedures[name](model, game, run, TwoStepFollower(game, run))
+        yield Variant.named(game.instance.variant).procedures[name](model, game, run, TwoStepFollower(game, run))
 
 
 def estimates(procedure: Procedure, fixed: np.ndarray) -> Iterator[Estimate]:

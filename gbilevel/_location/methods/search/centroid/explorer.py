@@ -9,24 +9,26 @@ import numpy as np
 
 from gbilevel._engine.run import Run
 from gbilevel._location.game import Game
-from gbilevel._location.methods.search.centroid.chart import Chart, make_chart
-from gbilevel._location.methods.search.centroid.desk import make_desk
 from gbilevel._location.methods.search.centroid.pool import make_pool
+from gbilevel._location.methods.search.centroid.ranks import RankTables, rank_tables
 from gbilevel._location.methods.search.centroid.tree import explore_centroid, make_path
 from gbilevel._location.methods.search.centroid.unserved import unserved
+from gbilevel._location.methods.search.centroid.workspace import make_workspace
 from gbilevel._location.methods.search.explorer import StackExplorer
-from gbilevel._location.methods.search.pile import Explorer, Task
+from gbilevel._location.methods.search.open_nodes import Explorer, Node
 
 
 def explorers(game: Game, run: Run) -> Callable[[], Explorer]:
-    return partial(CentroidExplorer, game, run, unserved(game, run.clock.check), make_chart(game))
+    return partial(CentroidExplorer, game, run, unserved(game, run.clock.check), rank_tables(game))
 
 
 class CentroidExplorer(StackExplorer):
-    def __init__(self, game: Game, run: Run, idle: np.ndarray, chart: Chart) -> None:
-        super().__init__(game, run, game.leader_count)
-        self.memory = make_pool(game, idle), make_path(game), chart, make_desk(game, chart)
+    """The `Explorer` for fixed counts and all-or-nothing customers."""
 
-    def _call(self, task: Task, cutoff: float, budget: int) -> tuple[int, bool, int, int]:
-        memory = self.arena, self.scratch, self.solver, *self.memory, self.replies, self.states, self.plan
+    def __init__(self, game: Game, run: Run, idle: np.ndarray, ranks: RankTables) -> None:
+        super().__init__(game, run, game.leader_count)
+        self.memory = make_pool(game, idle), make_path(game), ranks, make_workspace(game, ranks)
+
+    def _call(self, node: Node, cutoff: float, budget: int) -> tuple[int, bool, int, int]:
+        memory = self.arrays, self.scratch, self.solver, *self.memory, self.replies, self.states, self.plan
         return explore_centroid(*memory, self.game.leader_count, max(cutoff, -1.0), budget)

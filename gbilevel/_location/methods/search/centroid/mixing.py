@@ -1,7 +1,7 @@
 """Mixing stored replies.
 
 Row r of `shares` says how much of what the leader still needs against reply r each candidate would
-bring. A plan that beats the record collects at least 1 in every row, and so in any weighted average
+bring. A plan that beats the incumbent collects at least 1 in every row, and so in any weighted average
 of rows. Good weights are an equilibrium of a matrix game, which a few primal-dual steps (Chambolle
 and Pock) approach. Any weights are valid, so nothing depends on how close they come.
 """
@@ -91,14 +91,14 @@ def mix(
     left: int,
     guess: np.ndarray,
     weights: np.ndarray,
-    workspace: np.ndarray,
+    mixtures: np.ndarray,
 ) -> tuple[float, float]:
     """Improve `weights`, and `guess`, the leader's fractional choice of `left` sites.
 
-    Leaves the best mixture in `workspace[0]`. Returns the sum of its `left` largest shares and the least of them.
+    Leaves the best mixture in `mixtures[0]`. Returns the sum of its `left` largest shares and the least of them.
     """
     width = len(live)
-    best, mixed, ahead, caps = workspace[0][:width], workspace[1][:width], workspace[2][:width], workspace[3]
+    best, mixed, ahead, caps = mixtures[0][:width], mixtures[1][:width], mixtures[2][:width], mixtures[3]
     for r in range(len(weights)):
         caps[r] = r < rows
         weights[r] *= r < rows

@@ -20,7 +20,7 @@ import numpy as np
 
 from gbilevel._location.game import Game
 from gbilevel._location.kernels import tuning
-from gbilevel._location.kernels.arena import Arena
+from gbilevel._location.kernels.arrays import GameArrays
 from gbilevel._location.kernels.jit import helper
 from gbilevel._location.kernels.vectors import (
     LANES,
@@ -42,6 +42,8 @@ from gbilevel._location.payoff import best_rank
 
 
 class ReplyPool(NamedTuple):
+    """Stored replies, each with the customers that a site keeps against it."""
+
     keeps: np.ndarray  # slots, words of 32 customers, sites
     when: np.ndarray  # slots, sites: 0 where the reply is open
     weight: np.ndarray  # by slot: its part in the last mixture
@@ -59,9 +61,11 @@ class ReplyPool(NamedTuple):
 
 def make_pool(game: Game, unserved: np.ndarray) -> ReplyPool:
     customers = np.argsort(-game.demand, kind="stable")  # so that most words have no high digits
-    words, width = max(1, -(-len(customers) // 32)), padded(game.sites)
+    words = max(1, -(-len(customers) // 32))
+    width = padded(game.sites)
     demand = np.r_[game.demand[customers], np.zeros(32 * words - len(customers))].reshape(words, 32)
-    mean, step = demand.sum() / max(len(customers), 1), game.scale.step
+    mean = demand.sum() / max(len(customers), 1)
+    step = game.scale.step
     unit = step if mean <= 2 * tuning.UNITS_A_CUSTOMER * step else mean / tuning.UNITS_A_CUSTOMER
     units = np.ceil(demand / unit).astype(np.int64)
     digits = range(int(units.max()).bit_length() * bool((units.ravel()[: len(customers)] != 1).any()))
@@ -86,24 +90,25 @@ def make_pool(game: Game, unserved: np.ndarray) -> ReplyPool:
         wins = (game.rank <= best_rank(game, game.rivals, slice(None))[:, None]) & (game.income > 0)
         marks = np.pad(wins[customers], ((0, 32 * words - len(customers)), (0, width - game.sites)))
         pool.keeps[0] = np.packbits(np.ascontiguousarray(marks.T), axis=1, bitorder="little").view("<i4").T
-        pool.when[0], pool.size[0] = ~game.rivals, 1
+        pool.when[0] = ~game.rivals
+        pool.size[0] = 1
     return pool
 
 
 @helper
-def pin_reach(arena: Arena, pool: ReplyPool) -> None:
+def pin_reach(arrays: GameArrays, pool: ReplyPool) -> None:
     """With limited reach, bring slot 0 back to the front."""
     queue, place = pool.queue, 0
-    while not arena.symmetric and queue[place] != 0:
+    while not arrays.symmetric and queue[place] != 0:
         place += 1
     queue[0], queue[place] = queue[place], queue[0]
 
 
 @helper
-def store_reply(arena: Arena, pool: ReplyPool, when: np.ndarray) -> int:
+def store_reply(arrays: GameArrays, pool: ReplyPool, when: np.ndarray) -> int:
     """Put a reply at the front, in place of the least useful one. Returns its slot."""
-    queue, order, rank, sites = pool.queue, arena.order, arena.rank, len(when)
-    pin_reach(arena, pool)
+    queue, order, rank, sites = pool.queue, arrays.order, arrays.rank, len(when)
+    pin_reach(arrays, pool)
     last = min(pool.size[0], len(queue) - 1)
     pool.size[0], slot = last + 1, queue[last]
     for place in range(last, 0, -1):
@@ -124,12 +129,12 @@ def store_reply(arena: Arena, pool: ReplyPool, when: np.ndarray) -> int:
     for site in range(sites):
         pool.when[slot, site] = when[site]
         if when[site] == 0:
-            _lift(arena, keeps, pool.customers, pool.stolen, site)
+            _lift(arrays, keeps, pool.customers, pool.stolen, site)
     return slot
 
 
 @helper
-def _lift(arena: Arena, keeps: np.ndarray, customers: np.ndarray, stolen: np.ndarray, site: int) -> None:
+def _lift(arrays: GameArrays, keeps: np.ndarray, customers: np.ndarray, stolen: np.ndarray, site: int) -> None:
     """The substitute is the site that takes the most of this one's demand, of those open to the follower."""
     for other in range(len(stolen)):
         stolen[other] = 0
@@ -138,16 +143,16 @@ def _lift(arena: Arena, keeps: np.ndarray, customers: np.ndarray, stolen: np.nda
         bits = keeps[word, site] & 0xFFFFFFFF
         while bits:
             j, bits = customers[32 * word + lowest_bit(bits)], bits & (bits - 1)
-            for place in range(arena.rank[j, site]):
-                other = arena.order[j, place]
-                stolen[other] += arena.demand[j] if arena.follower_cost[0, other] == 0 else 0.0
+            for place in range(arrays.rank[j, site]):
+                other = arrays.order[j, place]
+                stolen[other] += arrays.demand[j] if arrays.follower_cost[0, other] == 0 else 0.0
                 best = other if stolen[other] > stolen[best] else best
     for word in range(len(keeps)):
         bits = keeps[word, site] & 0xFFFFFFFF
         while bits:
             bit, bits = lowest_bit(bits), bits & (bits - 1)
             j = customers[32 * word + bit]
-            if arena.rank[j, best] < arena.rank[j, site]:
+            if arrays.rank[j, best] < arrays.rank[j, site]:
                 keeps[word, site] &= ~np.int32(1 << bit)
 
 

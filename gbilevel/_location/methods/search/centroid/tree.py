@@ -1,6 +1,6 @@
 """The reply-pool search for the centroid game.
 
-A node has some sites open and `left` more to choose. To beat the record, those must collect a share
+A node has some sites open and `left` more to choose. To beat the incumbent, those must collect a share
 of at least 1 against every stored reply (`pool`), and against every mixture (`mixing`). So
 the node is pruned if the `left` largest shares fall short, and a candidate is dropped if it falls
 short even with the best others. Otherwise the search asks for a reply made for this node, and
@@ -17,15 +17,15 @@ import numpy as np
 from gbilevel._location.followers.compiled.value import plan_value
 from gbilevel._location.game import CLOSED, FREE, OPEN, Game
 from gbilevel._location.kernels import tuning
-from gbilevel._location.kernels.arena import UNLIMITED, Arena, Scratch
+from gbilevel._location.kernels.arrays import UNLIMITED, GameArrays, Scratch
 from gbilevel._location.kernels.jit import helper, inlined, kernel
 from gbilevel._location.kernels.vectors import LANES, floats, lanes_above, load, lowest_bit, padded, raised
-from gbilevel._location.methods.search.centroid.chart import Chart
-from gbilevel._location.methods.search.centroid.desk import Desk
 from gbilevel._location.methods.search.centroid.guess import answer_guess
 from gbilevel._location.methods.search.centroid.mixing import ONE, mix
 from gbilevel._location.methods.search.centroid.pool import ReplyPool, measure, pin_reach, store_reply
+from gbilevel._location.methods.search.centroid.ranks import RankTables
 from gbilevel._location.methods.search.centroid.refuter import refuted
+from gbilevel._location.methods.search.centroid.workspace import Workspace
 
 
 class Path(NamedTuple):
@@ -38,11 +38,12 @@ class Path(NamedTuple):
     rows: np.ndarray  # by depth; -1 before the first visit
     opened: np.ndarray  # working memory, as are the next two
     live: np.ndarray
-    workspace: np.ndarray
+    mixtures: np.ndarray
 
 
 def make_path(game: Game) -> Path:
-    depth, width = game.leader_count + 2, padded(game.sites)
+    depth = game.leader_count + 2
+    width = padded(game.sites)
     return Path(
         np.empty((depth, tuning.ROWS_AT_A_NODE, width), np.float32),
         np.zeros((depth, tuning.ROWS_AT_A_NODE), np.uint32),
@@ -101,16 +102,23 @@ def _promote(pool: ReplyPool, slots: np.ndarray, weights: np.ndarray, rows: int)
 
 @inlined
 def _refute_last(
-    arena: Arena, chart: Chart, desk: Desk, pool: ReplyPool, path: Path, state: np.ndarray, count: int, cutoff: float
+    arrays: GameArrays,
+    ranks: RankTables,
+    workspace: Workspace,
+    pool: ReplyPool,
+    path: Path,
+    state: np.ndarray,
+    count: int,
+    cutoff: float,
 ) -> tuple[int, int]:
     """Drop candidates for the last site, up to the first that stands. Returns their number and the work."""
     dropped, work = 0, 0
-    for site in chart.tour:
+    for site in ranks.tour:
         if path.live[site]:
             path.opened[count - 1] = site
-            worthless, effort = refuted(arena, chart, desk, pool, path.opened[:count], cutoff)
+            worthless, effort = refuted(arrays, ranks, workspace, pool, path.opened[:count], cutoff)
             work += effort
-            if not worthless or raised(arena.stop):
+            if not worthless or raised(arrays.stop):
                 break
             state[site], path.live[site], dropped = CLOSED, 0, dropped + 1
     return dropped, work
@@ -118,13 +126,13 @@ def _refute_last(
 
 @kernel
 def explore_centroid(
-    arena: Arena,
+    arrays: GameArrays,
     scratch: Scratch,
     solver: int,
     pool: ReplyPool,
     path: Path,
-    chart: Chart,
-    desk: Desk,
+    ranks: RankTables,
+    workspace: Workspace,
     replies: np.ndarray,
     states: np.ndarray,
     plan: np.ndarray,
@@ -134,7 +142,7 @@ def explore_centroid(
 ) -> tuple[int, bool, int, int]:
     """Search below `states[0]`. Returns how many states are left (-1 if stopped), whether `plan`
     beat `cutoff`, and the numbers of nodes and follower solves."""
-    live, mixed, when, sites = path.live, path.workspace[0], replies[0], len(plan)
+    live, mixed, when, sites = path.live, path.mixtures[0], replies[0], len(plan)
     row_work = (pool.keeps.shape[1] + len(pool.planes)) * len(live) // LANES + 20
     depth, nodes, solves, work, path.rows[0] = 0, 0, 0, 0, -1
     while depth >= 0:
@@ -146,17 +154,17 @@ def explore_centroid(
                 path.opened[count - left], left = site, left - 1
         opened = path.opened[: count - left]
         if path.rows[depth] < 0 and alive >= left:
-            pin_reach(arena, pool)
-            tried = tuning.STORED_REPLIES if left <= 1 and arena.symmetric else tuning.REPLIES_AT_A_NODE
+            pin_reach(arrays, pool)
+            tried = tuning.STORED_REPLIES if left <= 1 and arrays.symmetric else tuning.REPLIES_AT_A_NODE
             alive, scanned = _scan(pool, path, depth, state, opened, left, alive, cutoff, tried)
             work += scanned * row_work
-        if left == 1 and alive > 0 and not arena.symmetric:
-            dropped, effort = _refute_last(arena, chart, desk, pool, path, state, count, cutoff)
+        if left == 1 and alive > 0 and not arrays.symmetric:
+            dropped, effort = _refute_last(arrays, ranks, workspace, pool, path, state, count, cutoff)
             alive, work = alive - dropped, work + effort
         shares, slots, weights, guess = (path.shares[depth], path.slots[depth], path.weights[depth], path.guess[depth])
         rows, most = path.rows[depth], np.inf
         for turn in range(2 if alive >= left and rows > 0 else 0):
-            most, least = mix(shares, rows, live, left, guess, weights, path.workspace)
+            most, least = mix(shares, rows, live, left, guess, weights, path.mixtures)
             work += 20 * len(live)
             if most < np.inf:
                 alive = -1 if most < ONE else alive - _drop(mixed, ONE - most + least, live, state)
@@ -174,19 +182,19 @@ def explore_centroid(
                 heaviest = r if weights[r] > weights[heaviest] else heaviest
             for site in range(sites):
                 when[site] = pool.when[slots[heaviest], site]
-            taken, effort = answer_guess(arena, scratch, plan, guess, when, tuning.LOST_AT_A_SHARED_SITE)
+            taken, effort = answer_guess(arrays, scratch, plan, guess, when, tuning.LOST_AT_A_SHARED_SITE)
             work += effort
-            if arena.follower_total - taken <= cutoff or not arena.symmetric:
-                slot = store_reply(arena, pool, when)
+            if arrays.follower_total - taken <= cutoff or not arrays.symmetric:
+                slot = store_reply(arrays, pool, when)
                 if measure(pool, slot, opened, cutoff, live, shares[rows])[0] > 0:
                     slots[rows], weights[rows], rows = slot, 0.1, rows + 1
                     path.rows[depth] = rows
         beats = False
         if alive >= left and left == 0:
-            value, sure, _, effort = plan_value(arena, scratch, solver, plan, replies, 0, cutoff, UNLIMITED)
+            value, sure, _, effort = plan_value(arrays, scratch, solver, plan, replies, 0, cutoff, UNLIMITED)
             if not sure:
                 return -1, False, nodes, solves
-            store_reply(arena, pool, when)
+            store_reply(arrays, pool, when)
             beats, solves, work = value > cutoff, solves + 1, work + effort
         if alive < left or left == 0:
             depth -= 1
@@ -199,6 +207,6 @@ def explore_centroid(
                     pick, merit = site, score
             state[pick], states[depth + 1, pick] = CLOSED, OPEN
             path.rows[depth + 1], depth = -1, depth + 1
-        if beats or work > budget or raised(arena.stop):
+        if beats or work > budget or raised(arrays.stop):
             return depth + 1, beats, nodes, solves
     return 0, False, nodes, solves

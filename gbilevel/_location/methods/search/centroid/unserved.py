@@ -33,8 +33,10 @@ def unserved(game: Game, check: Callable[[], None]) -> np.ndarray:
 
 
 def _plane(game: Game, check: Callable[[], None]) -> np.ndarray:
-    standing, in_reach = (game.fixed == OPEN) | game.rivals, game.income > 0
-    ours, theirs = game.fixed == FREE, np.isfinite(game.follower_cost[0]) & ~standing
+    standing = (game.fixed == OPEN) | game.rivals
+    in_reach = game.income > 0
+    ours = game.fixed == FREE
+    theirs = np.isfinite(game.follower_cost[0]) & ~standing
     left = ~in_reach[:, standing].any(axis=1)
     covers = sparse.csr_array((in_reach[left] & (ours | theirs)).T).astype(float)
     count = min(game.leader_count - int((game.fixed == OPEN).sum()) + game.follower_count, game.sites)
@@ -48,15 +50,18 @@ def _plane(game: Game, check: Callable[[], None]) -> np.ndarray:
 
 def _prices(covers: sparse.csr_array, demand: np.ndarray, count: int, check: Callable[[], None]) -> np.ndarray:
     """Subgradient steps on the shares of their demand at which customers are priced."""
-    shares, drift = np.full(len(demand), 0.5), np.zeros(len(demand))
-    best, most = np.zeros(len(demand)), 0.0
+    shares = np.full(len(demand), 0.5)
+    drift = np.zeros(len(demand))
+    best = np.zeros(len(demand))
+    most = 0.0
     steps = min(tuning.COVERING_STEPS, 2 * len(demand), max(20, tuning.COVERING_WORK // (covers.nnz + 1)))
     for step in range(steps if count else 0):
         check()
         sums = covers @ (prices := shares * demand)
         chosen = np.argpartition(sums, -count)[-count:]
         if (value := prices.sum() - sums[chosen].sum()) > most:
-            best, most = prices, value
+            best = prices
+            most = value
         reached = np.concatenate([covers.indices[covers.indptr[i] : covers.indptr[i + 1]] for i in chosen])
         drift = 1 - np.bincount(reached, minlength=len(demand)) + tuning.PRICE_MOMENTUM * drift
         shares = np.clip(shares + 0.1 * 0.01 ** (step / steps) * drift, 0, 1)

@@ -22,7 +22,7 @@ import numpy as np
 
 from gbilevel._location.game import Game
 from gbilevel._location.kernels import tuning
-from gbilevel._location.kernels.arena import Arena
+from gbilevel._location.kernels.arrays import GameArrays
 from gbilevel._location.kernels.jit import helper
 from gbilevel._location.kernels.vectors import (
     SHORTS,
@@ -36,13 +36,15 @@ from gbilevel._location.kernels.vectors import (
     times,
     where_above,
 )
-from gbilevel._location.methods.search.costs.board import Board, gain, marked
+from gbilevel._location.methods.search.costs.incomes import IncomeTables, gain, marked
 
 _ONE = 4096  # a weight of 1, as the kernels' fixed-point numbers have it
 
 
 class Tables(NamedTuple):
-    values: np.ndarray  # slots, sites, customers: in the board's layout, from `low` to `high`
+    """For each stored reply: the most that each site can earn against it."""
+
+    values: np.ndarray  # slots, sites, customers: in the income tables' layout, from `low` to `high`
     low: np.ndarray
     high: np.ndarray
     unit: np.ndarray
@@ -57,10 +59,10 @@ class Tables(NamedTuple):
     swaps: bool  # the swap bound applies
 
 
-def make_tables(game: Game, board: Board, swaps: bool) -> Tables:
-    slots = int(np.clip(tuning.POOL_BYTES // board.rank.nbytes, 2, tuning.TABLES))
+def make_tables(game: Game, incomes: IncomeTables, swaps: bool) -> Tables:
+    slots = int(np.clip(tuning.POOL_BYTES // incomes.rank.nbytes, 2, tuning.TABLES))
     return Tables(
-        np.empty((slots, *board.rank.shape), np.int16),
+        np.empty((slots, *incomes.rank.shape), np.int16),
         low=np.zeros(slots, np.int64),
         high=np.zeros(slots, np.int64),
         unit=np.zeros(slots),
@@ -71,7 +73,7 @@ def make_tables(game: Game, board: Board, swaps: bool) -> Tables:
         queue=np.arange(slots),
         size=np.zeros(1, np.int64),
         sites=np.empty(game.sites, np.int64),
-        rows=np.empty((4, board.rank.shape[1]), np.int16),
+        rows=np.empty((4, incomes.rank.shape[1]), np.int16),
         swaps=swaps,
     )
 
@@ -93,7 +95,7 @@ def _claim(tables: Tables, low: int, high: int, unit: float, constant: float) ->
 
 @helper
 def _lured(
-    board: Board,
+    incomes: IncomeTables,
     reply: np.ndarray,
     when: np.ndarray,
     period: int,
@@ -104,14 +106,14 @@ def _lured(
     out: np.ndarray,
 ) -> None:
     """At least what the reply would earn from each customer, if the leader's favourite had the rank at `origin`."""
-    width = board.rank.shape[1]
-    step, rounding = width if len(board.offer) > 1 else 0, shorts(board.margin > 0)
+    width = incomes.rank.shape[1]
+    step, rounding = width if len(incomes.offer) > 1 else 0, shorts(incomes.margin > 0)
     for j in range(low, high, SHORTS):
         limit, best = load(rank, origin + j), shorts(0)
         for site in reply:
             if when[site] <= period:
                 best = larger(
-                    best, where_above(limit, load(board.rank, site * width + j), load(board.offer, site * step + j))
+                    best, where_above(limit, load(incomes.rank, site * width + j), load(incomes.offer, site * step + j))
                 )
         store(out, j, excess(best, rounding))
 
@@ -124,13 +126,13 @@ def _weigh(row: np.ndarray, weight: int, low: int, high: int, out: np.ndarray) -
 
 @helper
 def _allowance(
-    arena: Arena, first: int, start: int, when: np.ndarray, reply: np.ndarray, entry_slack: float
+    arrays: GameArrays, first: int, start: int, when: np.ndarray, reply: np.ndarray, entry_slack: float
 ) -> tuple[int, float]:
     """List the reply's new sites that can open from period `start` on. Returns their number, and what they may earn."""
     size, allowance = 0, 0.0
     for site in range(len(when)):
-        if when[site] < arena.span and not arena.rivals[site]:
-            cost = arena.follower_cost[first + max(when[site], start), site]
+        if when[site] < arrays.span and not arrays.rivals[site]:
+            cost = arrays.follower_cost[first + max(when[site], start), site]
             if cost < np.inf:
                 reply[size], size, allowance = site, size + 1, allowance + max(cost + entry_slack, 0.0)
     return size, allowance
@@ -138,97 +140,111 @@ def _allowance(
 
 @helper
 def _best_form(
-    arena: Arena, board: Board, tables: Tables, first: int, plan: np.ndarray, when: np.ndarray, entry_slack: float
+    arrays: GameArrays,
+    incomes: IncomeTables,
+    tables: Tables,
+    first: int,
+    plan: np.ndarray,
+    when: np.ndarray,
+    entry_slack: float,
 ) -> tuple[int, int]:
     """The first period and the weight that give the lowest bound at `plan`, of a few."""
-    span, width = arena.span, board.rank.shape[1]
+    span, width = arrays.span, incomes.rank.shape[1]
     top, ours, theirs, weighed = tables.rows[0], tables.rows[1], tables.rows[2], tables.rows[3]
-    high = board.edge[first + span]
-    for j in range(board.edge[first], high, SHORTS):
+    high = incomes.edge[first + span]
+    for j in range(incomes.edge[first], high, SHORTS):
         best, pays = shorts(len(when)), shorts(0)
         for site in plan:
-            best = smaller(best, load(board.rank, site * width + j))
-            pays = larger(pays, load(board.holdable, site * width + j))
+            best = smaller(best, load(incomes.rank, site * width + j))
+            pays = larger(pays, load(incomes.holdable, site * width + j))
         store(top, j, best)
         store(ours, j, pays)
     form, lowest, bonus = (0, _ONE), np.inf, 0.0
     for start in range(span - 1, -1, -1):
-        size, allowance = _allowance(arena, first, start, when, tables.sites, entry_slack)
-        low, bonus = board.edge[first + start], bonus + arena.bonus[first + start]
+        size, allowance = _allowance(arrays, first, start, when, tables.sites, entry_slack)
+        low, bonus = incomes.edge[first + start], bonus + arrays.bonus[first + start]
         for period in range(start, span):
             _lured(
-                board,
+                incomes,
                 tables.sites[:size],
                 when,
                 period,
                 top,
                 0,
-                board.edge[first + period],
-                board.edge[first + period + 1],
+                incomes.edge[first + period],
+                incomes.edge[first + period + 1],
                 theirs,
             )
         contested, earned = marked(theirs, 0, ours, low, high), marked(ours, 0, theirs, low, high)
         for factor in (1.0, 1.25, 0.8, 1.6, 0.6):
             weight = int(min(factor * (contested / earned if earned else 1.0) * _ONE + 1, 8 * _ONE - 1))
             _weigh(theirs, weight, low, high, weighed)
-            priced = weight / _ONE * allowance / board.follower_unit + gain(ours, 0, weighed, low, high)
-            bound = (bonus + priced * board.unit) / (span - start)
+            priced = weight / _ONE * allowance / incomes.follower_unit + gain(ours, 0, weighed, low, high)
+            bound = (bonus + priced * incomes.unit) / (span - start)
             if bound < lowest:
                 form, lowest = (start, weight), bound
-            if board.alike:
+            if incomes.alike:
                 break
     return form
 
 
 @helper
 def store_addition(
-    arena: Arena, board: Board, tables: Tables, first: int, plan: np.ndarray, when: np.ndarray, entry_slack: float
+    arrays: GameArrays,
+    incomes: IncomeTables,
+    tables: Tables,
+    first: int,
+    plan: np.ndarray,
+    when: np.ndarray,
+    entry_slack: float,
 ) -> None:
     """The bound from adding the reply `when`, which answered the sites `plan` in the block at market `first`."""
-    start, weight = _best_form(arena, board, tables, first, plan, when, entry_slack)
-    size, allowance = _allowance(arena, first, start, when, tables.sites, entry_slack)
-    (sites, width), periods, theirs = board.rank.shape, arena.span - start, tables.rows[2]
-    low, high = board.edge[first + start], board.edge[first + arena.span]
-    constant = weight / _ONE * allowance / board.follower_unit * board.unit
-    for period in range(start, arena.span):
-        constant += arena.bonus[first + period]
-    values = tables.values[_claim(tables, low, high, board.unit / periods, constant / periods)]
+    start, weight = _best_form(arrays, incomes, tables, first, plan, when, entry_slack)
+    size, allowance = _allowance(arrays, first, start, when, tables.sites, entry_slack)
+    (sites, width), periods, theirs = incomes.rank.shape, arrays.span - start, tables.rows[2]
+    low, high = incomes.edge[first + start], incomes.edge[first + arrays.span]
+    constant = weight / _ONE * allowance / incomes.follower_unit * incomes.unit
+    for period in range(start, arrays.span):
+        constant += arrays.bonus[first + period]
+    values = tables.values[_claim(tables, low, high, incomes.unit / periods, constant / periods)]
     for site in range(sites):
-        for period in range(start, arena.span):
+        for period in range(start, arrays.span):
             _lured(
-                board,
+                incomes,
                 tables.sites[:size],
                 when,
                 period,
-                board.rank,
+                incomes.rank,
                 site * width,
-                board.edge[first + period],
-                board.edge[first + period + 1],
+                incomes.edge[first + period],
+                incomes.edge[first + period + 1],
                 theirs,
             )
         _weigh(theirs, weight, low, high, theirs)
         for j in range(low, high, SHORTS):
-            store(values, site * width + j, excess(load(board.holdable, site * width + j), load(theirs, j)))
+            store(values, site * width + j, excess(load(incomes.holdable, site * width + j), load(theirs, j)))
 
 
 @helper
-def store_swap(arena: Arena, board: Board, tables: Tables, market: int, when: np.ndarray, entry_slack: float) -> None:
-    (sites, width), barrier = board.rank.shape, tables.rows[0]
-    low, high, cost, cheapest = board.edge[market], board.edge[market + 1], 0.0, np.inf
+def store_swap(
+    arrays: GameArrays, incomes: IncomeTables, tables: Tables, market: int, when: np.ndarray, entry_slack: float
+) -> None:
+    (sites, width), barrier = incomes.rank.shape, tables.rows[0]
+    low, high, cost, cheapest = incomes.edge[market], incomes.edge[market + 1], 0.0, np.inf
     for j in range(low, high, SHORTS):
         store(barrier, j, shorts(sites))
     for site in range(sites):
-        cheapest = min(cheapest, arena.follower_cost[market, site])
-        cost += arena.follower_cost[market, site] if when[site] == 0 else 0.0
+        cheapest = min(cheapest, arrays.follower_cost[market, site])
+        cost += arrays.follower_cost[market, site] if when[site] == 0 else 0.0
         for j in range(low, high if when[site] == 0 else low, SHORTS):
-            store(barrier, j, smaller(load(barrier, j), load(board.rank, site * width + j)))
+            store(barrier, j, smaller(load(barrier, j), load(incomes.rank, site * width + j)))
     if cost > 0:
         slot = _claim(
-            tables, low, high, board.unit, arena.bonus[market] + cost + (arena.tie if entry_slack > 0 else 0.0)
+            tables, low, high, incomes.unit, arrays.bonus[market] + cost + (arrays.tie if entry_slack > 0 else 0.0)
         )
-        tables.discount[slot], tables.everything[slot] = cheapest, arena.bonus[market] + arena.totals[market]
+        tables.discount[slot], tables.everything[slot] = cheapest, arrays.bonus[market] + arrays.totals[market]
         for site in range(sites):
             for j in range(low, high, SHORTS):
-                pays = load(board.income, j)
-                kept = excess(pays, where_above(load(board.rank, site * width + j), load(barrier, j), pays))
+                pays = load(incomes.income, j)
+                kept = excess(pays, where_above(load(incomes.rank, site * width + j), load(barrier, j), pays))
                 store(tables.values, (slot * sites + site) * width + j, kept)

@@ -15,7 +15,7 @@ import numpy as np
 from gbilevel._location.followers.compiled.value import plan_value
 from gbilevel._location.game import CLOSED, FREE, OPEN, Game
 from gbilevel._location.kernels import tuning
-from gbilevel._location.kernels.arena import UNLIMITED, Arena, Scratch
+from gbilevel._location.kernels.arrays import UNLIMITED, GameArrays, Scratch
 from gbilevel._location.kernels.jit import helper, kernel
 from gbilevel._location.kernels.vectors import (
     LANES,
@@ -36,8 +36,8 @@ from gbilevel._location.kernels.vectors import (
     times,
     total,
 )
-from gbilevel._location.methods.search.costs.board import Board, gain, summed
-from gbilevel._location.methods.search.costs.refuter import Desk, refutes
+from gbilevel._location.methods.search.costs.incomes import IncomeTables, gain, summed
+from gbilevel._location.methods.search.costs.refuter import Workspace, refutes
 from gbilevel._location.methods.search.costs.tables import Tables, store_addition, store_swap
 
 _NEXT_TO_NOTHING = 1e-20  # what a free site counts as in a yield, which is a gain for its cost
@@ -57,8 +57,9 @@ class Path(NamedTuple):
     row: np.ndarray
 
 
-def make_path(game: Game, board: Board, tables: Tables, depth: int) -> Path:
-    shape, width = (depth + 2, len(tables.queue)), padded(game.sites)
+def make_path(game: Game, incomes: IncomeTables, tables: Tables, depth: int) -> Path:
+    shape = (depth + 2, len(tables.queue))
+    width = padded(game.sites)
     cost = np.pad(np.where(np.isfinite(game.leader_cost), game.leader_cost, 0), (0, width - game.sites))
     return Path(
         np.zeros((*shape, width), np.float32),
@@ -68,7 +69,7 @@ def make_path(game: Game, board: Board, tables: Tables, depth: int) -> Path:
         (_ROUNDING / np.maximum(cost, _NEXT_TO_NOTHING)).astype(np.float32),
         np.zeros(width, np.float32),
         np.empty(game.sites, np.int64),
-        np.empty(board.rank.shape[1], np.int16),
+        np.empty(incomes.rank.shape[1], np.int16),
     )
 
 
@@ -121,17 +122,17 @@ def _drop(path: Path, gains: np.ndarray, least: float, state: np.ndarray) -> int
 
 @helper
 def _candidates(
-    arena: Arena, path: Path, state: np.ndarray, plan: np.ndarray, affordable: float
+    arrays: GameArrays, path: Path, state: np.ndarray, plan: np.ndarray, affordable: float
 ) -> tuple[int, int, float]:
     """List the open sites, and close the candidates that cost too much. Returns both numbers, and the cost so far."""
-    opened, alive, spent, cost = 0, 0, 0.0, arena.leader_cost
+    opened, alive, spent, cost = 0, 0, 0.0, arrays.leader_cost
     for site in range(len(state)):
         plan[site] = state[site] == OPEN
         if plan[site]:
             path.sites[opened], opened, spent = site, opened + 1, spent + cost[site]
     for site in range(len(state)):
         if state[site] == FREE and (
-            opened >= arena.most_sites or spent + cost[site] >= affordable or spent + cost[site] > arena.budget
+            opened >= arrays.most_sites or spent + cost[site] >= affordable or spent + cost[site] > arrays.budget
         ):
             state[site] = CLOSED
         path.live[site], alive = state[site] == FREE, alive + (state[site] == FREE)
@@ -140,7 +141,7 @@ def _candidates(
 
 @helper
 def _scan(
-    arena: Arena,
+    arrays: GameArrays,
     tables: Tables,
     path: Path,
     depth: int,
@@ -168,9 +169,9 @@ def _scan(
             own -= tables.discount[slot]  # it applies to the whole node, unless the follower could be kept out
             if short >= (tables.everything[slot] - spent - cutoff) * best_yield:
                 base = own
-        by_count = (arena.most_sites - opened) * max(most * _ROUNDING, 0.0)
+        by_count = (arrays.most_sites - opened) * max(most * _ROUNDING, 0.0)
         # Money buys at most the best yield; but a site that is free needs none.
-        by_budget = max(best_yield - 1, 0.0) * (min(arena.budget - spent, 1e100) + len(state) * _NEXT_TO_NOTHING)
+        by_budget = max(best_yield - 1, 0.0) * (min(arrays.budget - spent, 1e100) + len(state) * _NEXT_TO_NOTHING)
         pending, bound = pending and own > cutoff, base + min(surplus, by_count, by_budget)
         lowest, work = min(lowest, bound), work + len(path.live) // 4
         if bound <= cutoff:
@@ -195,8 +196,8 @@ def _pick(path: Path, depth: int, guide: int) -> int:
 
 @kernel
 def explore_profit(
-    arena: Arena, scratch: Scratch, solver: int, board: Board, desk: Desk, tables: Tables, path: Path,
-    replies: np.ndarray, states: np.ndarray, bounds: np.ndarray, plan: np.ndarray,
+    arrays: GameArrays, scratch: Scratch, solver: int, incomes: IncomeTables, workspace: Workspace,
+    tables: Tables, path: Path, replies: np.ndarray, states: np.ndarray, bounds: np.ndarray, plan: np.ndarray,
     pending: bool, cutoff: float, ceiling: float, entry_slack: float, budget: int,
 ) -> tuple[int, bool, int, int]:  # fmt: skip
     """Search below `states[0]`. Returns how many states are left (-1 if stopped), whether `plan`
@@ -206,10 +207,10 @@ def explore_profit(
         state, nodes = states[depth], nodes + 1
         for slot in range(path.stamp.shape[1] if entering else 0):
             path.stamp[depth, slot] = 0
-        opened, alive, spent = _candidates(arena, path, state, plan, ceiling - cutoff)
+        opened, alive, spent = _candidates(arrays, path, state, plan, ceiling - cutoff)
         pending = pending and ceiling - spent > cutoff
         alive, pending, bound, guide, effort = _scan(
-            arena, tables, path, depth, state, opened, alive, spent, pending, cutoff
+            arrays, tables, path, depth, state, opened, alive, spent, pending, cutoff
         )
         bounds[depth], work, beats = min(bounds[depth], bound), work + effort + 20, False
         pick = _pick(path, depth, guide) if alive else -1
@@ -218,24 +219,26 @@ def explore_profit(
             for turn in range(len(replies)):
                 block = (block + (turn > 0)) % len(replies)
                 refuted, effort = refutes(
-                    arena, board, desk, block * arena.span, sites, plan, replies[block], cutoff + spent
+                    arrays, incomes, workspace, block * arrays.span, sites, plan, replies[block], cutoff + spent
                 )
                 work += effort
                 if refuted:
                     break
             if not refuted:
-                value, sure, block, effort = plan_value(arena, scratch, solver, plan, replies, block, cutoff, UNLIMITED)
+                value, sure, block, effort = plan_value(
+                    arrays, scratch, solver, plan, replies, block, cutoff, UNLIMITED
+                )
                 if not sure:
                     return -1, False, nodes, solves
                 beats, work = value > cutoff, work + effort
             if solves % tuning.SOLVES_FOR_AN_ADDITION == 0:
-                store_addition(arena, board, tables, block * arena.span, sites, replies[block], entry_slack)
+                store_addition(arrays, incomes, tables, block * arrays.span, sites, replies[block], entry_slack)
             if solves % tuning.SOLVES_FOR_A_SWAP == 0 and tables.swaps:
-                store_swap(arena, board, tables, block, replies[block], entry_slack)
+                store_swap(arrays, incomes, tables, block, replies[block], entry_slack)
             pending, solves = False, solves + 1
         depth, entering = depth - (not alive), False
         # Stopping here leaves no plan pending, and the first node has been split, so there is progress.
-        if beats or (nodes > 1 and work > budget) or raised(arena.stop):
+        if beats or (nodes > 1 and work > budget) or raised(arrays.stop):
             return depth + 1, beats, nodes, solves
         if alive:
             for site in range(len(state)):

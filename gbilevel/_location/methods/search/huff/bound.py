@@ -28,9 +28,9 @@ from gbilevel._location.kernels.vectors import (
     total,
     where_above,
 )
-from gbilevel._location.methods.search.huff.field import MOST_ROWS, Bench, Field
 from gbilevel._location.methods.search.huff.gains import copy, find_blocks, gain, prepare, set_lows
 from gbilevel._location.methods.search.huff.mixing import Mixer, mix, rank_top
+from gbilevel._location.methods.search.huff.utilities import MOST_ROWS, UtilityTables, Workspace
 
 
 class Findings(NamedTuple):
@@ -42,22 +42,24 @@ class Findings(NamedTuple):
     reach: np.ndarray  # by customer: about the pull that the guess has
 
 
-def make_findings(field: Field) -> Findings:
-    sites, customers = field.utility.shape
+def make_findings(tables: UtilityTables) -> Findings:
+    sites, customers = tables.utility.shape
     return Findings(np.zeros(sites), np.zeros(sites), np.zeros(MOST_ROWS), np.zeros(customers))
 
 
 @helper
-def _planes(field: Field, bench: Bench, mixer: Mixer, base: np.ndarray, level: np.ndarray, rows: int, live: int) -> int:
-    set_lows(field, bench, level)
+def _planes(
+    tables: UtilityTables, workspace: Workspace, mixer: Mixer, base: np.ndarray, level: np.ndarray, rows: int, live: int
+) -> int:
+    set_lows(tables, workspace, level)
     work = 0
     for r in range(rows):
-        mixer.constants[r] = prepare(field, base, level, bench.pulls[r], bench.terms[r])
+        mixer.constants[r] = prepare(tables, base, level, workspace.pulls[r], workspace.terms[r])
     for i in range(live):
-        site = bench.live[i]
-        blocks = find_blocks(field, bench, site)
+        site = workspace.live[i]
+        blocks = find_blocks(tables, workspace, site)
         for r in range(rows):
-            mixer.rows[r, i] = gain(field, bench, site, blocks, level, r) + bench.lifts[r, site]
+            mixer.rows[r, i] = gain(tables, workspace, site, blocks, level, r) + workspace.lifts[r, site]
         work += rows * (2 * blocks + 10)
     return work
 
@@ -81,31 +83,38 @@ def _mixed_bound(mixer: Mixer, rows: int, live: int, left: int) -> float:
 
 @helper
 def _step(
-    field: Field, bench: Bench, mixer: Mixer, base: np.ndarray, level: np.ndarray, rows: int, live: int, fall: float
+    tables: UtilityTables,
+    workspace: Workspace,
+    mixer: Mixer,
+    base: np.ndarray,
+    level: np.ndarray,
+    rows: int,
+    live: int,
+    fall: float,
 ) -> bool:
     """Scale the levels, by a step that would lower the bound by `fall` if it were linear."""
-    covered, heading, worth = bench.lines[0], bench.lines[1], bench.lines[2]
+    covered, heading, worth = workspace.lines[0], workspace.lines[1], workspace.lines[2]
     for j in range(0, len(level), DOUBLES):
         store(covered, j, doubles(-1))
         store(worth, j, doubles(0))
     for i in range(live):
         if mixer.fractions[i] > 1e-9:
-            utility, fraction = field.utility[bench.live[i]], doubles(mixer.fractions[i])
+            utility, fraction = tables.utility[workspace.live[i]], doubles(mixer.fractions[i])
             for j in range(0, len(level), DOUBLES):
                 ours, limit = load(utility, j), load(level, j)
-                part = over(smaller(ours, limit), limit) if field.additive else where_above(ours, limit, doubles(1))
+                part = over(smaller(ours, limit), limit) if tables.additive else where_above(ours, limit, doubles(1))
                 store(covered, j, plus(load(covered, j), times(fraction, part)))
     for r in range(rows):
         if mixer.weights[r] > 0:
-            lost, inverse = bench.terms[r, 0], bench.terms[r, 2]
+            lost, inverse = workspace.terms[r, 0], workspace.terms[r, 2]
             for j in range(0, len(level), DOUBLES):
                 share = times(load(level, j), load(inverse, j))
-                share = times(share, plus(share, share)) if field.additive else share
+                share = times(share, plus(share, share)) if tables.additive else share
                 store(worth, j, plus(load(worth, j), times(times(doubles(mixer.weights[r]), load(lost, j)), share)))
     norm = doubles(0)
     for j in range(0, len(level), DOUBLES):
         way = plus(load(covered, j), times(doubles(0.5), load(heading, j)))
-        if not field.additive:  # a level stops at the pull that is there already
+        if not tables.additive:  # a level stops at the pull that is there already
             way = plus(larger(way, doubles(0)), where_above(load(level, j), load(base, j), smaller(way, doubles(0))))
         store(heading, j, way)
         norm = plus(norm, times(load(worth, j), times(way, way)))
@@ -116,47 +125,48 @@ def _step(
         half = larger(smaller(times(length, load(heading, j)), doubles(0.3)), doubles(-0.3))
         moved = times(load(level, j), over(plus(doubles(1), half), minus(doubles(1), half)))
         moved = larger(smaller(moved, doubles(1e302)), doubles(1e-300))
-        store(level, j, moved if field.additive else larger(moved, load(base, j)))
+        store(level, j, moved if tables.additive else larger(moved, load(base, j)))
     return True
 
 
 @helper
-def _reach(field: Field, base: np.ndarray, level: np.ndarray, state: np.ndarray, found: Findings) -> None:
-    copy(base if field.additive else level, found.reach)
+def _reach(tables: UtilityTables, base: np.ndarray, level: np.ndarray, state: np.ndarray, found: Findings) -> None:
+    copy(base if tables.additive else level, found.reach)
     for site in range(len(state)):
         if state[site] != CLOSED and found.guess[site] > 0.01:
             for j in range(0, len(level), DOUBLES):
-                more = load(field.utility[site], j)
-                more = more if field.additive else larger(minus(more, load(level, j)), doubles(0))
+                more = load(tables.utility[site], j)
+                more = more if tables.additive else larger(minus(more, load(level, j)), doubles(0))
                 store(found.reach, j, plus(load(found.reach, j), times(doubles(found.guess[site]), more)))
 
 
 @kernel
 def tighten(
-    field: Field, bench: Bench, mixer: Mixer, found: Findings, state: np.ndarray, base: np.ndarray, best: np.ndarray,
+    tables: UtilityTables, workspace: Workspace, mixer: Mixer, found: Findings,
+    state: np.ndarray, base: np.ndarray, best: np.ndarray,
     rows: int, left: int, cutoff: float, steps: int, pace: float, patience: int,
 ) -> tuple[float, int]:  # fmt: skip
     """Returns the lowest bound and the work. It fixes sites in `state`, and leaves that bound's levels in `best`.
 
     More than `left` sites must be free. The step's `pace` halves after `patience` steps in vain.
     """
-    level, live, lowest, work, idle = bench.lines[3], 0, np.inf, 0, 0
+    level, live, lowest, work, idle = workspace.lines[3], 0, np.inf, 0, 0
     for site in range(len(state)):
         found.guess[site] = 0
         if state[site] == FREE:
-            bench.live[live], live = site, live + 1
+            workspace.live[live], live = site, live + 1
     for j in range(0, len(best), DOUBLES):
-        store(level, j, larger(load(best, j), doubles(1e-300) if field.additive else load(base, j)))
-        store(bench.lines[1], j, doubles(0))
+        store(level, j, larger(load(best, j), doubles(1e-300) if tables.additive else load(base, j)))
+        store(workspace.lines[1], j, doubles(0))
     for r in range(rows):
         mixer.weights[r] = found.weights[r]
-    ranked_out, far = 0.0, 0.02 * field.demand.sum()
+    ranked_out, far = 0.0, 0.02 * tables.demand.sum()
     for step in range(steps):
-        work += _planes(field, bench, mixer, base, level, rows, live) + rows * rows * live // 4
+        work += _planes(tables, workspace, mixer, base, level, rows, live) + rows * rows * live // 4
         mix(mixer, rows, live, left)
         bound, blend = _mixed_bound(mixer, rows, live, left), max(1 / (step + 1), 0.15)
         for i in range(live):
-            found.guess[bench.live[i]] += blend * (mixer.fractions[i] - found.guess[bench.live[i]])
+            found.guess[workspace.live[i]] += blend * (mixer.fractions[i] - found.guess[workspace.live[i]])
         for r in range(rows):
             found.weights[r] += blend * (mixer.weights[r] - found.weights[r])
         idle += 1
@@ -164,23 +174,23 @@ def tighten(
             lowest, idle, ranked_out = bound, 0, mixer.mixed[mixer.leaders[left]]
             copy(level, best)
             for i in range(live):
-                found.gains[bench.live[i]] = mixer.mixed[i]
+                found.gains[workspace.live[i]] = mixer.mixed[i]
         if lowest <= cutoff:
             return lowest, work
         if idle >= patience:
             pace, idle = pace / 2, 0
-        moved = _step(field, bench, mixer, base, level, rows, live, pace * (bound - max(cutoff, lowest - far)))
+        moved = _step(tables, workspace, mixer, base, level, rows, live, pace * (bound - max(cutoff, lowest - far)))
         least, kept = cutoff - bound + mixer.mixed[mixer.leaders[left - 1]], 0
         for i in range(live):
             if mixer.mixed[i] > least:
-                bench.live[kept], kept = bench.live[i], kept + 1
+                workspace.live[kept], kept = workspace.live[i], kept + 1
             else:
-                state[bench.live[i]] = CLOSED
+                state[workspace.live[i]] = CLOSED
         live = kept
-        if live <= left or not moved or raised(bench.stop):
+        if live <= left or not moved or raised(workspace.stop):
             break
-    _reach(field, base, best, state, found)
+    _reach(tables, base, best, state, found)
     for i in range(live):
-        if lowest - found.gains[bench.live[i]] + ranked_out <= cutoff:
-            state[bench.live[i]] = OPEN
+        if lowest - found.gains[workspace.live[i]] + ranked_out <= cutoff:
+            state[workspace.live[i]] = OPEN
     return lowest, work

@@ -12,12 +12,12 @@ from gbilevel._engine.run import Run
 from gbilevel._location.data.instance import required
 from gbilevel._location.game import CLOSED, FREE, OPEN, Game
 from gbilevel._location.kernels import tuning
-from gbilevel._location.methods.search.huff.field import MOST_ROWS
 from gbilevel._location.methods.search.huff.follower import Replier
 from gbilevel._location.methods.search.huff.gains import takes
 from gbilevel._location.methods.search.huff.replies import make_rival, place_replies, sift
 from gbilevel._location.methods.search.huff.tree import CALL_WORK, Start, Tree
-from gbilevel._location.methods.search.pile import Explorer, Task
+from gbilevel._location.methods.search.huff.utilities import MOST_ROWS
+from gbilevel._location.methods.search.open_nodes import Explorer, Node
 
 
 def explorers(game: Game, run: Run) -> Callable[[], Explorer]:
@@ -31,29 +31,37 @@ def mirror_bound(game: Game) -> float:
 
 
 class HuffExplorer(Tree):
+    """The `Explorer` for customers who split their demand."""
+
     def __init__(self, game: Game, run: Run) -> None:
         super().__init__(game, run, game.leader_count)
-        self.replier, self.total = Replier(game, run), float(self.field.demand.sum())
+        self.replier = Replier(game, run)
+        self.total = float(self.tables.demand.sum())
         self.rival = make_rival(self.replier.existing, self.replier.allowed, game.shared_sites, game.follower_count)
-        slots = int(np.clip(tuning.POOL_BYTES // self.field.demand.nbytes, 8, tuning.HUFF_REPLIES))
+        slots = int(np.clip(tuning.POOL_BYTES // self.tables.demand.nbytes, 8, tuning.HUFF_REPLIES))
         self.replies = np.zeros((slots, game.follower_count), int)
-        self.pulls = np.zeros((slots, len(self.field.demand)))
+        self.pulls = np.zeros((slots, len(self.tables.demand)))
         self.queue = np.zeros(0, int)  # slots, most useful first
         self._slots: dict[bytes, int] = {}
-        self._record: np.ndarray | None = None
-        self._ceiling, self._solves = min(game.ceiling, mirror_bound(game)), 0
+        self._incumbent: np.ndarray | None = None
+        self._ceiling = min(game.ceiling, mirror_bound(game))
+        self._solves = 0
 
-    def explore(self, task: Task, cutoff: float, budget: int) -> tuple[list[Task], np.ndarray | None]:
-        stack = [task._replace(bound=min(task.bound, self._ceiling))]
-        self.cutoff, self._record = float(cutoff), None
-        self.work = self.replier.work = self.nodes = self._solves = 0
+    def explore(self, node: Node, cutoff: float, budget: int) -> tuple[list[Node], np.ndarray | None]:
+        stack = [node._replace(bound=min(node.bound, self._ceiling))]
+        self.cutoff = float(cutoff)
+        self._incumbent = None
+        self.work = 0
+        self.replier.work = 0
+        self.nodes = 0
+        self._solves = 0
         try:
-            while stack and self._record is None and self.work + self.replier.work < budget:
+            while stack and self._incumbent is None and self.work + self.replier.work < budget:
                 if bounded := self.bounded(stack.pop()):
                     stack += self.children(bounded)
         finally:
             self.run.tracker.count(nodes=self.nodes, follower_solves=self._solves)
-        return stack, self._record
+        return stack, self._incumbent
 
     def store(self, reply: np.ndarray) -> int:
         """At the front of the queue, in place of the last if there is no room. Returns its slot."""
@@ -63,22 +71,24 @@ class HuffExplorer(Tree):
             if slot == len(self.replies):
                 slot = int(self.queue[-1])
                 del self._slots[self.replies[slot].tobytes()]
-            self._slots[reply.tobytes()], self.replies[slot] = slot, reply
-            join = np.add if self.field.additive else np.maximum
-            self.pulls[slot] = join(self.rival.existing, self.field.pull(reply))
+            self._slots[reply.tobytes()] = slot
+            self.replies[slot] = reply
+            join = np.add if self.tables.additive else np.maximum
+            self.pulls[slot] = join(self.rival.existing, self.tables.pull(reply))
         self.queue = np.concatenate([[slot], self.queue[self.queue != slot]])
         return slot
 
     def _takes(self, pull: np.ndarray) -> np.ndarray:
         """By slot, as if the follower could open anywhere."""
-        takes(self.field, pull, self.pulls, values := np.empty(len(self.queue)))
+        takes(self.tables, pull, self.pulls, values := np.empty(len(self.queue)))
         self.work += len(values) * len(pull) // 4 + CALL_WORK
         return values
 
     def estimate(self, plan: np.ndarray) -> float:
         """No less than the plan's value, and mostly equal unless that is at most the cutoff."""
-        pull = self.field.pull(plan)
-        values, start = self._takes(pull), self.replier.best
+        pull = self.tables.pull(plan)
+        values = self._takes(pull)
+        start = self.replier.best
         if len(values):
             start = self.replies[values.argmin()]
             if not self.game.shared_sites:
@@ -89,41 +99,46 @@ class HuffExplorer(Tree):
         self.store(self.replier.best)
         return self.total - self.replier.taken
 
-    def settle(self, sites: np.ndarray) -> None:
+    def evaluate(self, sites: np.ndarray) -> None:
         if self.estimate(sites) > self.cutoff:
             self.replier.best_reply(sites, self.total - self.cutoff)
             self.store(self.replier.best)
             self._solves += 1
             if (value := self.total - self.replier.taken) > self.cutoff:
-                self._record, self.cutoff = sites, value
+                self._incumbent = sites
+                self.cutoff = value
 
-    def settle_last(self, state: np.ndarray, base: np.ndarray) -> None:
-        values, queue = np.full(len(state), np.inf), self.queue
+    def evaluate_last(self, state: np.ndarray, base: np.ndarray) -> None:
+        values = np.full(len(state), np.inf)
+        queue = self.queue
         while True:
             self.run.clock.check()
-            site, work = sift(self.field, self.bench, self.rival, state, base, self.replies, queue, values, self.cutoff)
+            site, work = sift(
+                self.tables, self.workspace, self.rival, state, base, self.replies, queue, values, self.cutoff
+            )
             self.work += work + CALL_WORK
             if site < 0:
                 return
             plan = state == OPEN
-            plan[site], state[site] = True, CLOSED
+            plan[site] = True
+            state[site] = CLOSED
             if values[site] > self.cutoff:
-                self.settle(plan)
+                self.evaluate(plan)
             queue = self.queue[:1]
 
     def oppose(self, state: np.ndarray, base: np.ndarray, left: int, start: Start) -> int:
         assert start.replies is not None
-        place_replies(self.field, self.bench, self.rival, state, base, left, start.replies)
+        place_replies(self.tables, self.workspace, self.rival, state, base, left, start.replies)
         self.found.weights[:] = 0
         return len(start.replies)
 
     def first_start(self, state: np.ndarray, base: np.ndarray, left: int) -> Start:
         level = super().first_start(state, base, left).level
-        if (record := self.run.tracker.best) is not None:
-            self.store(np.flatnonzero(record.reply[0] & ~self.game.rivals))
-            if (new := record.plan & (state == FREE)).sum() == left:
-                level = self.field.pull(new) * (1.0 if self.field.additive else 0.9)
-        reach = base + level if self.field.additive else np.maximum(base, level)
+        if (incumbent := self.run.tracker.best) is not None:
+            self.store(np.flatnonzero(incumbent.reply[0] & ~self.game.rivals))
+            if (new := incumbent.plan & (state == FREE)).sum() == left:
+                level = self.tables.pull(new) * (1.0 if self.tables.additive else 0.9)
+        reach = base + level if self.tables.additive else np.maximum(base, level)
         return Start(level, self.replies[self._worst(state, reach, True)])
 
     def _worst(self, state: np.ndarray, reach: np.ndarray, ask: bool) -> np.ndarray:
@@ -149,7 +164,7 @@ class HuffExplorer(Tree):
     def learn(self, state: np.ndarray, start: Start, root: bool) -> tuple[Start, bool]:
         if not np.count_nonzero(state == OPEN) <= self.size <= np.count_nonzero(state):
             return start, False
-        self.settle(self.rounded(state))
+        self.evaluate(self.rounded(state))
         renewed = self.renewed(state, start, root or self.nodes % tuning.NODES_A_REPLY == 0)
         known, kept = ({reply.tobytes() for reply in required(part.replies)} for part in (start, renewed))
         return renewed, not known >= kept

@@ -21,16 +21,16 @@ from gbilevel._location.kernels.vectors import (
     times,
     total,
 )
-from gbilevel._location.methods.search.huff.field import Bench, Field
+from gbilevel._location.methods.search.huff.utilities import UtilityTables, Workspace
 
 
 @helper
-def join(field: Field, pull: np.ndarray, site: int) -> None:
+def join(tables: UtilityTables, pull: np.ndarray, site: int) -> None:
     """Add a store to a firm's pull."""
-    utility = field.utility[site]
+    utility = tables.utility[site]
     for j in range(0, len(pull), DOUBLES):
         ours, more = load(pull, j), load(utility, j)
-        store(pull, j, plus(ours, more) if field.additive else larger(ours, more))
+        store(pull, j, plus(ours, more) if tables.additive else larger(ours, more))
 
 
 @helper
@@ -40,57 +40,59 @@ def copy(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @helper
-def set_lows(field: Field, bench: Bench, level: np.ndarray) -> None:
-    for block in range(0 if field.additive else len(level) // DOUBLES):
+def set_lows(tables: UtilityTables, workspace: Workspace, level: np.ndarray) -> None:
+    for block in range(0 if tables.additive else len(level) // DOUBLES):
         least = level[block * DOUBLES]
         for j in range(block * DOUBLES + 1, (block + 1) * DOUBLES):
             least = min(least, level[j])
-        bench.lows[block] = least
+        workspace.lows[block] = least
 
 
 @helper
-def exact_level(field: Field, bench: Bench, base: np.ndarray, level: np.ndarray) -> None:
+def exact_level(tables: UtilityTables, workspace: Workspace, base: np.ndarray, level: np.ndarray) -> None:
     """The level at which the gain of a single further site is exact."""
     for j in range(0, len(base), DOUBLES):
-        store(level, j, doubles(0) if field.additive else load(base, j))
-    set_lows(field, bench, level)
+        store(level, j, doubles(0) if tables.additive else load(base, j))
+    set_lows(tables, workspace, level)
 
 
 @helper
-def prepare(field: Field, base: np.ndarray, level: np.ndarray, against: np.ndarray, terms: np.ndarray) -> float:
+def prepare(
+    tables: UtilityTables, base: np.ndarray, level: np.ndarray, against: np.ndarray, terms: np.ndarray
+) -> float:
     """Returns the plane's constant. `terms` get the demand still to win, the pull that is there, and 1 / all pull."""
     constant, lost, present, inverse = doubles(0), terms[0], terms[1], terms[2]
     for j in range(0, len(base), DOUBLES):
-        start = load(base, j) if field.additive else doubles(0)
-        ours, theirs, demand = plus(start, load(level, j)), load(against, j), load(field.demand, j)
+        start = load(base, j) if tables.additive else doubles(0)
+        ours, theirs, demand = plus(start, load(level, j)), load(against, j), load(tables.demand, j)
         one = over(doubles(1), plus(ours, theirs))
         rest = times(demand, times(theirs, one))
         store(lost, j, rest)
         store(present, j, plus(start, theirs))
         store(inverse, j, one)
         constant = plus(constant, times(demand, times(ours, one)))
-        if field.additive:
+        if tables.additive:
             constant = minus(constant, times(rest, times(load(level, j), one)))
     return total(constant)
 
 
 @inlined
-def find_blocks(field: Field, bench: Bench, site: int) -> int:
+def find_blocks(tables: UtilityTables, workspace: Workspace, site: int) -> int:
     """If only the best store counts, a site gains nothing in most blocks. Lists the others, and counts them."""
-    if field.additive:
-        return len(field.demand) // DOUBLES
-    count, tops = 0, field.tops[site]
+    if tables.additive:
+        return len(tables.demand) // DOUBLES
+    count, tops = 0, tables.tops[site]
     for first in range(0, len(tops), DOUBLES):
-        bits = lanes_above(load(tops, first), load(bench.lows, first))
+        bits = lanes_above(load(tops, first), load(workspace.lows, first))
         while bits:
-            bench.blocks[count], count, bits = (first + lowest_bit(bits)) * DOUBLES, count + 1, bits & (bits - 1)
+            workspace.blocks[count], count, bits = (first + lowest_bit(bits)) * DOUBLES, count + 1, bits & (bits - 1)
     return count
 
 
 @inlined
-def gain(field: Field, bench: Bench, site: int, blocks: int, level: np.ndarray, row: int) -> float:
-    utility, terms, width, found = field.utility[site], bench.terms[row], len(level), doubles(0)
-    if field.additive:
+def gain(tables: UtilityTables, workspace: Workspace, site: int, blocks: int, level: np.ndarray, row: int) -> float:
+    utility, terms, width, found = tables.utility[site], workspace.terms[row], len(level), doubles(0)
+    if tables.additive:
         for j in range(0, width, DOUBLES):
             ours = load(utility, j)
             within = smaller(ours, load(level, j))
@@ -98,7 +100,7 @@ def gain(field: Field, bench: Bench, site: int, blocks: int, level: np.ndarray, 
             found = plus(found, times(load(terms, j), plus(beyond, times(within, load(terms, 2 * width + j)))))
     else:
         for k in range(blocks):
-            at = bench.blocks[k]
+            at = workspace.blocks[k]
             ours = load(utility, at)
             beyond = over(larger(minus(ours, load(level, at)), doubles(0)), plus(ours, load(terms, width + at)))
             found = plus(found, times(load(terms, at), beyond))
@@ -107,8 +109,8 @@ def gain(field: Field, bench: Bench, site: int, blocks: int, level: np.ndarray, 
 
 @kernel
 def swap(
-    field: Field,
-    bench: Bench,
+    tables: UtilityTables,
+    workspace: Workspace,
     base: np.ndarray,
     against: np.ndarray,
     allowed: np.ndarray,
@@ -117,9 +119,9 @@ def swap(
 ) -> tuple[float, int]:
     """Choose each of the `chosen` sites anew in turn, until none moves; -1 is an empty place.
 
-    Returns what they take with the stores of `base`, and the work. Their pull is left in `bench.lines[0]`.
+    Returns what they take with the stores of `base`, and the work. Their pull is left in `workspace.lines[0]`.
     """
-    pull, level, count, settled, work = bench.lines[0], bench.lines[1], len(chosen), 0, 0
+    pull, level, count, stable, work = workspace.lines[0], workspace.lines[1], len(chosen), 0, 0
     for k in range(count):
         if chosen[k] >= 0 and not allowed[chosen[k]]:
             chosen[k] = -1
@@ -127,42 +129,42 @@ def swap(
             allowed[chosen[k]] = False
     for turn in range(passes * count):
         place = turn % count
-        if settled >= count or (turn >= count and raised(bench.stop)):
+        if stable >= count or (turn >= count and raised(workspace.stop)):
             break
         copy(base, pull)
         for k in range(count):
             if k != place and chosen[k] >= 0:
-                join(field, pull, chosen[k])
-        exact_level(field, bench, pull, level)
-        prepare(field, pull, level, against, bench.terms[0])
+                join(tables, pull, chosen[k])
+        exact_level(tables, workspace, pull, level)
+        prepare(tables, pull, level, against, workspace.terms[0])
         old, best, most = chosen[place], -1, -1.0
         for site in range(len(allowed)):
             if allowed[site] or site == old:
-                blocks = find_blocks(field, bench, site)
-                value = gain(field, bench, site, blocks, level, 0) * (1 + 1e-12 * (site == old))
+                blocks = find_blocks(tables, workspace, site)
+                value = gain(tables, workspace, site, blocks, level, 0) * (1 + 1e-12 * (site == old))
                 work += 2 * blocks + 10
                 if value > most:
                     best, most = site, value
         if old >= 0:
             allowed[old] = True
-        chosen[place], allowed[best], settled = best, False, settled + 1 if best == old else 1
+        chosen[place], allowed[best], stable = best, False, stable + 1 if best == old else 1
     copy(base, pull)
     for k in range(count):
-        join(field, pull, chosen[k])
+        join(tables, pull, chosen[k])
         allowed[chosen[k]] = True
-    return take(field, pull, against), work
+    return take(tables, pull, against), work
 
 
 @helper
-def take(field: Field, pull: np.ndarray, against: np.ndarray) -> float:
+def take(tables: UtilityTables, pull: np.ndarray, against: np.ndarray) -> float:
     found = doubles(0)
     for j in range(0, len(pull), DOUBLES):
-        found = plus(found, times(load(field.demand, j), over(load(pull, j), plus(load(pull, j), load(against, j)))))
+        found = plus(found, times(load(tables.demand, j), over(load(pull, j), plus(load(pull, j), load(against, j)))))
     return total(found)
 
 
 @kernel
-def takes(field: Field, pull: np.ndarray, opponents: np.ndarray, values: np.ndarray) -> None:
+def takes(tables: UtilityTables, pull: np.ndarray, opponents: np.ndarray, values: np.ndarray) -> None:
     """What a pull takes against each of the opponents'."""
     for k in range(len(values)):
-        values[k] = take(field, pull, opponents[k])
+        values[k] = take(tables, pull, opponents[k])

@@ -12,10 +12,12 @@ import numpy as np
 
 from gbilevel._location.kernels.jit import helper
 from gbilevel._location.kernels.vectors import DOUBLES, doubles, load, minus, padded, store, times
-from gbilevel._location.methods.search.huff.field import MOST_ROWS
+from gbilevel._location.methods.search.huff.utilities import MOST_ROWS
 
 
 class Mixer(NamedTuple):
+    """The small linear program that weighs the opponents' planes."""
+
     rows: np.ndarray  # opponents, live sites
     constants: np.ndarray
     weights: np.ndarray

@@ -1,4 +1,4 @@
-"""Between the heuristics' estimates and the record stands the exact follower, whose problem may be very hard."""
+"""Between the heuristics' estimates and the incumbent stands the exact follower, whose problem may be very hard."""
 
 from __future__ import annotations
 
@@ -14,9 +14,9 @@ _LEAST_PATIENCE = 2.0  # seconds for the exact follower
 
 
 class Improver(Protocol):
-    """A family's heuristic. It begins with a first plan on record, unless the follower's problem is very hard."""
+    """A family's heuristic. It begins with a first plan on incumbent, unless the follower's problem is very hard."""
 
-    judge: Judge
+    evaluator: Evaluator
 
     def construct(self) -> None:
         """Try whatever first plans are cheap."""
@@ -28,33 +28,40 @@ class Improver(Protocol):
         """Call each of its kernels once."""
 
 
-class Judge:
+class Evaluator:
+    """Has the exact follower answer a heuristic's plans, within a share of the time."""
+
     def __init__(self, follower: Follower) -> None:
-        self.follower, self.game, self.run = follower, follower.game, follower.run
-        self.known: dict[bytes, float] = {}  # by plan: its value, or a bound that is no record
+        self.follower = follower
+        self.game = follower.game
+        self.run = follower.run
+        self.known: dict[bytes, float] = {}  # by plan: its value, or a bound that is no incumbent
         self._failures: list[float] = []  # the seconds of each attempt that did not solve the follower
 
     @property
     def best(self) -> np.ndarray:
-        """The record, or a plan that seems better and whose follower is not solved yet."""
+        """The incumbent, or a plan that seems better and whose follower is not solved yet."""
         tracker = self.run.tracker
-        if tracker.hunch is not None and (tracker.best is None or tracker.hunch[0] > tracker.cutoff):
-            return self.game.mask(tracker.hunch[1], "plan")
+        if tracker.unevaluated is not None and (tracker.best is None or tracker.unevaluated[0] > tracker.cutoff):
+            return self.game.mask(tracker.unevaluated[1], "plan")
         return tracker.best.plan.copy()
 
-    def verify(self, estimate: float, plan: np.ndarray, *, insist: bool = True) -> None:
-        """Solve the plan's follower, also past the end of a phase. Failing that, the plan is kept as a hunch."""
-        clock, tracker = self.run.clock, self.run.tracker
-        key, labels, began = plan.tobytes(), self.game.labels(plan), clock.elapsed
+    def evaluate(self, estimate: float, plan: np.ndarray, *, insist: bool = True) -> None:
+        """Solve the plan's follower, also past the end of a phase. Failing that, the plan is kept unevaluated."""
+        clock = self.run.clock
+        tracker = self.run.tracker
+        key = plan.tobytes()
+        labels = self.game.labels(plan)
+        began = clock.elapsed
         if key in self.known:
             return
-        tracker.suspect(estimate, labels)
+        tracker.keep_unevaluated(estimate, labels)
         if not (seconds := self._allowance(insist)):
             return
         with suppress(Stopped), clock.grace(seconds), clock.phase(seconds):
             self.follower.submit(outcome := self.follower.answer(plan, tracker.value))
             self.known[key] = outcome.value
-            tracker.dismiss(labels)
+            tracker.mark_evaluated(labels)
         if key not in self.known:
             self._failures.append(clock.elapsed - began)
 

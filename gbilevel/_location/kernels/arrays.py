@@ -14,7 +14,9 @@ COST, BASE, BEST, SECOND, LOSS, SAVED, PRICE, TOP, SURPLUS, SPENT, REMAINDER, SL
 OWNER, CHOSEN, WHEN, LOST, SIZES = range(5)
 
 
-class Arena(NamedTuple):
+class GameArrays(NamedTuple):
+    """All threads share them. `stop` is the clock's flag."""
+
     order: np.ndarray
     rank: np.ndarray
     income: np.ndarray  # a single column if it does not depend on the site
@@ -28,6 +30,7 @@ class Arena(NamedTuple):
     totals: np.ndarray  # by market: all its income
     stop: np.ndarray
     symmetric: bool  # both firms earn the same from a customer at any site, and markets are apart
+    zero_sum: bool
     span: int  # markets in a block
     quota: int  # sites that the follower opens; -1 in the games with costs
     strict: bool
@@ -39,8 +42,8 @@ class Arena(NamedTuple):
     budget: float  # for their costs
 
 
-def make_arena(game: Game, income: np.ndarray, stop: np.ndarray) -> Arena:
-    return Arena(
+def make_arrays(game: Game, income: np.ndarray, stop: np.ndarray) -> GameArrays:
+    return GameArrays(
         game.order.view(np.uint16),  # unsigned indices spare numba's test for negative ones
         game.rank.view(np.uint16),
         np.ascontiguousarray(income),
@@ -54,6 +57,7 @@ def make_arena(game: Game, income: np.ndarray, stop: np.ndarray) -> Arena:
         np.bincount(game.market_of, income.max(axis=1, initial=0), game.markets).astype(float),
         stop,
         len(game.blocks[0]) == 1 and income.shape[1] == 1 and np.array_equal(income, game.follower_income),
+        bool(game.zero_sum and game.counted),
         len(game.blocks[0]),
         int(game.follower_count),
         bool(game.strict),

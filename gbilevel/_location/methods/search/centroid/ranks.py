@@ -14,7 +14,7 @@ from gbilevel._location.kernels.amounts import unit_for
 from gbilevel._location.kernels.vectors import SHORTS, padded
 
 
-class Chart(NamedTuple):
+class RankTables(NamedTuple):
     """All threads share it. Rows are by customer, and a game in which every site is in reach has none here."""
 
     rank: np.ndarray  # a row for each site
@@ -29,19 +29,21 @@ class Chart(NamedTuple):
     options: np.ndarray  # those where the follower may open
 
 
-def make_chart(game: Game) -> Chart:
+def rank_tables(game: Game) -> RankTables:
     tour = np.arange(game.sites) if game.zero_sum else _tour(game)
     customers = np.argsort(np.argsort(tour)[game.order[:, 0]], kind="stable")[: 0 if game.zero_sum else None]
-    width, unit = padded(len(customers), SHORTS), unit_for(game.demand)
+    width = padded(len(customers), SHORTS)
+    unit = unit_for(game.demand)
 
     def laid_out(table: np.ndarray) -> np.ndarray:
         rows = np.zeros((*table.shape[1:], width), np.int16)
         rows[..., : len(customers)] = table[customers].T
         return rows
 
-    rank, reach = laid_out(game.rank), laid_out((game.income > 0).sum(axis=1))
+    rank = laid_out(game.rank)
+    reach = laid_out((game.income > 0).sum(axis=1))
     reached = (rank < reach).reshape(game.sites, -1, SHORTS).any(axis=2)
-    return Chart(
+    return RankTables(
         rank=rank,
         reach=reach,
         rival=rank[game.rivals].min(axis=0, initial=game.sites),
@@ -57,7 +59,9 @@ def make_chart(game: Game) -> Chart:
 
 def _tour(game: Game) -> np.ndarray:
     """From each site on to the best unvisited one of the customer who likes it most. Any order would be valid."""
-    fans, unvisited, tour = game.rank.argmin(axis=0), np.ones(game.sites, bool), [0]
+    fans = game.rank.argmin(axis=0)
+    unvisited = np.ones(game.sites, bool)
+    tour = [0]
     while len(tour) < game.sites:
         unvisited[tour[-1]] = False
         ranking = game.order[fans[tour[-1]]]

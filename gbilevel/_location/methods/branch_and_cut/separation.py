@@ -14,10 +14,10 @@ from gbilevel._engine.callbacks import Point, branch_and_cut
 from gbilevel._engine.rows import Row, other_than
 from gbilevel._engine.run import Run
 from gbilevel._location.cuts.choosers import auxiliary_chooser, greedy
-from gbilevel._location.cuts.family import Family
 from gbilevel._location.cuts.plan import value_cut
-from gbilevel._location.cuts.situation import Situation
 from gbilevel._location.followers.base import Follower
+from gbilevel._location.masters.family import Family
+from gbilevel._location.masters.situation import Situation
 from gbilevel._location.methods.branch_and_cut.candidate import Candidate
 from gbilevel._location.methods.branch_and_cut.formulation import Formulation
 from gbilevel._location.outcome import Outcome
@@ -30,15 +30,17 @@ class MasterSolve:
     """Gurobi's search of one master problem. After a stop it can go on where it was."""
 
     def __init__(self, run: Run, formulation: Formulation, follower: Follower) -> None:
-        self.run, self.master, self.follower = run, formulation._master, follower
-        self.referee = _Referee(run, formulation, follower)
+        self.run = run
+        self.master = formulation._master
+        self.follower = follower
+        self.separation = _Separation(run, formulation, follower)
         self._bounds: list[tuple[float, float]] = []  # the time, and the master's own bound
         self._unreviewed = False  # a stop made Gurobi keep a point that may be false
         run.tracker.ran("branch-and-cut")
         for family, count in self.master.rows.items():
             run.tracker.count_cut(family, count)
         if run.tracker.best is not None:
-            columns, values = self.referee.true_point(run.tracker.best)
+            columns, values = self.separation.true_point(run.tracker.best)
             self.master.model.setAttr(GRB.Attr.Start, self.master.pick(columns), values.astype(float).tolist())
 
     def bound_at(self, seconds: float) -> float:
@@ -55,11 +57,13 @@ class MasterSolve:
     def _review(self, point: Point) -> None:
         self._unreviewed = True
         with self.run.clock.grace(_REVIEW_GRACE):
-            self.referee.review(point)
+            self.separation.review(point)
         self._unreviewed = False
 
     def resume(self) -> None:
-        run, master, follower = self.run, self.master, self.follower
+        run = self.run
+        master = self.master
+        follower = self.follower
         if self._unreviewed:
             master.model.reset()
             self._unreviewed = False
@@ -82,10 +86,15 @@ class MasterSolve:
                 master.remove(list(excluded.values()))  # the model may be the user's
 
 
-class _Referee:
+class _Separation:
+    """Evaluates each candidate, and cuts off one that claims too much."""
+
     def __init__(self, run: Run, formulation: Formulation, follower: Follower) -> None:
-        self.run, self.formulation, self.follower = run, formulation, follower
-        self.game, self.columns = formulation._game, formulation._master.columns
+        self.run = run
+        self.formulation = formulation
+        self.follower = follower
+        self.game = formulation._game
+        self.columns = formulation._master.columns
         choose = auxiliary_chooser(run) if formulation._subsets == "auxiliary" else greedy
         self.situation = partial(
             Situation, self.game, self.columns, fixed=self.game.fixed, choose=choose, check=run.clock.check
@@ -102,14 +111,15 @@ class _Referee:
         return np.r_[self.columns.open, present[present >= 0]], np.r_[outcome.plan, sites]
 
     def review(self, point: Point) -> None:
-        tracker, tolerance = self.run.tracker, self.game.scale.tolerance
+        tracker = self.run.tracker
+        tolerance = self.game.scale.tolerance
         # A user's cut may forbid a plan. Then a plan counts only once a point of it has passed them all.
         guarded = self.run.settings.hooked
         if self.run.settings.separators:
             point.separate(Candidate(self.formulation, point.values, point.objective, self.follower), self.variables)
         if point.rejected or point.objective <= tracker.value + tolerance:
             return
-        situation = self.situation(values=point.values, record=tracker.value)
+        situation = self.situation(values=point.values, incumbent=tracker.value)
         if not self.game.allows(situation.plan):  # it passes the budget by less than Gurobi's tolerance
             return point.cut("plan", [other_than(self.columns.open, situation.plan)])
         for family in self.families:

@@ -7,14 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbilevel._location.data.instance import Instance, required
+from gbilevel._location.choice.proportional import proportional
+from gbilevel._location.data.instance import Instance
 from gbilevel._location.game import Game
 from gbilevel._location.kernels.vectors import DOUBLES, padded
 
 MOST_ROWS = 32  # opponents that one node mixes
 
 
-class Field(NamedTuple):
+class UtilityTables(NamedTuple):
+    """The customers' utilities and demand, a row for each site."""
+
     utility: np.ndarray  # sites, customers; customers without demand fill the last block
     tops: np.ndarray  # sites, blocks: the largest utility in each
     demand: np.ndarray
@@ -25,7 +28,7 @@ class Field(NamedTuple):
         return chosen.sum(axis=0) if self.additive else chosen.max(axis=0, initial=0)
 
 
-class Bench(NamedTuple):
+class Workspace(NamedTuple):
     """One thread's working memory."""
 
     terms: np.ndarray  # opponents, 3, customers: see `gains.prepare`
@@ -38,27 +41,32 @@ class Bench(NamedTuple):
     stop: np.ndarray
 
 
-_fields: weakref.WeakKeyDictionary[Instance, Field] = weakref.WeakKeyDictionary()
+_known: weakref.WeakKeyDictionary[Instance, UtilityTables] = weakref.WeakKeyDictionary()
 
 
-def field_of(game: Game) -> Field:
+def utility_tables(game: Game) -> UtilityTables:
     """All threads and both firms share one, for as long as the instance lives."""
-    if (field := _fields.get(game.instance)) is None:
-        split, paying = required(game.split), np.flatnonzero(game.demand > 0)
+    if (tables := _known.get(game.instance)) is None:
+        split = proportional(game.choice)
+        paying = np.flatnonzero(game.demand > 0)
         order = paying if split.additive else paying[_neighbourly(game.rank[paying])]
-        utility, demand = np.ones((game.sites, padded(len(order), DOUBLES))), np.zeros(padded(len(order), DOUBLES))
-        utility[:, : len(order)], demand[: len(order)] = split.utilities[order].T, game.demand[order]
+        utility = np.ones((game.sites, padded(len(order), DOUBLES)))
+        demand = np.zeros(padded(len(order), DOUBLES))
+        utility[:, : len(order)] = split.utilities[order].T
+        demand[: len(order)] = game.demand[order]
         if (highest := utility.max(axis=0)).max() < 1e100 and utility.min() > 1e-100:
             utility /= highest  # a block's test is sharpest if its customers have one unit
         tops = np.zeros((game.sites, padded(len(demand) // DOUBLES, DOUBLES)))
         tops[:, : len(demand) // DOUBLES] = utility.reshape(game.sites, -1, DOUBLES).max(axis=2)
-        field = _fields[game.instance] = Field(utility, tops, demand, split.additive)
-    return field
+        tables = UtilityTables(utility, tops, demand, split.additive)
+        _known[game.instance] = tables
+    return tables
 
 
-def make_bench(field: Field, stop: np.ndarray) -> Bench:
-    (sites, customers), blocks = field.utility.shape, field.tops.shape[1]
-    return Bench(
+def make_workspace(tables: UtilityTables, stop: np.ndarray) -> Workspace:
+    (sites, customers) = tables.utility.shape
+    blocks = tables.tops.shape[1]
+    return Workspace(
         np.zeros((MOST_ROWS, 3, customers)),
         np.full(blocks, np.inf),
         np.zeros(blocks, np.uint32),
@@ -72,7 +80,8 @@ def make_bench(field: Field, stop: np.ndarray) -> Bench:
 
 def _neighbourly(ranks: np.ndarray) -> np.ndarray:
     """An order of the customers: halved again and again between the favourite sites of two that lie far apart."""
-    order, parts = np.arange(len(ranks)), [(0, len(ranks))]
+    order = np.arange(len(ranks))
+    parts = [(0, len(ranks))]
     favourite = ranks.argmin(axis=1)
     while parts:
         first, last = parts.pop()

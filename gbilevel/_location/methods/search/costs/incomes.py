@@ -19,7 +19,9 @@ from gbilevel._location.kernels.vectors import SHORTS, excess, load, padded, plu
 from gbilevel._location.payoff import most_when_held
 
 
-class Board(NamedTuple):
+class IncomeTables(NamedTuple):
+    """Both firms' incomes and the customers' ranks, a row for each site."""
+
     rank: np.ndarray
     income: np.ndarray  # the leader's; a single row if it does not depend on the site
     offer: np.ndarray  # the follower's, likewise; at least 1, so that it also marks a customer as taken
@@ -32,17 +34,17 @@ class Board(NamedTuple):
     alike: bool  # both firms earn the same from a customer, at any site
 
 
-_boards: WeakKeyDictionary[Game, Board] = WeakKeyDictionary()
+_known: WeakKeyDictionary[Game, IncomeTables] = WeakKeyDictionary()
 
 
-def board_of(game: Game, check: Callable[[], None]) -> Board:
+def income_tables(game: Game, check: Callable[[], None]) -> IncomeTables:
     """The heuristic and the search share one."""
-    if game not in _boards:
-        _boards[game] = _make_board(game, check)
-    return _boards[game]
+    if game not in _known:
+        _known[game] = _make_tables(game, check)
+    return _known[game]
 
 
-def _make_board(game: Game, check: Callable[[], None]) -> Board:
+def _make_tables(game: Game, check: Callable[[], None]) -> IncomeTables:
     edge = np.cumsum([0, *(padded(count, SHORTS) for count in np.diff(game.start))])
     places = np.arange(game.customers) + (edge - game.start)[game.market_of]
 
@@ -54,9 +56,10 @@ def _make_board(game: Game, check: Callable[[], None]) -> Board:
             rows[:, places[first : first + 1024]] = (np.maximum(np.ceil(part / unit), least) if unit else part).T
         return rows
 
-    unit, follower_unit = unit_for(game.net), unit_for(game.follower_income)
+    unit = unit_for(game.net)
+    follower_unit = unit_for(game.follower_income)
     exact = game.follower_step >= follower_unit and (game.follower_income > 0).all()
-    return Board(
+    return IncomeTables(
         rank=laid_out(game.rank, padding=game.sites),
         income=laid_out(game.net, unit),
         offer=laid_out(game.follower_income, follower_unit, least=1),

@@ -14,14 +14,16 @@ from gbilevel._engine.callbacks import VIOLATED
 from gbilevel._engine.rows import Row
 from gbilevel._engine.run import Run
 from gbilevel._location.cuts.choosers import auxiliary_chooser
-from gbilevel._location.cuts.situation import Situation
 from gbilevel._location.followers.base import Follower
 from gbilevel._location.game import Game
 from gbilevel._location.masters.master import Master, high_point
+from gbilevel._location.masters.situation import Situation
 from gbilevel._location.traits import Trait
 
 
 class Estimate(NamedTuple):
+    """One iteration's bound, and the relaxation's solution."""
+
     bound: float
     plan: np.ndarray | None  # None if the relaxation has no solution
     served: np.ndarray | None  # customers by sites: the pairs from which the relaxation earns
@@ -34,7 +36,9 @@ class Procedure:
     climbs: ClassVar[bool] = False  # its paper improves the root's plan by local search
 
     def __init__(self, model: gp.Model, game: Game, run: Run, follower: Follower) -> None:
-        self.game, self.run, self.follower = game, run, follower
+        self.game = game
+        self.run = run
+        self.follower = follower
         self.choose = auxiliary_chooser(run)
         self.master = Master(model, game, run=run)
         self.build(self.master)
@@ -69,7 +73,8 @@ class Procedure:
 
     def estimates(self, fixed: np.ndarray) -> Iterator[Estimate]:
         """One estimate an iteration; the last is the procedure's bound."""
-        master, columns = self.master, self.master.columns
+        master = self.master
+        columns = self.master.columns
         master.remove(self._local)
         self._local = []
         master.restrict(fixed)

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from gbilevel._location.game import Game
-from gbilevel._location.masters.master import Columns
+from gbilevel._location.masters.columns import Columns
 from gbilevel._location.payoff import best_rank
 
 # Picks customers: (their incomes, the sum to exceed, which of them pay the leader, the variables
@@ -25,7 +25,7 @@ class Situation:
     columns: Columns
     values: np.ndarray
     fixed: np.ndarray  # the partial solution below which the cuts must hold
-    record: float
+    incumbent: float
     choose: Chooser
     check: Callable[[], None] = lambda: None  # raises at a limit; a long separation calls it now and then
 

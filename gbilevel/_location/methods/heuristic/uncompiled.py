@@ -1,0 +1,120 @@
+"""The heuristic for the time in which the kernels are compiled: local search against the greedy follower."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import numpy as np
+
+from gbilevel._engine.run import Run
+from gbilevel._errors import LicenceError
+from gbilevel._location.followers.greedy import GreedyFollower
+from gbilevel._location.followers.uncompiled import pool_follower
+from gbilevel._location.game import FREE, Game
+from gbilevel._location.methods.heuristic.evaluator import Evaluator
+from gbilevel._location.methods.heuristic.uncompiled_deterrence import Deterrence
+from gbilevel._location.starts import first_plan, growing
+
+_NEIGHBOURS = 12
+_HEAT = 0.02  # of the income that one of the plan's sites has to itself
+_DETERRENCE_HEAT = 0.04  # of a site's cost
+_DETERRENCE_MOVES = 12  # for each of the others, which take as much longer
+_IDLE_MOVES_A_SITE = 20
+
+
+class UncompiledSearch:
+    """It shifts, opens and closes sites at random, and accepts small losses.
+
+    With free entry the best plans are near those that keep the follower out, so a second walk looks for such.
+    """
+
+    def __init__(self, game: Game, run: Run) -> None:
+        self.game = game
+        self.run = run
+        self._greedy = GreedyFollower(game, run.clock.check)
+        self._evaluator = Evaluator(pool_follower(game, run))
+        self._random = np.random.default_rng(run.settings.seed)
+        self._free = game.fixed == FREE
+        self._plan, self._reply = np.zeros((2, game.sites), bool)
+        self._value = -np.inf
+        self._best: tuple[float, np.ndarray] | None = None
+        self._deterrence: Deterrence | None = None
+        self._cheapest = np.inf  # of the deterrent plans
+        self._idle = 0
+
+    @property
+    def done(self) -> bool:
+        return self._idle > _IDLE_MOVES_A_SITE * self._free.sum()
+
+    def work(self) -> None:
+        game = self.game
+        self.run.tracker.ran("heuristic")
+        if not self._idle and self._deterrence is None:
+            self._construct()
+        while not self.done:
+            self.run.clock.check()
+            self._idle += 1
+            if (plan := self._moved(self._plan, self._reply)) is not None:
+                heat = _HEAT * (game.ceiling - game.bonus.min()) / max(plan.sum(), 3)
+                self._try(plan, self._random.exponential(heat))
+            if self._deterrence is not None:
+                self._deter(self._deterrence)
+
+    def evaluate(self) -> None:
+        """Have the exact follower answer the best plan, if the licence allows."""
+        if self._best is not None:
+            with suppress(LicenceError):
+                self._evaluator.evaluate(*self._best)
+
+    def _construct(self) -> None:
+        game = self.game
+        check = self.run.clock.check
+        for plan in [first_plan(game, check)] if game.counted else growing(game, 1.15, check):
+            if game.ceiling - game.cost(plan) <= self._value:
+                break
+            self._try(plan, 0.0)
+        if game.free_entry and self._free.any():
+            self._deterrence = Deterrence(game, self._plan)
+
+    def _deter(self, walk: Deterrence) -> None:
+        for _ in range(_DETERRENCE_MOVES):
+            self.run.clock.check()
+            plan = self._moved(walk.plan, walk.entries)
+            if plan is not None and walk.move(plan, self._random.exponential(_DETERRENCE_HEAT)):
+                if not walk.entries.any() and self.game.cost(plan) < self._cheapest:
+                    self._cheapest = self.game.cost(plan)
+                    self._try(plan, 0.0)
+
+    def _try(self, plan: np.ndarray, tolerated: float) -> None:
+        value, reply = self._greedy.estimate(plan)
+        if value >= self._value - tolerated:
+            self._plan = plan
+            self._value = value
+            self._reply = np.logical_or.reduce(reply) & ~self.game.rivals
+        if self._best is None or value > self._best[0]:
+            self._best = value, plan
+            self._idle = 0
+            self.run.tracker.keep_unevaluated(value, self.game.labels(plan))
+
+    def _moved(self, plan: np.ndarray, entries: np.ndarray) -> np.ndarray | None:
+        """Mostly a site shifts a little. Otherwise one opens near the follower's `entries`, or closes, or both."""
+        game = self.game
+        moved = plan.copy()
+        kind = self._random.random()
+        leaving = self._any(np.flatnonzero(plan & self._free))
+        entering = self._near(leaving if kind < 0.7 else self._any(np.flatnonzero(entries)), self._free & ~plan)
+        if leaving is not None and (game.counted or not 0.7 <= kind < 0.8):
+            moved[leaving] = False
+        if entering is not None and (game.counted or kind < 0.9):
+            moved[entering] = True
+        return moved if game.allows(moved) and (moved != plan).any() else None
+
+    def _near(self, site: int | None, among: np.ndarray) -> int | None:
+        """One that the customer who likes this site best likes too."""
+        if site is None or not self.game.customers:
+            return self._any(np.flatnonzero(among))
+        ranking = self.game.order[self.game.rank[:, site].argmin()]
+        return self._any(ranking[among[ranking]][: self._random.integers(1, _NEIGHBOURS + 1)])
+
+    def _any(self, sites: np.ndarray) -> int | None:
+        return int(sites[self._random.integers(len(sites))]) if len(sites) else None
