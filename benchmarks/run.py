@@ -33,6 +33,7 @@ SUITES = {
     "reformulations": reformulations.reformulations,
     "release": release.release,
     "scale": scale.scale,
+    "building": scale.building,
     "first-run": scale.first_run,
 }
 

@@ -4,25 +4,35 @@ from __future__ import annotations
 
 import json
 import os
+import resource
+import signal
 import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from bench import Bench, show
+from cities import city
+
+import gbilevel
+
+GAMES = ("static", "scenarios", "capacity", "dynamic", "centroid", "huff")
 
 
 def _command(folder: str, *words: Any, **variables: str) -> dict[str, Any]:
     started = time.perf_counter()
     with tempfile.TemporaryFile("w+") as output:
         command = [sys.executable, "-m", "gbilevel", *map(str, words)]
-        _, status, usage = os.wait4(
-            subprocess.Popen(command, cwd=folder, stdout=output, env=os.environ | variables).pid, 0
-        )
+        process = subprocess.Popen(command, cwd=folder, stdout=output, env=os.environ | variables, process_group=0)
+        _, status, usage = os.wait4(process.pid, 0)
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)  # a compiler would go on, and slow the next command
         if status:
             sys.exit(f"{words} failed")
         figures = {"seconds": time.perf_counter() - started, "peak MB": usage.ru_maxrss >> 10}
@@ -43,34 +53,58 @@ def _write_tables(folder: str, sites: int, customers: int) -> None:
             file.write("".join(f"{i},{j},{length:.5f}\n" for j, length in enumerate(lengths)))
 
 
+def _large_game(variant: str, sites: int, customers: int) -> gbilevel.Instance:
+    """Random points. All income would pay for 30 stores, and a game with several markets has three."""
+    from scipy.spatial.distance import cdist
+
+    random = np.random.default_rng(101)
+    distances = cdist(random.random((customers, 2)), random.random((sites, 2)))
+    incomes = random.integers(1, 20, (3 if variant in GAMES[1:4] else 1, customers))
+    ours, theirs = np.rint(incomes[0].sum() / 30 * random.uniform(0.8, 1.2, (2, sites)))
+    counts = {"leader_count": 10, "follower_count": 10}
+    keys: dict[str, Any] = {
+        "capacity": {"leader_cost": ours, "follower_cost": theirs, "capacity_cost": 0.2},
+        "dynamic": {"leader_cost": ours},
+        "centroid": counts,
+        "huff": counts | {"decay": {"kind": "exponential", "rate": 10}},
+    }
+    markets = []
+    for period, income in enumerate(incomes):
+        lasting = {"target": income.sum(), "follower_cost": theirs * (3 - period)} if variant == "dynamic" else {}
+        markets.append(gbilevel.Market(distances=distances, income=income, **lasting))
+    return gbilevel.Instance(
+        variant, markets=markets, **keys.get(variant, {"leader_cost": ours, "follower_cost": theirs})
+    )
+
+
+def _solve_large(variant: str, limit: float) -> dict[str, Any]:
+    gbilevel.solve(_large_game(variant, 24, 24), method="heuristic")  # loads the kernels
+    game = _large_game(variant, 2000, 10_000)
+    started = time.perf_counter()
+    result = gbilevel.solve(game, time_limit=limit, threads=2)
+    past = time.perf_counter() - started - limit
+    income = min(market.income.sum() for market in game.markets)
+    shares = {"plan": (result.objective or 0) / income, "bound": result.bound / income}
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10
+    kind = "none" if result.objective is None else "true" if result.reply_proven else "floor"
+    return {"game": variant, "limit": limit, "past it": past, "peak MB": peak, "value": kind} | shares
+
+
 def scale(bench: Bench) -> None:
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as fresh:
+        rows = [fresh.submit(_solve_large, variant, limit).result() for variant in GAMES for limit in (2, 10, 30)]
+    show("2,000 sites, and 10,000 customers a market", pd.DataFrame(rows).round(3))
+
+
+def building(bench: Bench) -> None:
     rows, counts = [], ("--leader-count", 10, "--follower-count", 10)
     points = "--customers", "customers.csv", "--sites", "sites.csv"
     for sites, customers in ((500, 5000), (2500, 10_000)):
         with tempfile.TemporaryDirectory(dir=bench.out) as folder:
             _write_tables(folder, sites, customers)
-            steps = {
-                "build, long table": ("build", "centroid", "--distances", "long.csv", *counts, "-o", "a.json"),
-                "build, coordinates": ("build", "centroid", *points, *counts, "-o", "a.json"),
-                "solve, centroid 10 + 10": ("solve", "a.json", "--time-limit", 30, "--json"),
-            }
-            if sites == 500:
-                steps["build, static"] = (
-                    "build",
-                    "static",
-                    *points,
-                    "--leader-cost",
-                    700,
-                    "--follower-cost",
-                    700,
-                    "-o",
-                    "a.json",
-                )
-                steps["solve, static"] = steps["solve, centroid 10 + 10"]
-            rows += [
-                {"size": f"{sites:,} × {customers:,}", "command": name} | _command(folder, *words)
-                for name, words in steps.items()
-            ]
+            for source, words in {"long table": ("--distances", "long.csv"), "coordinates": points}.items():
+                figures = _command(folder, "build", "centroid", *words, *counts, "-o", "a.json")
+                rows.append({"size": f"{sites:,} × {customers:,}", "command": f"build, {source}"} | figures)
     with tempfile.TemporaryDirectory(dir=bench.out) as folder:
         places = np.random.default_rng(101).random((3000, 2)).round(5) + (11, 48)
         pd.DataFrame(places, columns=["lon", "lat"]).to_csv(Path(folder, "places.csv"), index=False)
@@ -88,3 +122,11 @@ def first_run(bench: Bench) -> None:
             for run in ("first", "second"):
                 rows.append({"instance": name, "run": run} | _command(cache, *words, NUMBA_CACHE_DIR=cache))
     show("With an empty cache", pd.DataFrame(rows))
+    rows = []
+    for variant in GAMES[:5]:
+        words = "solve", city(bench, f"{variant} 200 2000 {10 if variant == 'centroid' else 30} 1"), "--json"
+        with tempfile.TemporaryDirectory() as cache:
+            first = _command(cache, *words, "--time-limit", 10, NUMBA_CACHE_DIR=cache)
+            later = _command(cache, *words, "--time-limit", 10)
+        rows.append({"game": variant, "first": first["objective"], "later": later["objective"]})
+    show("Plans after 10 s, on 200 sites and 2,000 customers", pd.DataFrame(rows))

@@ -41,6 +41,28 @@ def kernels():
 
 
 @pytest.fixture
+def never_compiled(monkeypatch):
+    """As on a new machine, whose compiler outlasts every solve."""
+    from gbilevel._location.methods import compiling
+
+    monkeypatch.setattr(compiling, "_ready", set())
+    monkeypatch.setattr(compiling, "load", lambda kernels: False)
+    monkeypatch.setattr(compiling, "start", lambda kernels: None)
+    monkeypatch.setattr(compiling, "compiling", lambda kernels: True)
+
+
+@pytest.fixture
+def own_games():
+    """The games that a test registers are forgotten after it."""
+    from gbilevel._location.data.schema import catalogue
+
+    before = dict(catalogue())
+    yield
+    catalogue().clear()
+    catalogue().update(before)
+
+
+@pytest.fixture
 def seeds(request):
     """In the slowest files, which are marked `halved`, one half of them makes a quick run and the other `--rest`."""
 

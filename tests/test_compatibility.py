@@ -27,6 +27,11 @@ def test_files_of_format_2_still_open():
         assert gbilevel.check(instance, result) == []
 
 
+def test_a_result_of_format_3_still_opens():
+    result = gbilevel.read_result(STORED / "reach-result-3.json")
+    assert not result.reply_proven and gbilevel.check(gbilevel.read(STORED / "reach-instance-2.json"), result) == []
+
+
 def test_pickles_of_release_0_1_0_load_in_a_fresh_process(spawn):
     code = f"import pickle; print(*pickle.load(open({str(STORED / 'pickles-0.1.0.pickle')!r}, 'rb')).values())"
     printed, errors = spawn("-c", code).communicate()

@@ -1,5 +1,6 @@
 """The layers, the public names, and the examples in the README and the docs."""
 
+import ast
 import inspect
 import os
 import re
@@ -15,6 +16,7 @@ from cases import ROOT, run_examples
 import gbilevel
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+KERNEL_MARKS = ("kernel", "helper", "inlined", "intrinsic", "overload")
 
 
 def linted(folder):
@@ -61,3 +63,28 @@ def test_the_readmes_commands_run(cli, tmp_path):
     printed = "".join(cli(*shlex.split(command)).stdout for command in commands)
     assert len(commands) >= 3 and "Demand held by the leader: 29,760" in printed and (tmp_path / "map.png").exists()
     assert "Open at Beacon Yard, Mill Road and Station Lane." in (tmp_path / "answer.html").read_text(encoding="utf-8")
+
+
+def source_nodes():
+    """Outside kernels, which keep related numbers on one line."""
+    for path in (ROOT / "gbilevel").rglob("*.py"):
+        stack = [ast.parse(path.read_text(encoding="utf-8"))]
+        while stack:
+            node = stack.pop()
+            if not any(ast.unparse(mark).startswith(KERNEL_MARKS) for mark in getattr(node, "decorator_list", ())):
+                stack += ast.iter_child_nodes(node)
+                yield f"{path.name}:{getattr(node, 'lineno', 0)}", node
+
+
+def test_every_class_says_what_it_is_for():
+    assert [at for at, node in source_nodes() if isinstance(node, ast.ClassDef) and not ast.get_docstring(node)] == []
+
+
+def test_a_line_assigns_one_thing_unless_it_unpacks():
+    def several(node):
+        sides = node.targets[0], node.value
+        if not all(isinstance(side, ast.Tuple) for side in sides):
+            return len(node.targets) > 1
+        return len({frozenset(map(ast.unparse, side.elts)) for side in sides}) > 1  # else it is a swap
+
+    assert [at for at, node in source_nodes() if isinstance(node, ast.Assign) and several(node)] == []

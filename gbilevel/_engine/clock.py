@@ -13,7 +13,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -27,6 +27,14 @@ class Stopped(Exception):
     """Unwinds a method at a limit. What it found so far is in the tracker."""
 
 
+class _Grace(NamedTuple):
+    """How long a block outlasts Ctrl-C."""
+
+    presses: int = 0  # one more ends it at once
+    deadline: float = -math.inf
+    overtime: float = 0.0
+
+
 class Clock:
     """The one stop signal of a solve: Python asks `check`, kernels read `flag`, and solvers are `stopping`."""
 
@@ -35,7 +43,7 @@ class Clock:
         self._deadline = math.inf if time_limit is None else self._start + time_limit
         self._end = self._deadline  # the limit itself, or the first Ctrl-C: phases and graces leave it alone
         self._presses = 0
-        self._forgiven = 0
+        self._grace = _Grace()
         self._failed = False
         self._aborting = False  # one of several threads has failed
         self._ends_phase: Callable[[], bool] | None = None
@@ -62,15 +70,20 @@ class Clock:
 
     @property
     def expired(self) -> bool:
-        return self._failed or self._aborting or self._presses > self._forgiven or time.perf_counter() >= self._deadline
+        now = time.perf_counter()
+        if self._failed or self._aborting or now >= self._deadline:
+            return True
+        grace = self._grace
+        outlasts = self._presses <= grace.presses and now < min(grace.deadline, self._end + grace.overtime)
+        return self.interrupted and not outlasts
 
     def check(self) -> None:
         if self.expired:
             raise Stopped
 
     def interrupt(self) -> None:
-        self._presses += 1
         self._end = min(self._end, time.perf_counter())
+        self._presses += 1
 
     def _signal(self) -> None:
         with self._lock:
@@ -93,18 +106,18 @@ class Clock:
                 self._stoppers.remove(stop)
 
     @contextmanager
-    def _until(self, deadline: float, forgiven: int, ends: Callable[[], bool] | None = None) -> Iterator[None]:
+    def _until(self, deadline: float, grace: _Grace, ends: Callable[[], bool] | None = None) -> Iterator[None]:
         with self._lock:
-            before = self._deadline, self._forgiven, self._ends_phase
+            before = self._deadline, self._grace, self._ends_phase
             self._deadline = deadline
-            self._forgiven = forgiven
+            self._grace = grace
             self._ends_phase = ends or self._ends_phase
             self._signal()
         try:
             yield
         finally:
             with self._lock:
-                self._deadline, self._forgiven, self._ends_phase = before
+                self._deadline, self._grace, self._ends_phase = before
                 self._signal()
 
     @contextmanager
@@ -116,7 +129,7 @@ class Clock:
         Then carry on, unless the time around it is up too; `quietly`, even then.
         """
         deadline = min(self._deadline, time.perf_counter() + seconds)
-        with self._until(deadline, self._forgiven, until), suppress(Stopped):
+        with self._until(deadline, self._grace, until), suppress(Stopped):
             yield
         if not quietly:
             self.check()
@@ -125,7 +138,7 @@ class Clock:
     def grace(self, seconds: float, overtime: float = OVERTIME) -> Iterator[None]:
         """Give a block so long even past a limit or Ctrl-C, while overtime lasts: for work that an answer needs."""
         deadline = min(time.perf_counter() + seconds, self._end + overtime)
-        with self._until(deadline if self.interrupted else max(deadline, self._deadline), self._presses):
+        with self._until(max(deadline, self._deadline), _Grace(max(self._presses, 1), deadline, overtime)):
             yield
 
     def detached(self, job: Callable[[], T]) -> T:

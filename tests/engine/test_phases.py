@@ -108,16 +108,12 @@ def test_with_nothing_compiled_a_small_game_needs_no_compiler(spawn, tmp_path):
     assert (json.loads(printed)["methods_run"], json.loads(printed)["objective"], log) == (["branch-and-cut"], 11, "")
 
 
-def test_a_limit_does_not_wait_for_the_compiler(monkeypatch):
-    monkeypatch.setattr(compiling, "_ready", set())
-    monkeypatch.setattr(compiling, "load", lambda kernels: False)
-    monkeypatch.setattr(compiling, "start", lambda kernels: None)
-    monkeypatch.setattr(compiling, "compiling", lambda kernels: True)
+def test_a_limit_does_not_wait_for_the_compiler(never_compiled):
     game = gbilevel.generate("static", sites=150, customers=300)
     for method in ("auto", "search"):
         result = gbilevel.solve(game, method=method, time_limit=0.5)
-        assert result.status == "time_limit" and "still being compiled" in result.notes[-1]
-        assert (result.objective is not None) == (method == "auto")
+        assert result.status == "time_limit" and "still being compiled" in " ".join(result.notes)
+        assert result.objective >= 0
 
 
 def test_without_the_compiler_auto_goes_on_and_the_search_says_why(spawn):

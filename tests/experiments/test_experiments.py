@@ -11,6 +11,9 @@ from cases import ROOT
 
 import gbilevel
 from gbilevel import experiments
+from gbilevel._engine.cluster import Cluster
+from gbilevel._location.kernels import tuning
+from gbilevel._location.methods.scheduler import Scheduler
 
 STUDY = """
 instances = ["*.json", "smuggler.mps"]
@@ -198,6 +201,57 @@ def test_the_huff_search_splits_over_a_cluster(cluster):
     result = gbilevel.solve(instance, method="search", scheduler=address, threads=1, progress=lambda _: kill("explore"))
     assert (len(workers), result.status) == (1, "optimal")
     assert result.objective == pytest.approx(gbilevel.solve(instance).objective, rel=1e-6)
+
+
+@pytest.fixture
+def local_cluster():
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None, "silence_logs": 50}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **options) as cluster:
+        yield cluster
+
+
+def test_the_search_goes_on_when_the_scheduler_is_lost(local_cluster, monkeypatch):
+    def lose(self, futures):
+        local_cluster.close()
+        return finished(self, futures)
+
+    finished = Cluster.finished
+    monkeypatch.setattr(Cluster, "finished", lose)
+    monkeypatch.setattr(tuning, "FIRST_SLICE_SECONDS", 1e-4)
+    instance = gbilevel.generate("centroid", leader_count=8, follower_count=8, seed=1)
+    result = gbilevel.solve(instance, method="search", scheduler=local_cluster.scheduler_address)
+    assert (result.status, result.objective) == ("optimal", gbilevel.solve(instance).objective)
+    assert "went on without the cluster" in result.notes[0]
+
+
+def test_a_worker_of_another_version_gets_no_work(local_cluster, monkeypatch):
+    monkeypatch.setattr(gbilevel, "__version__", "0.0.1", raising=False)
+    monkeypatch.setattr(tuning, "FIRST_SLICE_SECONDS", 1e-4)
+    instance = gbilevel.generate("centroid", leader_count=8, follower_count=8, seed=1)
+    result = gbilevel.solve(instance, method="search", scheduler=local_cluster.scheduler_address)
+    assert result.status == "optimal" and "has gbilevel 0.0.1" in result.notes[0]
+    assert local_cluster.workers[0].state.executed_count == 0
+
+
+def test_the_heuristic_and_the_bound_go_on_beside_a_cluster(local_cluster, monkeypatch):
+    turns = []
+
+    def note(name):
+        turn = getattr(Scheduler, name)
+
+        def noted(self, *args):
+            turn(self, *args)
+            turns.append((name, self.cluster is not None))
+            if len(turns) == 4:
+                self.run.clock.interrupt()
+
+        monkeypatch.setattr(Scheduler, name, noted)
+
+    note("_heuristic_turn")
+    note("_bound_turn")
+    result = gbilevel.solve(gbilevel.generate("static", sites=90), scheduler=local_cluster.scheduler_address)
+    assert turns == [("_heuristic_turn", True), ("_bound_turn", True)] * 2 and result.status == "interrupted"
 
 
 def test_a_study_of_huff_games(tmp_path):

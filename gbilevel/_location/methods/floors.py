@@ -20,17 +20,17 @@ _FLOOR_SECONDS = 0.5
 _LAST_OVERTIME = 1.5  # seconds past the limit; the method itself may have used up the usual ones
 
 
-def secure(game: Game, run: Run, follower: Callable[[Game, Run], Follower]) -> None:
-    """Try the smallest plan, which may be to open nothing; and the one whose follower was not solved in time."""
+def secure(game: Game, run: Run, solver: Callable[[Game, Run], Follower]) -> None:
+    """Try the plan whose follower was not solved in time; and the smallest, which may be to open nothing."""
     tracker = run.tracker
     if tracker.proven:
         return
-    if not game.counted:
-        _try_smallest(game, run, follower, game.fixed == OPEN)
-    elif tracker.best is None and tracker.unevaluated is None:
-        _try_smallest(game, run, follower, _any_plan(game, run))
     if tracker.unevaluated is not None and (tracker.best is None or tracker.unevaluated[0] > tracker.cutoff):
-        offer_floor(game, run, game.mask(tracker.unevaluated[1], "plan"))
+        try_plan(game, run, solver, game.mask(tracker.unevaluated[1], "plan"))
+    if not game.counted:
+        try_plan(game, run, solver, game.fixed == OPEN)
+    elif tracker.best is None:
+        try_plan(game, run, solver, _any_plan(game, run))
 
 
 def offer_floor(game: Game, run: Run, plan: np.ndarray) -> None:
@@ -39,7 +39,8 @@ def offer_floor(game: Game, run: Run, plan: np.ndarray) -> None:
     run.tracker.offer(outcome.value, outcome, game.labels(plan))
 
 
-def _try_smallest(game: Game, run: Run, solver: Callable[[Game, Run], Follower], plan: np.ndarray) -> None:
+def try_plan(game: Game, run: Run, solver: Callable[[Game, Run], Follower], plan: np.ndarray) -> None:
+    """Offer its true value if a moment is enough for that, and else a floor."""
     unanswered = np.tile(game.rivals, (game.markets, 1))
     if min(market_values(game, plan, unanswered, range(game.markets))) - game.cost(plan) <= run.tracker.value:
         return
@@ -47,6 +48,7 @@ def _try_smallest(game: Game, run: Run, solver: Callable[[Game, Run], Follower],
         run.clock.check()
         follower = solver(game, run)
         follower.submit(follower.answer(plan, run.tracker.value))
+        run.tracker.mark_evaluated(game.labels(plan))
         return
     offer_floor(game, run, plan)
 

@@ -141,6 +141,7 @@ class Scheduler(ExitStack):
     def _uncompiled_rounds(self, over: Callable[[], bool]) -> None:
         """Without a time limit, a method that was named waits, so that a seed always gives the same plan."""
         heuristic = UncompiledSearch(self.game, self.run)
+        self.callback(heuristic.secure)
         wanted = self.automatic or self.run.clock.left < math.inf
         seconds = 1.0
         while (wanted or self.master is not None) and not over() and not self.run.tracker.proven:

@@ -175,3 +175,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(gbilevel.InputError, match="No space"):
         gbilevel.write(instance, tmp_path / "a.json")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a.json", "old")]
+
+
+def test_the_dynamic_generator_takes_any_number_of_periods():
+    assert [len(gbilevel.generate("dynamic", sites=4, markets=count).markets) for count in (11, 12, 40)] == [11, 12, 40]

@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import math
+import pickle
 import random
 
 import numpy as np
@@ -237,3 +238,13 @@ def test_the_reference_values():
         for method in ("auto", "search", "branch-and-cut"):
             result = gbilevel.solve(instance_of(case["game"]), method=method)
             assert (result.status, result.objective) == ("optimal", pytest.approx(case["pessimistic"], rel=1e-7))
+
+
+def test_assignments_are_made_when_they_are_first_read(monkeypatch):
+    from gbilevel._location.results import accounts
+
+    made, make = [], accounts.assignments
+    monkeypatch.setattr(accounts, "assignments", lambda *args: made.append(0) or make(*args))
+    result = gbilevel.solve(gbilevel.generate("huff", sites=6))
+    assert "Demand held" in str(result) and not made
+    assert pickle.loads(pickle.dumps(result)).assignments == result.assignments != () and len(made) == 1

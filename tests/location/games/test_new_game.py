@@ -19,13 +19,7 @@ from gbilevel._location.methods.procedure import Procedure
 from gbilevel._location.rules import rules_of
 from gbilevel._location.traits import Trait
 
-
-@pytest.fixture(autouse=True)
-def forget_new_games():
-    before = dict(catalogue())
-    yield
-    catalogue().clear()
-    catalogue().update(before)
+pytestmark = pytest.mark.usefixtures("own_games")
 
 
 def toy(seed):

@@ -9,7 +9,6 @@ from cases import STANCES, VARIANTS, assert_right, assert_true, case, close
 import gbilevel
 from gbilevel._engine.clock import Stopped
 from gbilevel._engine.run import Run, Settings
-from gbilevel._location.followers.compiled.solver import CompiledFollower
 from gbilevel._location.followers.pool import PoolFollower
 from gbilevel._location.game import Game
 from gbilevel._location.kernels import tuning
@@ -134,14 +133,14 @@ def test_a_turn_that_ends_inside_a_review_leaves_no_false_incumbent():
     def job():
         with Formulation(game, (), "greedy", run.env) as formulation:
             solve = MasterSolve(run, formulation, PoolFollower(game, run))
-            review = solve.referee.review
+            review = solve.separation.review
 
             def cut_short(point):
                 if stops and point.objective > oracle.optimum("pessimistic") / game.scale.unit:
                     raise stops.pop()
                 review(point)
 
-            solve.referee.review = cut_short
+            solve.separation.review = cut_short
             with pytest.raises(Stopped):
                 solve.resume()
             optimize, solves = run.optimize, []
@@ -151,23 +150,6 @@ def test_a_turn_that_ends_inside_a_review_leaves_no_false_incumbent():
 
     run.execute(job)
     assert run.tracker.proven and game.scale.to_user(run.tracker.value) == close(oracle.optimum("pessimistic"))
-
-
-@pytest.mark.parametrize("method", ["auto", "heuristic"])
-@pytest.mark.parametrize("variant", ["static", "centroid"])
-def test_a_limit_leaves_a_plan_where_no_reply_is_ever_proven(variant, method, monkeypatch, tmp_path):
-    monkeypatch.setattr(CompiledFollower, "_solve", lambda self, plan, block: wait_for_the_clock(self.run))
-    instance = gbilevel.generate(variant, sites=20, seed=1)
-    result = gbilevel.solve(instance, method=method, time_limit=0.5)
-    assert (result.status, result.objective) == ("time_limit", None) and result.leader and result.bound is not None
-    assert (
-        "not proven in time" in result.notes[-1]
-        and result.leader[0] in str(result)
-        and "No plan was" not in str(result)
-    )
-    gbilevel.write(result, tmp_path / "plan.json")
-    assert gbilevel.read_result(tmp_path / "plan.json").leader == result.leader
-    assert list(result.to_frames()["sites"]["site"]) == list(result.leader)
 
 
 def test_customers_with_the_same_better_sites_share_a_variable():

@@ -11,14 +11,14 @@ from gbilevel._errors import LicenceError
 from gbilevel._location.followers.greedy import GreedyFollower
 from gbilevel._location.followers.uncompiled import pool_follower
 from gbilevel._location.game import FREE, Game
+from gbilevel._location.methods.floors import try_plan
 from gbilevel._location.methods.heuristic.evaluator import Evaluator
 from gbilevel._location.methods.heuristic.uncompiled_deterrence import Deterrence
 from gbilevel._location.starts import first_plan, growing
 
 _NEIGHBOURS = 12
 _HEAT = 0.02  # of the income that one of the plan's sites has to itself
-_DETERRENCE_HEAT = 0.04  # of a site's cost
-_DETERRENCE_MOVES = 12  # for each of the others, which take as much longer
+_DETERRENCE_STEPS = 3  # for each of the other moves, which take longer
 _IDLE_MOVES_A_SITE = 20
 
 
@@ -38,8 +38,8 @@ class UncompiledSearch:
         self._plan, self._reply = np.zeros((2, game.sites), bool)
         self._value = -np.inf
         self._best: tuple[float, np.ndarray] | None = None
+        self._deterrent: tuple[float, np.ndarray] | None = None  # its value is the easiest to prove
         self._deterrence: Deterrence | None = None
-        self._cheapest = np.inf  # of the deterrent plans
         self._idle = 0
 
     @property
@@ -61,10 +61,17 @@ class UncompiledSearch:
                 self._deter(self._deterrence)
 
     def evaluate(self) -> None:
-        """Have the exact follower answer the best plan, if the licence allows."""
-        if self._best is not None:
-            with suppress(LicenceError):
-                self._evaluator.evaluate(*self._best)
+        """Have the exact follower answer the best plans, if the licence allows."""
+        for estimate, plan in filter(None, (self._deterrent, self._best)):
+            if estimate > self.run.tracker.cutoff:
+                with suppress(LicenceError):
+                    self._evaluator.evaluate(estimate, plan)
+
+    def secure(self) -> None:
+        """At the end of the solve. No plan's floor is as near its value as a deterrent one's."""
+        tracker = self.run.tracker
+        if self._deterrent is not None and self._deterrent[0] > tracker.cutoff and not tracker.proven:
+            try_plan(self.game, self.run, pool_follower, self._deterrent[1])
 
     def _construct(self) -> None:
         game = self.game
@@ -73,19 +80,16 @@ class UncompiledSearch:
             if game.ceiling - game.cost(plan) <= self._value:
                 break
             self._try(plan, 0.0)
-        if game.free_entry and self._free.any():
-            self._deterrence = Deterrence(game, self._plan)
+        if game.free_entry and game.customers and not game.leader_limits:
+            self._deterrence = Deterrence(game, self._plan, self._random)
 
     def _deter(self, walk: Deterrence) -> None:
-        for _ in range(_DETERRENCE_MOVES):
+        for _ in range(_DETERRENCE_STEPS):
             self.run.clock.check()
-            plan = self._moved(walk.plan, walk.entries)
-            if plan is not None and walk.move(plan, self._random.exponential(_DETERRENCE_HEAT)):
-                if not walk.entries.any() and self.game.cost(plan) < self._cheapest:
-                    self._cheapest = self.game.cost(plan)
-                    self._try(plan, 0.0)
+            if not walk.stuck and walk.step() and walk.best is not None:
+                self._deterrent = self._try(walk.best, 0.0), walk.best
 
-    def _try(self, plan: np.ndarray, tolerated: float) -> None:
+    def _try(self, plan: np.ndarray, tolerated: float) -> float:
         value, reply = self._greedy.estimate(plan)
         if value >= self._value - tolerated:
             self._plan = plan
@@ -95,6 +99,7 @@ class UncompiledSearch:
             self._best = value, plan
             self._idle = 0
             self.run.tracker.keep_unevaluated(value, self.game.labels(plan))
+        return value
 
     def _moved(self, plan: np.ndarray, entries: np.ndarray) -> np.ndarray | None:
         """Mostly a site shifts a little. Otherwise one opens near the follower's `entries`, or closes, or both."""

@@ -1,60 +1,119 @@
-"""Cheap plans under which no site pays the follower, in plain numpy. `deterrence.py` is the compiled way to them."""
+"""Cheap plans under which no site pays the follower: the search of `deterrence.py` in plain numpy, in all markets."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from gbilevel._location.game import Game
-from gbilevel._location.payoff import best_rank
+from gbilevel._location.game import FREE, Game
 
-_NEARLY = 0.9  # of its cost, from which a site's earnings count against a plan
-_WEIGHT = 1.5  # in costs of an average site, for earnings that exceed that by a whole cost
-_LEAP = 0.15  # likewise, for each site that pays
+_JUMP = 0.3  # these three are as in `deterrence.py`
+_GROWTH = 0.03
+_LOOKED_AT = 0.5
+_NEIGHBOURS = 18
 
 
 class Deterrence:
-    """What each site would earn the follower on its own. A move changes few customers, so that is kept up to date."""
+    """An entry is a site and the market from which it is open. Amounts are shares of the most that it may earn."""
 
-    def __init__(self, game: Game, plan: np.ndarray) -> None:
+    def __init__(self, game: Game, start: np.ndarray, random: np.random.Generator) -> None:
         self.game = game
-        self.plan = plan
+        self.best: np.ndarray | None = None
+        self.stuck = False  # no site is left to close
+        self._best_cost = np.inf
+        self._random = random
+        self._plan = start.copy()
+        self._free = game.fixed == FREE
         self._columns = np.ascontiguousarray(game.rank.T)
-        self._markets = np.eye(game.markets, dtype=np.float32)[:, game.market_of]
-        self._later = np.zeros((game.markets, game.markets))  # the markets in which a site that opens in one earns
+        self._near = game.order[self._columns.argmin(axis=1), :_NEIGHBOURS]
+        self._counts = np.zeros((game.markets, game.customers), np.float32)  # for whom an entry competes
         for block in game.blocks:
-            self._later[block.start : block.stop, block.start : block.stop] = np.tri(len(block)).T
+            for s in block:
+                self._counts[s, game.rows(block[s - block.start :])] = 1
         self._income = game.follower_income.astype(np.float32)
         self._limits = np.where(game.rivals, np.inf, np.maximum(game.threshold(game.follower_cost), 1e-9))
-        self._top = best_rank(game, plan | game.rivals, slice(None))
-        self._earnings = self._earned(np.arange(game.customers), self._top)
-        self._energy, self.entries = self._rated(plan, self._earnings)
+        self._weights = np.ones(self._limits.shape)
+        self._closed_last = np.zeros(game.sites, bool)
+        self._places = np.zeros((2, game.customers), np.int16)  # the ranks of a customer's two favourite open sites
+        self._favourite = np.zeros(game.customers, int)
+        self._excess = -self._weights
+        self._exposed: dict[int, np.ndarray] = {}  # by open site: what closing it would add to the excess
+        self._reseat(np.arange(game.customers))
 
-    def move(self, plan: np.ndarray, tolerated: float) -> bool:
-        """Go to a nearby plan, unless that is worse by more than so many sites. Returns whether it did."""
+    def step(self) -> bool:
+        """Open a site against one profitable entry, and close others until the plan costs less than `best`.
+
+        Returns whether that has changed.
+        """
+        entries = self._excess > 0
+        opened = None
+        if entries.any():
+            self._weights[entries] += _GROWTH
+            opened = self._best_relief(self._random.choice(np.nonzero(entries)[1]))
+            if opened is not None:
+                self._flip(opened)
+        else:
+            self.best = self._plan.copy()
+            self._best_cost = self.game.cost(self._plan)
+        self._closed_last[:] = False
+        while not self.stuck and self.game.cost(self._plan) >= self._best_cost:
+            self._close_least_missed(opened)
+        return not entries.any()
+
+    def _best_relief(self, entry: int) -> int | None:
+        near = self._near[entry]
+        near = near[(self._free & ~self._plan & ~self._closed_last)[near]]
+        near = near[self._random.random(len(near)) < _LOOKED_AT]
+        if not len(near):
+            return None
+        changes = []
+        for rank in self._columns[near]:
+            won = np.flatnonzero(rank < self._places[0])
+            changes.append(-self._earned(won, rank, self._places[0]))
+        return int(near[self._damage(np.array(changes), near).argmin()])
+
+    def _close_least_missed(self, opened: int | None) -> None:
+        sites = np.flatnonzero(self._plan & self._free & (self.game.leader_cost > 0))
+        if not len(sites):
+            self.stuck = True
+            return
+        damage = self._damage(np.array([self._exposure(site) for site in sites.tolist()]), sites)
+        site = int(sites[np.where(sites == opened, np.inf, damage).argmin()])
+        self._flip(site)
+        self._closed_last[site] = True
+
+    def _damage(self, changes: np.ndarray, sites: np.ndarray) -> np.ndarray:
+        """For each of the sites' changes to the excess: what it adds to the weighted entries, for the money."""
+        excess = np.concatenate([self._excess[None], self._excess + changes])
+        penalties = np.where(excess > 0, (excess + _JUMP) * self._weights, 0).sum(axis=(1, 2))
+        return (penalties[1:] - penalties[0]) / np.maximum(self.game.leader_cost[sites], 1e-9)
+
+    def _exposure(self, site: int) -> np.ndarray:
+        if site not in self._exposed:
+            self._exposed[site] = self._earned(np.flatnonzero(self._favourite == site), *self._places)
+        return self._exposed[site]
+
+    def _flip(self, site: int) -> None:
+        self._plan[site] = not self._plan[site]
+        self._exposed.pop(site, None)
+        self._reseat(np.flatnonzero(self._columns[site] <= self._places[1]))
+
+    def _reseat(self, customers: np.ndarray) -> None:
         game = self.game
-        top = self._columns[plan | game.rivals].min(axis=0, initial=game.sites)
-        changed = np.flatnonzero(top != self._top)
-        earnings = self._earnings + self._earned(changed, top) - self._earned(changed, self._top)
-        energy, entries = self._rated(plan, earnings)
-        if energy > self._energy + tolerated:
-            return False
-        self.plan = plan
-        self.entries = entries
-        self._top = top
-        self._earnings = earnings
-        self._energy = energy
-        return True
+        sites = np.flatnonzero(self._plan | game.rivals)
+        nowhere = np.full((2, len(customers)), game.sites, np.int16)
+        ranks = np.concatenate([self._columns[np.ix_(sites, customers)], nowhere])
+        before = self._places[0].copy()
+        stale = set(self._favourite[customers].tolist())
+        self._places[:, customers] = np.partition(ranks, 1, axis=0)[:2]
+        self._favourite[customers] = np.append(sites, -1)[ranks.argmin(axis=0)]
+        for site in stale.union(self._favourite[customers].tolist()):
+            self._exposed.pop(site, None)
+        after = self._places[0]
+        self._excess = self._excess + self._earned(np.flatnonzero(after > before), before, after)
+        self._excess -= self._earned(np.flatnonzero(after < before), after, before)
 
-    def _earned(self, customers: np.ndarray, top: np.ndarray) -> np.ndarray:
-        """By market and site."""
-        wins = self.game.rank[customers] < top[customers, None]
-        return (self._markets[:, customers] @ (wins * self._income[customers])).astype(float)
-
-    def _rated(self, plan: np.ndarray, earnings: np.ndarray) -> tuple[float, np.ndarray]:
-        """What is to be lowered, and the sites that would pay."""
-        game = self.game
-        lures = (self._later @ earnings / self._limits).max(axis=0)
-        excess = np.maximum(lures - _NEARLY, 0)
-        entries = lures > 1
-        size = game.cost(plan) / (game.leader_cost[np.isfinite(game.leader_cost)].mean() or 1)
-        return size + _WEIGHT * float(np.sqrt(excess @ excess)) + _LEAP * float(np.sqrt(entries.sum())), entries
+    def _earned(self, customers: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """By entry: from those of these customers who give its site a rank from `low` up to `high`."""
+        rank = self.game.rank[customers]
+        wins = (rank >= low[customers, None]) & (rank < high[customers, None])
+        return self._counts[:, customers] @ (wins * self._income[customers]) / self._limits
