@@ -54,12 +54,13 @@ def _write_tables(folder: str, sites: int, customers: int) -> None:
 
 
 def _large_game(variant: str, sites: int, customers: int) -> gbilevel.Instance:
-    """Random points. All income would pay for 30 stores, and a game with several markets has three."""
+    """Random points, whose income would pay for 30 stores. Several markets share the customers, in three parts."""
     from scipy.spatial.distance import cdist
 
     random = np.random.default_rng(101)
-    distances = cdist(random.random((customers, 2)), random.random((sites, 2)))
-    incomes = random.integers(1, 20, (3 if variant in GAMES[1:4] else 1, customers))
+    count = 3 if variant in GAMES[1:4] else 1
+    distances = cdist(random.random((customers // count, 2)), random.random((sites, 2)))
+    incomes = random.integers(1, 20, (count, len(distances)))
     ours, theirs = np.rint(incomes[0].sum() / 30 * random.uniform(0.8, 1.2, (2, sites)))
     counts = {"leader_count": 10, "follower_count": 10}
     keys: dict[str, Any] = {
@@ -93,7 +94,7 @@ def _solve_large(variant: str, limit: float) -> dict[str, Any]:
 def scale(bench: Bench) -> None:
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as fresh:
         rows = [fresh.submit(_solve_large, variant, limit).result() for variant in GAMES for limit in (2, 10, 30)]
-    show("2,000 sites, and 10,000 customers a market", pd.DataFrame(rows).round(3))
+    show("2,000 sites and 10,000 customers", pd.DataFrame(rows).round(3))
 
 
 def building(bench: Bench) -> None:

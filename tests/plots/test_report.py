@@ -81,3 +81,11 @@ def test_in_a_browser_it_pans_zooms_and_keeps_labels_as_text(page, tmp_path):
     page.wait_for_function(f"() => {view}[0] < {left - 0.1}")
     assert page.evaluate("window.hacked") is None and page.locator("img, u, i").count() == 0
     assert (faults, requests) == ([], [path.as_uri()])
+
+
+def test_a_floor_is_never_called_exact():
+    from gbilevel.plots._report import words
+
+    result = gbilevel.read_result(ROOT / "tests/stored/reach-result-3.json")
+    assert "is at worst 5,000" in words.answer(result) and "exact" not in " ".join(words.certainty(result))
+    assert result.to_frames()["summary"]["reply_proven"].tolist() == [False]

@@ -105,13 +105,13 @@ def _losses(
         either = flat or not situation.plan[site]
         return 1, -1, (columns.open[site], columns.rival[market, site] if either else -1)
 
-    # Sites above d that remove the whole risk. Few of them should deterrent many customers.
-    shields = above & (situation.plan | (kept & (income >= top[:, None])))
-    waiting = (top > 0) & ~shields[:, added].any(axis=1)
-    while (counts := shields[waiting].sum(axis=0)).any():
-        deterrent = waiting & shields[:, counts.argmax()]
-        triggers[empty(int(counts.argmax()))] += top[deterrent].sum()
-        waiting &= ~deterrent
+    # Sites above d that remove the whole risk. Few of them should protect many customers.
+    protectors = above & (situation.plan | (kept & (income >= top[:, None])))
+    waiting = (top > 0) & ~protectors[:, added].any(axis=1)
+    while (counts := protectors[waiting].sum(axis=0)).any():
+        covered = waiting & protectors[:, counts.argmax()]
+        triggers[empty(int(counts.argmax()))] += top[covered].sum()
+        waiting &= ~covered
     at_risk = np.where(waiting, top, 0.0)
     for j in np.flatnonzero(waiting & (kept & situation.reach[rows]).any(axis=1)):
         options = np.flatnonzero(kept & situation.reach[rows][j])

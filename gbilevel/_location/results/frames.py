@@ -21,6 +21,8 @@ def frames(result: LocationFields, summary: pd.DataFrame) -> dict[str, pd.DataFr
         before_reply=result.before_reply,
         other_replies=result.other_replies,
     )
+    if not result.reply_proven:
+        summary = summary.assign(reply_proven=False)
     if best := result.best_plan:
         summary = summary.assign(
             best_status=best.status.value, best_objective=best.objective, best_new_sites=joined(best.new_sites)

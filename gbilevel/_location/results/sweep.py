@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from gbilevel._location.results.result import LocationResult
 from gbilevel._location.results.summary import brief
 from gbilevel._location.rules import rules_of
-from gbilevel._result import joined, listed, printable
+from gbilevel._result import joined, listed, plural, printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,4 +83,9 @@ class Sweep:
         headers = [*keys, rules_of(first.variant).wording.objective, "Share", "Status", "New sites"]
         table = tabulate(rows, headers, colalign=["right"] * (len(keys) + 2), disable_numparse=True)
         always = f"In every plan: {listed(self.always)}" if self.always else "No new site is in every plan."
-        return "\n".join([f"{printable(first.name) or 'Sweep'}:", table, always])
+        lines = [f"{printable(first.name) or 'Sweep'}:", table, always]
+        if floors := sum(not result.reply_proven for result in self.results):
+            lines.append(
+                f"In {plural(floors, 'row')} the rival's reply was not proven in time, and the value is a floor."
+            )
+        return "\n".join(lines)

@@ -24,9 +24,11 @@ def answer(result: LocationResult) -> str:
     if result.objective is None:
         return f"{opening} There was no time to work out the rival's reply, so its value is not known."
     measure = rules_of(result.variant).wording.objective
-    value = f"the {measure[0].lower()}{measure[1:]} is {rounded(result.objective)}"
+    value = (
+        f"the {measure[0].lower()}{measure[1:]} is {'at worst ' * (not result.reply_proven)}{rounded(result.objective)}"
+    )
     shares = [one.leader_share for one in result.positions if one.market == result.binding_market]
-    if shares and len(result.markets) == 1:
+    if shares and len(result.markets) == 1 and result.reply_proven:
         value += f", with {shares[-1]:.1%} of the market"
     change = "" if result.today is None else f": {summary.change(result, rounded)}"
     unproven = result.status != Status.OPTIMAL and result.method != "evaluate"
@@ -35,8 +37,9 @@ def answer(result: LocationResult) -> str:
 
 
 def certainty(result: LocationResult) -> list[str]:
+    exact = result.objective is not None and result.reply_proven
     if result.method == "evaluate":
-        reply = "not proven in time" if result.objective is None else "worked out exactly"
+        reply = "worked out exactly" if exact else "not proven in time"
         lines = [f"This is one given plan. The rival's best reply to it was {reply}."]
     elif result.status == Status.OPTIMAL:
         margin = f" by more than {result.tolerance:.2g}" * (result.tolerance > 1e-6 * abs(result.objective or 0))
@@ -44,7 +47,7 @@ def certainty(result: LocationResult) -> list[str]:
     else:
         why = {Status.TIME_LIMIT: "reached its time limit", Status.INTERRUPTED: "was interrupted"}
         lines = [f"The plan is not proven optimal: the search {why.get(result.status, 'ended without a proof')}."]
-        lines += ["Its value is exact, with the rival's best reply to it."] * (result.objective is not None)
+        lines += ["Its value is exact, with the rival's best reply to it."] * exact
         if result.bound is not None:
             gap = "" if result.gap is None else f", which is {result.gap:.1%} from this one"
             lines.append(f"No plan can do better than {rounded(result.bound)}{gap}.")

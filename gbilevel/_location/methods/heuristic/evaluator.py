@@ -14,7 +14,7 @@ _LEAST_PATIENCE = 2.0  # seconds for the exact follower
 
 
 class Improver(Protocol):
-    """A family's heuristic. It begins with a first plan on incumbent, unless the follower's problem is very hard."""
+    """A family's heuristic. It begins with an incumbent, unless the follower's problem is very hard."""
 
     evaluator: Evaluator
 
