@@ -6,6 +6,7 @@ import json
 import os
 import subprocess
 import sys
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,12 @@ import pandas as pd
 from bench import Bench, show
 from games import cases, sobolev
 
+import gbilevel
+
 WORKER = """
 import json, logging, sys, gbilevel
 logging.disable(logging.WARNING)
-for family in ("static", "centroid"):
+for family in ("static", "centroid", "huff"):
     gbilevel.solve(gbilevel.generate(family, sites=6), method="search")
     gbilevel.solve(gbilevel.generate(family, sites=6))
 for line in sys.stdin:
@@ -52,6 +55,15 @@ def both(bench: Bench) -> dict[str, Checkout]:
     return {"release": Checkout(bench.release.resolve()), "ours": Checkout(Path(__file__).resolve().parent.parent)}
 
 
+def _huff_games(bench: Bench) -> list[Path]:
+    paths = []
+    for name, count in product(("qi_100_100", "qi_2000_100"), (2, 3, 5)):
+        source = bench.data(f"data/huff/{name}.csv")
+        paths.append(bench.out / f"{name} {count}+{count}.json")
+        gbilevel.write(gbilevel.build("huff", benchmark=source, leader_count=count, follower_count=count), paths[-1])
+    return paths
+
+
 def release(bench: Bench) -> None:
     """Each case runs with three seeds, as one tree can be twice another by chance."""
     models = bench.data("data/miblp")
@@ -59,6 +71,7 @@ def release(bench: Bench) -> None:
         "centroid": (sobolev(bench, 5) + sobolev(bench, 10), {"threads": 2}),
         "costs, auto": (cases(bench, "ring-25", "scenarios-25", "plane-30"), {"threads": 2}),
         "costs, branch-and-cut": (cases(bench, "ring-25"), {"threads": 2, "method": "branch-and-cut"}),
+        "huff": (_huff_games(bench), {"threads": 1}),
         "models": ([models / name for name in pd.read_csv(models / "expected.csv")["mps"]], {"threads": 1}),
     }
     checkouts, rows = both(bench), []

@@ -106,7 +106,7 @@ def _change_faults(
     wrong = ["new_sites"] * (result.new_sites not in (None, game.labels(plan & ~game.owned)))
     if result.before_reply is not None and game.has_capacities:  # other capacities may be as good only after the reply
         bought = np.array([result.capacities.get(site, 0.0) for site in game.instance.sites]) / game.volume_unit
-        true = true | {"before_reply": unanswered(game, plan, False, np.maximum(bought, 0)).objective}
+        true = true | {"before_reply": unanswered(game, plan, None, np.maximum(bought, 0)).objective}
     if result.before_reply is not None:
         keys = ("today", "before_reply") + ("positions", "gains") * (not game.has_capacities)
         wrong += [key for key in keys if not _alike(getattr(result, key), true[key], slack)]

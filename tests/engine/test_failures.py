@@ -147,7 +147,7 @@ def test_the_package_runs_from_a_zip(spawn, tmp_path):
 
 def test_threads_share_one_budget_of_memory(monkeypatch):
     shared, made = np.zeros(10**6, np.int8), []
-    parts = PerThread(lambda: made.append(0) or (shared[:], np.zeros(1000, np.int8)))
+    parts = PerThread(lambda thread: made.append(0) or (shared[:], np.zeros(1000, np.int8)))
     monkeypatch.setattr(tuning, "THREADS_BYTES", 10_500)
     assert (parts.affordable(2), len(made), parts.affordable(64), len(made)) == (2, 0, 10, 2)
 

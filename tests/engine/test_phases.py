@@ -20,7 +20,7 @@ from gbilevel._engine.run import Run
 from gbilevel._formats import files
 from gbilevel._location import game as game_module
 from gbilevel._location.masters.master import Master
-from gbilevel._location.methods import compiling
+from gbilevel._location.methods import compiler, compiling
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals and limits")
 STATIC = ROOT / "instances/static.json"
@@ -129,7 +129,8 @@ def test_a_numba_that_changed_gives_one_clear_error(monkeypatch):
 
     monkeypatch.setattr(compiling, "_ready", set())
     monkeypatch.setattr(compiling, "_run_sample", changed)
-    monkeypatch.setattr(compiling, "start", lambda kernels: None)
+    monkeypatch.setattr(compiling, "_compilers", {})
+    monkeypatch.setattr(compiler, "_launch", lambda code: None)
     with pytest.raises(gbilevel.SolverError, match=r"numba [\d.]+ could not compile.*fndesc.*branch-and-cut"):
         gbilevel.solve(gbilevel.read(STATIC), method="search")
     assert gbilevel.solve(gbilevel.read(STATIC)).objective == 10

@@ -39,8 +39,10 @@ def size(game: Game, allowed: np.ndarray, clock: Clock | None = None, capacity: 
     shares of the other scenarios open.
     """
     customers, sites = np.nonzero(allowed)
-    used = np.unique(sites)
     count = len(sites)
+    clock = Clock() if clock is None or count < _QUICK else clock
+    clock.check()
+    used = np.unique(sites)
     pairs = assignment.Pairs(customers, sites, np.arange(count))
     worst = count + len(used)
     columns = np.full(game.sites, -1)
@@ -54,7 +56,7 @@ def size(game: Game, allowed: np.ndarray, clock: Clock | None = None, capacity: 
         program.lower[count:worst] = capacity[used]
         program.upper[count:worst] = capacity[used]
         loss[:count] = -game.wide(game.income)[customers, sites]
-    values, duals = minimise(program, Clock() if clock is None or count < _QUICK else clock)
+    values, duals = minimise(program, clock)
     sizes = np.zeros(game.sites)
     sizes[used] = values[count:worst]
     weights = np.maximum(-duals[: game.markets], 0)

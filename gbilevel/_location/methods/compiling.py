@@ -52,7 +52,7 @@ class Kernels(NamedTuple):
     follower_class: str = "followers.compiled.solver.CompiledFollower"
     heuristic_class: str = "methods.heuristic.driver.Heuristic"
 
-    def explorers(self, game: Game, run: Run) -> Callable[[], Explorer]:
+    def explorers(self, game: Game, run: Run) -> Callable[[int], Explorer]:
         return _part(f"methods.search.{self.name}.explorer.explorers")(game, run)
 
     def relaxation(self, game: Game, run: Run) -> Relaxation:
@@ -142,7 +142,7 @@ def _run_sample(kernels: Kernels) -> None:
     run = Run(Settings(threads=1), tiny.scale)
     kernels.heuristic(tiny, run).warm_up()
     next(kernels.relaxation(tiny, Run(Settings(threads=1), tiny.scale)).stages())
-    kernels.explorers(tiny, run)().explore(Node(tiny.fixed, np.inf, True), 0.5, 1)
+    kernels.explorers(tiny, run)(0).explore(Node(tiny.fixed, np.inf, True), 0.5, 1)
 
 
 def check_possible() -> None:

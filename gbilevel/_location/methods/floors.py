@@ -17,7 +17,7 @@ from gbilevel._location.starts import first_plan
 
 _EXACT_SECONDS = 0.2
 _FLOOR_SECONDS = 0.5
-_LAST_OVERTIME = 1.5  # seconds past the limit; the method itself may have used up the usual ones
+_LAST_OVERTIME = 1.4  # seconds past the limit; the method itself may have used up the usual ones
 
 
 def secure(game: Game, run: Run, solver: Callable[[Game, Run], Follower]) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gbilevel._engine.clock import Stopped
+from gbilevel._engine.clock import Clock, Stopped
 from gbilevel._engine.run import Run
 from gbilevel._location.data.instance import Instance
 from gbilevel._location.game import Game
@@ -23,13 +23,15 @@ from gbilevel._result import FrozenDict, listed, rounded, tidy
 
 # Of all income. An estimate rests on a reply that may not be the best, so it is often a little high.
 _WORTH_A_NOTE = 0.005
+_ACCOUNTS_SECONDS = 0.25  # past a limit, for the capacity game's linear programs together
 
 
 def make_result(game: Game, run: Run, method: str, **extra: Any) -> LocationResult:
     outcome = run.tracker.best
     fields = {}
     if outcome is not None:
-        fields = accounts(game, outcome.plan, outcome.reply, outcome.sizing, run.stopped or not outcome.exact)
+        clock = Clock(_ACCOUNTS_SECONDS + (run.clock.left if outcome.exact else 0))
+        fields = accounts(game, outcome.plan, outcome.reply, outcome.sizing, clock)
         fields["reply_proven"] = outcome.exact
     _note_unevaluated(game, run)
     fields["new_sites"] = game.labels(game.mask(fields.get("leader"), "plan") & ~game.owned)
@@ -78,19 +80,19 @@ def reply_labels(game: Game, reply: np.ndarray) -> FrozenDict:
 
 
 def accounts(
-    game: Game, plan: np.ndarray, reply: np.ndarray, sizing: Sizing | None = None, late: bool = False
+    game: Game, plan: np.ndarray, reply: np.ndarray, sizing: Sizing | None = None, clock: Clock | None = None
 ) -> dict[str, Any]:
     """The fields of a result that follow from the two firms' sites."""
     instance = game.instance
     unit = abs(game.scale.unit)
     fields: dict[str, Any] = {}
-    after = stages.stage(game, plan, reply, sizing, late)
+    after = stages.stage(game, plan, reply, sizing, clock)
     if (capacity := after.capacity) is not None:
         sizes = [tidy(size * game.volume_unit) for size in capacity[plan]]
         fields["capacities"] = FrozenDict(zip(game.labels(plan), sizes))
         fields["capacity_cost"] = tidy(game.capacity_cost @ capacity * unit)
     with suppress(Stopped):
-        fields |= _changes(game, plan, after, late)
+        fields |= _changes(game, plan, after, clock)
     first = np.concatenate([opening(reply[block]) for block in game.blocks])
     markets = []
     for s, market in enumerate(instance.markets):
@@ -112,9 +114,9 @@ def accounts(
     }
 
 
-def _changes(game: Game, plan: np.ndarray, after: stages.Stage, late: bool) -> dict[str, Any]:
-    today = stages.unanswered(game, game.owned, late)
-    before = stages.unanswered(game, plan, late, after.capacity)
+def _changes(game: Game, plan: np.ndarray, after: stages.Stage, clock: Clock | None) -> dict[str, Any]:
+    today = stages.unanswered(game, game.owned, clock)
+    before = stages.unanswered(game, plan, clock, after.capacity)
     begun = bool((game.owned | game.rivals).any())
     named = ({"today": today} if begun else {}) | {"before_reply": before, "after_reply": after}
     return {

@@ -16,8 +16,6 @@ from gbilevel._location.results.assignments import Sales, sales
 from gbilevel._location.results.records import Gain, Position
 from gbilevel._result import tidy
 
-_OVERTIME = 0.4  # seconds for a linear program of the capacity game, once a limit has struck
-
 
 class Stage(NamedTuple):
     """The leader's objective and both firms' sales at one of them."""
@@ -27,11 +25,12 @@ class Stage(NamedTuple):
     capacity: np.ndarray | None
 
 
-def stage(game: Game, plan: np.ndarray, reply: np.ndarray, sizing: Sizing | None = None, late: bool = False) -> Stage:
+def stage(
+    game: Game, plan: np.ndarray, reply: np.ndarray, sizing: Sizing | None = None, clock: Clock | None = None
+) -> Stage:
     shares = None
     capacity = None
     if game.has_capacities:
-        clock = Clock(_OVERTIME) if late else None
         value, capacity, shares, _ = sizing or serve(game, plan, reply, clock)
         with suppress(Stopped):  # past a limit, shares that are the best in the worst scenario only will have to do
             shares = serve(game, plan, reply, clock, capacity).shares
@@ -41,13 +40,13 @@ def stage(game: Game, plan: np.ndarray, reply: np.ndarray, sizing: Sizing | None
     return Stage(tidy(game.scale.to_user(value - game.cost(plan))), sold, capacity)
 
 
-def unanswered(game: Game, plan: np.ndarray, late: bool, capacity: np.ndarray | None = None) -> Stage:
+def unanswered(game: Game, plan: np.ndarray, clock: Clock | None, capacity: np.ndarray | None = None) -> Stage:
     """With the follower's existing stores alone. Without `capacity`, the leader buys what suits that."""
     reply = np.tile(game.rivals, (game.markets, 1))
     if capacity is None:
-        return stage(game, plan, reply, late=late)
-    bought = serve(game, plan, reply, Clock(_OVERTIME) if late else None, capacity)
-    return stage(game, plan, reply, bought._replace(capacity=capacity), late)
+        return stage(game, plan, reply, clock=clock)
+    bought = serve(game, plan, reply, clock, capacity)
+    return stage(game, plan, reply, bought._replace(capacity=capacity), clock)
 
 
 def positions(game: Game, stages: dict[str, Stage]) -> tuple[Position, ...]:

@@ -16,6 +16,7 @@ from gbilevel._location.kernels.arrays import make_arrays
 from gbilevel._location.methods import scheduler
 from gbilevel._location.methods.branch_and_cut.formulation import Formulation
 from gbilevel._location.methods.branch_and_cut.separation import MasterSolve
+from gbilevel._location.methods.heuristic import uncompiled_deterrence
 from gbilevel._location.methods.heuristic.deterrence import make_deterrent, seek_deterrent
 from gbilevel._location.methods.heuristic.driver import Heuristic
 from gbilevel._location.methods.heuristic.surrogate import neighbours
@@ -160,3 +161,13 @@ def test_customers_with_the_same_better_sites_share_a_variable():
         column = {(j, i): variable.index for (_, j, i), variable in formulation.held.items()}
     assert column["x", "c"] == column["y", "c"] != column["z", "c"] and column["x", "b"] != column["y", "b"]
     assert len(set(column.values())) == 8
+
+
+@pytest.mark.parametrize("variant", VARIANTS[:4])
+def test_a_huge_game_begins_with_a_deterrent_plan(variant, seeds, monkeypatch):
+    monkeypatch.setattr(uncompiled_deterrence, "_HUGE_PAIRS", 0)
+    monkeypatch.setattr(uncompiled_deterrence, "_IDLE_STEPS", 10)
+    for seed in seeds(12):
+        (instance, oracle), stance = case(variant, seed), STANCES[seed % 2]
+        assert_right(gbilevel.solve(instance, stance=stance, method="search"), oracle, stance)
+        assert_true(gbilevel.solve(instance, stance=stance, method="heuristic"), oracle, stance)

@@ -81,7 +81,7 @@ def test_static_search_matches_enumeration(seeds):
         assert searched(instance, stance) == searched(instance, stance, incumbent=optimum - 1) == optimum
 
 
-def test_no_plan_is_refuted_by_a_record_just_below_its_value(seeds):
+def test_no_plan_is_refuted_by_an_incumbent_just_below_its_value(seeds):
     """Tries the stored bounds and the follower's shortcuts at every plan, not only at the best one."""
     for seed in seeds(12):
         rng, stance = np.random.default_rng(seed), STANCES[seed % 2]
@@ -89,7 +89,7 @@ def test_no_plan_is_refuted_by_a_record_just_below_its_value(seeds):
         costs = {"leader_cost": rng.integers(0, 4, 9), "follower_cost": rng.integers(2, 7, 9)}
         instance = gbilevel.Instance("static", markets=[market], **costs)
         game = Game(instance, stance)
-        explorer = explorer_factory(game, Run(Settings(), game.scale))()
+        explorer = explorer_factory(game, Run(Settings(), game.scale))(0)
         for plan, value in zip(*static_by_enumeration(instance, stance == "pessimistic")):
             cutoff = (value - 0.01 - game.scale.offset) / game.scale.unit
             assert explorer.explore(Node(plan.astype(np.int8), np.inf, True), cutoff, 1)[1] is not None
@@ -101,7 +101,7 @@ def test_what_is_left_of_a_task_keeps_a_valid_bound(variant, seeds):
         instance, oracle = case(variant, seed, 7 + (variant == "centroid"), 10)
         game = Game(instance)
         run = Run(Settings(), game.scale)
-        explorer, open_nodes = explorer_factory(game, run)(), [Node(game.fixed, np.inf, True)]
+        explorer, open_nodes = explorer_factory(game, run)(0), [Node(game.fixed, np.inf, True)]
         cutoff = (oracle.optimum(game.stance) - game.scale.offset) / game.scale.unit - 2 * run.tracker.margin
         while open_nodes:
             node = open_nodes.pop()
@@ -140,12 +140,12 @@ def city(variant, seed):
 
 
 @pytest.mark.parametrize("variant", ["static", "scenarios", "dynamic", "capacity"])
-def test_rounded_tables_and_the_refuter_spare_every_plan_that_beats_the_record(variant, seeds):
+def test_rounded_tables_and_the_refuter_spare_every_plan_that_beats_the_incumbent(variant, seeds):
     """The values are the exact follower's, which shares no code with either, and has its own tests."""
     for seed in seeds(4 if variant == "capacity" else 14):
         game = Game(city(variant, seed), STANCES[seed % 2])
         run = Run(Settings(), game.scale)
-        follower, explorer = CompiledFollower(game, run), explorer_factory(game, run)()
+        follower, explorer = CompiledFollower(game, run), explorer_factory(game, run)(0)
         plans = [np.array(flags, bool) for flags in product((0, 1), repeat=game.sites)]
         plans = [plan for plan in plans[:: 9 if variant == "capacity" else 1] if not (plan & game.rivals).any()]
         values = [follower.answer(plan).value for plan in plans]

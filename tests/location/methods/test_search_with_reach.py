@@ -54,14 +54,14 @@ def test_the_search_alone_matches_the_oracle(seeds):
             assert searched(instance, stance, incumbent=optimum - short) == close(optimum)
 
 
-def test_no_plan_is_refuted_by_a_record_just_below_its_value(seeds):
+def test_no_plan_is_refuted_by_an_incumbent_just_below_its_value(seeds):
     """The last site is left free, so that the refuter values it. One explorer carries its prices from plan to plan."""
     solves = refutable = 0
     for seed in seeds(27):
         town = Town(seed)
         game = Game(town.instance, town.stance)
         run = Run(Settings(), game.scale)
-        explorer = explorer_factory(game, run)()
+        explorer = explorer_factory(game, run)(0)
         for plan, value in town.values.items():
             state = np.isin(np.arange(game.sites), plan).astype(np.int8)
             state[plan[-1]] = FREE

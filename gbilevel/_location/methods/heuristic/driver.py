@@ -14,6 +14,7 @@ from gbilevel._location.methods.first_plan import begin
 from gbilevel._location.methods.heuristic.breeding import Population
 from gbilevel._location.methods.heuristic.evaluator import Evaluator
 from gbilevel._location.methods.heuristic.rounds import Annealer, Rounds
+from gbilevel._location.methods.heuristic.uncompiled_deterrence import first_deterrent
 from gbilevel._location.starts import growing
 
 
@@ -26,7 +27,11 @@ class Heuristic:
         self.follower = CompiledFollower(game, run)
         self.evaluator = Evaluator(self.follower)
         run.tracker.ran("heuristic")
-        begin(game, run, self.follower, insist=False)
+        self._deterrent = first_deterrent(game, run)
+        if self._deterrent is None:
+            begin(game, run, self.follower, insist=False)
+        else:
+            self.evaluator.evaluate(*self._deterrent, insist=False)
         self._start = self.evaluator.best
 
     @cached_property
@@ -50,7 +55,7 @@ class Heuristic:
         """Where the number of sites is free, try evenly spread plans of growing size."""
         game = self.game
         best = -np.inf
-        if game.counted:
+        if game.counted or self._deterrent is not None:
             return
         for plan in growing(game, 1.15, self.run.clock.check):
             if game.ceiling - game.cost(plan) <= max(best, self.run.tracker.value):

@@ -10,9 +10,10 @@ from gbilevel._engine.run import Run
 from gbilevel._location.followers.compiled.solver import CompiledFollower, solver_address
 from gbilevel._location.game import Game
 from gbilevel._location.kernels import tuning
-from gbilevel._location.kernels.arrays import make_arrays, make_scratch
+from gbilevel._location.kernels.arrays import make_arrays
 from gbilevel._location.methods.heuristic.deterrence import make_deterrent, seek_deterrent
 from gbilevel._location.methods.heuristic.surrogate import anneal_surrogate, make_surrogate, neighbours
+from gbilevel._location.methods.per_thread import thread_scratch
 from gbilevel._location.methods.search.costs.incomes import IncomeTables
 from gbilevel._location.methods.search.costs.refuter import make_workspace
 
@@ -43,7 +44,7 @@ SWAPPING = Recipe(0.06, (0.1, 0.15), resizing=0.0)
 class LocalSearch:
     """One thread's working memory, and its calls into the kernels."""
 
-    def __init__(self, game: Game, run: Run, follower: CompiledFollower, incomes: IncomeTables) -> None:
+    def __init__(self, game: Game, run: Run, follower: CompiledFollower, incomes: IncomeTables, thread: int) -> None:
         self.game = game
         self.run = run
         self.incomes = incomes
@@ -52,7 +53,8 @@ class LocalSearch:
         self.surrogate = make_surrogate(game, incomes, self.near)
         self.passes = tuning.CHECKING_PASSES[0]
         solver = solver_address(follower.arrays, follower.scratch)
-        self.memory = self.arrays, make_scratch(game), solver, incomes, make_workspace(game, incomes), self.surrogate
+        scratch = thread_scratch(game, run, thread)
+        self.memory = self.arrays, scratch, solver, incomes, make_workspace(game, incomes), self.surrogate
 
     def anneal(self, plan: np.ndarray, fixed: np.ndarray, recipe: Recipe, rounds: int, seed: int) -> Member:
         game = self.game

@@ -9,9 +9,10 @@ import numpy as np
 from gbilevel._location.followers.compiled.solver import CompiledFollower, solver_address
 from gbilevel._location.game import FREE, Game
 from gbilevel._location.kernels import tuning
-from gbilevel._location.kernels.arrays import make_arrays, make_scratch
+from gbilevel._location.kernels.arrays import make_arrays
 from gbilevel._location.methods.heuristic.annealing import anneal, make_memory
 from gbilevel._location.methods.heuristic.evaluator import Evaluator
+from gbilevel._location.methods.per_thread import thread_scratch
 
 # Rounds come in pairs whatever the number of threads, so that a seed always gives the same plan.
 _PAIR = 2
@@ -28,7 +29,7 @@ class Annealer:
         self.solver = solver_address(follower.arrays, follower.scratch)
         self.arrays = make_arrays(game, game.net, self.run.clock.flag)
         self.ranks = np.ascontiguousarray(game.rank[: game.customers if game.counted else 0].T)
-        self.scratches = [make_scratch(game) for _ in range(_PAIR)]
+        self.scratches = [thread_scratch(game, self.run, k) for k in range(_PAIR)]
 
     def anneal(self, plan: np.ndarray, k: int, seed: int, effort: int) -> float:
         """Replace `plan` by the best one that a round meets, in the memory of thread k. Returns its estimated value."""

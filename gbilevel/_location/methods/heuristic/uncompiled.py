@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from contextlib import suppress
 
 import numpy as np
@@ -13,7 +14,7 @@ from gbilevel._location.followers.uncompiled import pool_follower
 from gbilevel._location.game import FREE, Game
 from gbilevel._location.methods.floors import try_plan
 from gbilevel._location.methods.heuristic.evaluator import Evaluator
-from gbilevel._location.methods.heuristic.uncompiled_deterrence import Deterrence
+from gbilevel._location.methods.heuristic.uncompiled_deterrence import Deterrence, applies, first_deterrent
 from gbilevel._location.starts import first_plan, growing
 
 _NEIGHBOURS = 12
@@ -76,11 +77,16 @@ class UncompiledSearch:
     def _construct(self) -> None:
         game = self.game
         check = self.run.clock.check
-        for plan in [first_plan(game, check)] if game.counted else growing(game, 1.15, check):
+        if (deterrent := first_deterrent(game, self.run)) is not None:
+            self._deterrent = deterrent
+            plans: Iterable[np.ndarray] = [deterrent[1]]
+        else:
+            plans = [first_plan(game, check)] if game.counted else growing(game, 1.15, check)
+        for plan in plans:
             if game.ceiling - game.cost(plan) <= self._value:
                 break
             self._try(plan, 0.0)
-        if game.free_entry and game.customers and not game.leader_limits:
+        if applies(game):
             self._deterrence = Deterrence(game, self._plan, self._random)
 
     def _deter(self, walk: Deterrence) -> None:

@@ -4,12 +4,38 @@ from __future__ import annotations
 
 import numpy as np
 
-from gbilevel._location.game import FREE, Game
+from gbilevel._engine.run import Run
+from gbilevel._location.game import FREE, OPEN, Game
 
 _JUMP = 0.3  # these three are as in `deterrence.py`
 _GROWTH = 0.03
 _LOOKED_AT = 0.5
 _NEIGHBOURS = 18
+_HUGE_PAIRS = 2_000_000
+_IDLE_STEPS = 150
+_LEAST_SECONDS = 0.5
+
+
+def applies(game: Game) -> bool:
+    return bool(game.free_entry and game.customers and not game.leader_limits)
+
+
+def first_deterrent(game: Game, run: Run) -> tuple[float, np.ndarray] | None:
+    """About its value, and the plan. In a huge game other plans' followers are too hard to give an early incumbent."""
+    if game.pairs < _HUGE_PAIRS or not applies(game):
+        return None
+    walk = Deterrence(game, game.fixed == OPEN, np.random.default_rng(run.settings.seed))
+    found = None
+    idle = 0
+    with run.clock.grace(_LEAST_SECONDS), run.clock.phase(max(run.clock.left / 3, _LEAST_SECONDS)):
+        while not walk.stuck and idle < _IDLE_STEPS:
+            run.clock.check()
+            idle += 1
+            if walk.step() and walk.best is not None:
+                idle = 0
+                found = game.ceiling - game.cost(walk.best), walk.best
+                run.tracker.keep_unevaluated(found[0], game.labels(walk.best))
+    return found
 
 
 class Deterrence:

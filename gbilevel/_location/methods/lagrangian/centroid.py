@@ -10,8 +10,9 @@ import numpy as np
 from gbilevel._engine.run import Run
 from gbilevel._location.game import FREE, OPEN, Game
 from gbilevel._location.kernels import tuning
-from gbilevel._location.kernels.arrays import make_arrays, make_scratch
+from gbilevel._location.kernels.arrays import make_arrays
 from gbilevel._location.methods.lagrangian.play import make_mixture, play_round
+from gbilevel._location.methods.per_thread import thread_scratch
 from gbilevel._location.methods.search.centroid.unserved import unserved
 
 _MOST_ROUNDS = 60_000  # the replies' weights, 1 + 2 + ..., must fit in 31 bits
@@ -26,7 +27,7 @@ class Bounder:
         self.bound = math.inf
         self.fixed = game.fixed
         mixture = make_mixture(game, unserved(game, run.clock.check))
-        self._memory = make_arrays(game, game.income, run.clock.flag), make_scratch(game), mixture
+        self._memory = make_arrays(game, game.income, run.clock.flag), thread_scratch(game, run, 0), mixture
         self._count = game.leader_count - int((game.fixed == OPEN).sum())
         self._rounds = 0
 

@@ -10,18 +10,19 @@ from gbilevel._engine.clock import Stopped
 from gbilevel._engine.run import Run
 from gbilevel._location.followers.compiled.solver import solver_address
 from gbilevel._location.game import Game
-from gbilevel._location.kernels.arrays import make_arrays, make_scratch
+from gbilevel._location.kernels.arrays import make_arrays
+from gbilevel._location.methods.per_thread import thread_scratch
 from gbilevel._location.methods.search.open_nodes import Node
 
 
 class StackExplorer(ABC):
     """An `Explorer` whose kernel leaves its stack of nodes in `states` and `bounds`."""
 
-    def __init__(self, game: Game, run: Run, depth: int) -> None:
+    def __init__(self, game: Game, run: Run, depth: int, thread: int) -> None:
         self.game = game
         self.run = run
         self.arrays = make_arrays(game, game.net, run.clock.flag)
-        self.scratch = make_scratch(game)
+        self.scratch = thread_scratch(game, run, thread)
         self.solver = solver_address(self.arrays, self.scratch)
         self.replies = np.full((len(game.blocks), game.sites), len(game.blocks[0]), np.int32)
         self.states = np.empty((depth + 2, game.sites), np.int8)

@@ -41,7 +41,7 @@ class Explorer(Protocol):
 class Search:
     """Restarted with `above`, it looks only for plans worth more than that, and so proves a bound."""
 
-    def __init__(self, game: Game, run: Run, follower: Follower, explorer: Callable[[], Explorer]) -> None:
+    def __init__(self, game: Game, run: Run, follower: Follower, explorer: Callable[[int], Explorer]) -> None:
         self.game = game
         self.run = run
         self.follower = follower

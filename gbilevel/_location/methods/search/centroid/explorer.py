@@ -18,15 +18,15 @@ from gbilevel._location.methods.search.explorer import StackExplorer
 from gbilevel._location.methods.search.open_nodes import Explorer, Node
 
 
-def explorers(game: Game, run: Run) -> Callable[[], Explorer]:
+def explorers(game: Game, run: Run) -> Callable[[int], Explorer]:
     return partial(CentroidExplorer, game, run, unserved(game, run.clock.check), rank_tables(game))
 
 
 class CentroidExplorer(StackExplorer):
     """The `Explorer` for fixed counts and all-or-nothing customers."""
 
-    def __init__(self, game: Game, run: Run, idle: np.ndarray, ranks: RankTables) -> None:
-        super().__init__(game, run, game.leader_count)
+    def __init__(self, game: Game, run: Run, idle: np.ndarray, ranks: RankTables, thread: int) -> None:
+        super().__init__(game, run, game.leader_count, thread)
         self.memory = make_pool(game, idle), make_path(game), ranks, make_workspace(game, ranks)
 
     def _call(self, node: Node, cutoff: float, budget: int) -> tuple[int, bool, int, int]:

@@ -15,16 +15,16 @@ from gbilevel._location.methods.search.explorer import StackExplorer
 from gbilevel._location.methods.search.open_nodes import Explorer, Node
 
 
-def explorers(game: Game, run: Run) -> Callable[[], Explorer]:
+def explorers(game: Game, run: Run) -> Callable[[int], Explorer]:
     return partial(ProfitExplorer, game, run, run.clock.detached(partial(income_tables, game, run.clock.check)))
 
 
 class ProfitExplorer(StackExplorer):
     """The `Explorer` for the games with costs."""
 
-    def __init__(self, game: Game, run: Run, incomes: IncomeTables) -> None:
+    def __init__(self, game: Game, run: Run, incomes: IncomeTables, thread: int) -> None:
         depth = int((game.fixed == FREE).sum())
-        super().__init__(game, run, depth)
+        super().__init__(game, run, depth, thread)
         tables = make_tables(game, incomes, self.arrays.symmetric and not game.rivals.any())
         self.memory = incomes, make_workspace(game, incomes), tables, make_path(game, incomes, tables, depth)
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -20,8 +19,8 @@ from gbilevel._location.methods.search.huff.utilities import MOST_ROWS
 from gbilevel._location.methods.search.open_nodes import Explorer, Node
 
 
-def explorers(game: Game, run: Run) -> Callable[[], Explorer]:
-    return partial(HuffExplorer, game, run)
+def explorers(game: Game, run: Run) -> Callable[[int], Explorer]:
+    return lambda thread: HuffExplorer(game, run)
 
 
 def mirror_bound(game: Game) -> float:
