@@ -36,7 +36,7 @@ def shown(value: Any) -> str:
 
 def hint(word: object, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest known one, or the first few."""
-    names = list(known)
+    names = list(filter(None, known))
     close = difflib.get_close_matches(str(word), names[:5000], n=1)
     if close:
         return f"did you mean {shown(close[0])}?"

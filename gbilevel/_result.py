@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 if TYPE_CHECKING:
     import pandas as pd
 
-RESULT_FORMAT = 3  # the newest; only a game's result whose reply is not proven needs it
+RESULT_FORMAT = 3  # the newest; only some results of games need it
 STANCES = ("pessimistic", "optimistic")
 _GUROBIS_CODES = {
     "unknown": 1, "optimal": 2, "infeasible": 3, "unbounded": 5, "time_limit": 9, "interrupted": 11, "feasible": 13,

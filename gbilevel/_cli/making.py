@@ -45,13 +45,24 @@ def build(
     ],
     output: Annotated[Path, o.option("-o", "--output", help="The instance to write (.json).", metavar="FILE")],
     customers: Annotated[
-        list[Path] | None, _table("Customers: name, demand, and x/y or latitude/longitude. CSV, xlsx or a GIS file.")
+        list[Path] | None, _table("Customers: name, demand, and x/y or latitude/longitude. CSV, a workbook or GIS.")
     ] = None,
     sites: Annotated[
         list[Path] | None, _table("Candidate sites, perhaps with costs and owners. Default: the customers' places.")
     ] = None,
     distances: Annotated[Path | None, _table("Distances: a row for each pair, or a column for each site.")] = None,
     edges: Annotated[Path | None, _table("A network (from, to, length), for shortest paths.")] = None,
+    roads: Annotated[
+        Path | None, o.option(help="A GIS layer of lines; distances then run along them.", metavar="FILE")
+    ] = None,
+    join: Annotated[list[Path] | None, _table("Add this table's columns to the customers, by the key in --on.")] = None,
+    on: Annotated[
+        list[str] | None, o.option(help="A column of the customers, and one of that table.", metavar="LEFT=RIGHT")
+    ] = None,
+    where: Annotated[
+        list[str] | None,
+        o.option(help="Keep those rows, as in sites:brand=Acme. May be repeated.", metavar="TABLE:COLUMN=VALUE"),
+    ] = None,
     benchmark: Annotated[
         Path | None, o.option("--from", help="A UflLib, pmed, TSPLIB, CompFLP or Huff benchmark file.", metavar="FILE")
     ] = None,
@@ -86,6 +97,12 @@ def build(
     follower_brand: Annotated[
         list[str] | None, o.option(help="The rival's brand. Other brands are then left out.", metavar="NAME")
     ] = None,
+    unbranded: Annotated[
+        str | None, o.option(help="What rows without a brand are: rival, lots or omit.", metavar="KIND")
+    ] = None,
+    repeats: Annotated[
+        str | None, o.option(help="Whether copies and parts of a place count once, or each.", metavar="HOW")
+    ] = None,
     max_distance: Annotated[
         float | None, o.option(help="Customers go no further; in km with latitude and longitude.", metavar="D")
     ] = None,
@@ -117,26 +134,30 @@ def build(
         str | None, o.option(help="Who wins at equal distances: first-site or, in centroid, leader.", metavar="NAME")
     ] = None,
     name: Annotated[str | None, o.option(help="The instance's name.", metavar="TEXT")] = None,
-    directed: Annotated[bool, o.option("--directed", help="Edges are one-way; customers travel to sites.")] = False,
+    directed: Annotated[bool, o.option("--directed", help="Edges, or marked roads, are one-way.")] = False,
     undirected: Annotated[bool, o.option("--undirected", help="Edges and distances hold both ways.")] = False,
     crs: Annotated[
-        str | None, o.option(help="The coordinate system of x and y, such as EPSG:32633.", metavar="CODE")
+        list[str] | None, o.option(help="The coordinate system of x and y, such as EPSG:32633.", metavar="[FILE=]CODE")
     ] = None,
     decimal: Annotated[
-        str | None, o.option(help="The decimal mark, '.' or ',', where the numbers leave it open.", metavar="MARK")
+        list[str] | None, o.option(help="The decimal mark, '.' or ',', where it is unclear.", metavar="[COLUMN=]MARK")
     ] = None,
     encoding: Annotated[
-        str | None, o.option(help="The tables' code page, such as cp1251, if not UTF-8 or UTF-16.", metavar="NAME")
+        list[str] | None,
+        o.option(help="The code page of files that are not Unicode, such as cp1251.", metavar="[FILE=]NAME"),
     ] = None,
 ) -> None:
-    """Make an instance from tables or a benchmark file. Repeat --customers or --sites to join tables."""
+    """Make an instance from tables or a benchmark file. Repeat --customers or --sites to stack tables."""
     from gbilevel._files import check_output
 
     check_output(output, (".json",))
     stores = [Path(text) for text in (leader_existing or []) + (follower_existing or []) if os.path.isfile(text)]
-    o.refuse_overwriting([*(customers or []), *(sites or []), *stores, distances, edges, benchmark], [output])
+    o.refuse_overwriting(
+        [*(customers or []), *(sites or []), *(join or []), *stores, distances, edges, roads, benchmark], [output]
+    )
     instance = gbilevel.build(
         variant, customers=customers, sites=sites, distances=distances, edges=edges, benchmark=benchmark,
+        roads=roads, join=join, on=on or (), where=where or (), unbranded=unbranded, repeats=repeats,
         columns=o.pairs(column, "--column", "ROLE=NAME"), leader_cost=leader_cost,
         follower_cost=_per_market(follower_cost, "--follower-cost"), capacity_cost=capacity_cost,
         leader_count=leader_count, follower_count=follower_count, income=income,

@@ -1,13 +1,10 @@
-"""The one place that decodes input, and the one that writes output."""
+"""The one place that reads input, and the one that writes output."""
 
 from __future__ import annotations
 
-import codecs
 import gzip
 import io
-import logging
 import os
-import re
 import stat
 import uuid
 import zlib
@@ -15,19 +12,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from gbilevel._errors import InputError, shown
+from gbilevel._errors import InputError
+from gbilevel._formats.code_pages import as_utf8
 
 FilePath = str | os.PathLike[str]
 MOST_BYTES = 2**32
 _KEPT_UNMEASURED = 2**28
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_bytes(path: FilePath) -> bytes:
@@ -61,42 +51,6 @@ def _unpacked(data: bytes) -> bytes:
     """A small file can unpack to any size, so a large content is measured before it is kept."""
     pieces = _drained(gzip.GzipFile(fileobj=io.BytesIO(data)), _KEPT_UNMEASURED)
     return gzip.decompress(data) if pieces is None else b"".join(pieces)
-
-
-def _code_page(data: bytes) -> str | None:
-    """For text that is not UTF-8: the Windows code page that it looks like, if it is Western or Cyrillic."""
-    if re.search(rb"\xc3[\xa0-\xbf]", data):  # accents in UTF-8 too: two files were pasted together
-        return None
-    runs = re.findall(rb"[\x80-\xff]{4,}", data)[:1000]  # accents come singly; other scripts fill whole words
-    words = [run.decode("cp1251", "replace").strip("«»№–—\xa0") for run in runs]
-    cyrillic = all(word.isalpha() and (word[1:].islower() or word.isupper()) for word in words)
-    return "Windows-1252" if not runs else "Windows-1251" if cyrillic else None
-
-
-def as_utf8(data: bytes, path: FilePath, encoding: str | None = None) -> bytes:
-    """The text in UTF-8 with plain line ends. It warns where it has to assume a code page."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
-    head = data[:400]
-    if encoding is None and head.count(0) > len(head) // 5:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    if encoding is not None or not data.isascii():
-        try:
-            text = data.decode(encoding or "utf-8")
-        except LookupError:
-            raise InputError(f"encoding: {shown(encoding)} is not known") from None
-        except UnicodeError as error:
-            if encoding or not (assumed := _code_page(data)):
-                line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-                advice = "save the file as UTF-8 or, for a table, name its code page with --encoding"
-                raise InputError(f"line {line}: this is not {encoding or 'UTF-8'} text; {advice}") from None
-            text = data.decode(assumed, "backslashreplace")
-            logging.getLogger("gbilevel").warning("%s is not UTF-8, and was read as %s.", path, assumed)
-        data = text.lstrip("\ufeff").encode()
-    if b"\0" in data:
-        raise InputError("this is not a text file")
-    if b"\r" in data:
-        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return data.rstrip(b"\x1a")
 
 
 def read_text(path: FilePath) -> str:

@@ -15,6 +15,7 @@ from gbilevel._location.results.scene import FIRMS, Scene, check_belongs, scene
 from gbilevel._result import tidy
 
 _GAINS = ("before_reply", "from_rival", "from_own", "from_unserved")
+_OWN_PROPERTIES = {*"kind name market status firm new income demand site leader_share follower_share".split(), *_GAINS}
 
 
 def check_mappable(instance: object) -> None:
@@ -65,4 +66,6 @@ def _sites(instance: Instance, result: LocationResult, one: Scene) -> Iterator[d
             properties["income"] = None if firm is None or not result.markets else tidy(one.incomes[firm, i])
             if firm == 0 and name in gains:
                 properties |= {key: getattr(gains[name], key) for key in _GAINS}
+            for title, text in (instance.site_details or {}).get(name, {}).items():
+                properties[title + " (site)" * (title in _OWN_PROPERTIES)] = text
             yield _feature(instance, required(instance.coordinates)[i], properties)

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from gbilevel._errors import InputError, hint, one_of, shown, within
+from gbilevel._formats import packing
 from gbilevel._formats.files import FilePath, read_text
 from gbilevel._location.data.instance import Instance, Market, derives_distances
 from gbilevel._location.data.schema import catalogue
@@ -23,7 +24,8 @@ from gbilevel._location.rules import rules_of
 from gbilevel._modeling.result import ModelResult
 from gbilevel._result import RESULT_FORMAT, STANCES, FrozenDict, Status
 
-INSTANCE_FORMAT = 2
+INSTANCE_FORMAT = 3
+_BY_LABEL = ("site_details", "outlines")
 _LISTS = (
     "leader_cost",
     "follower_cost",
@@ -97,8 +99,16 @@ def read_instance(path: FilePath) -> Instance:
                 raise InputError(f"{key}: missing")
         if not isinstance(top["markets"], list):
             raise InputError(f"markets: expected a list, not {shown(top['markets'])}")
-        top["markets"] = [Market(**_given(part, Market, f"markets[{k}].")) for k, part in enumerate(top["markets"])]
+        top["markets"] = [_market(part, f"markets[{k}].") for k, part in enumerate(top["markets"])]
         return Instance(**top)
+
+
+def _market(document: Any, place: str) -> Market:
+    given = _given(document, Market, place)
+    if isinstance(table := given.get("distances"), dict) and isinstance(table.get("packed"), str):
+        with within(place + "distances"):
+            given["distances"] = packing.unpacked(table)
+    return Market(**given)
 
 
 def _line(value: Any) -> str:
@@ -107,7 +117,7 @@ def _line(value: Any) -> str:
         if (value == np.rint(value)).all() and abs(value[finite]).max(initial=0) < 2**53:
             value = np.where(finite, value, 0).astype(np.int64)
         value = (value if finite.all() else np.where(finite, value, np.array(None))).tolist()
-    return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+    return json.dumps(value, ensure_ascii=False, separators=(",", ":"), default=np.ndarray.tolist)
 
 
 def _entries(holder: Any, sites: tuple[str, ...], indent: str) -> list[str]:
@@ -120,6 +130,12 @@ def _entries(holder: Any, sites: tuple[str, ...], indent: str) -> list[str]:
         if isinstance(value, np.ndarray) and value.ndim == 2 and part.name != "coordinates":
             rows = ([sites[i] for i in row] for row in value) if part.name == "preferences" else value
             text = "[" + ",".join(f"\n{indent}  {_line(row)}" for row in rows) + f"\n{indent}]"
+        elif part.name in _BY_LABEL or (part.name == "distances" and isinstance(value, dict)):
+            text = (
+                "{"
+                + ",".join(f"\n{indent}  {_line(key)}: {_line(one)}" for key, one in value.items())
+                + f"\n{indent}}}"
+            )
         else:
             text = _line(value)
         entries.append(f'{indent}"{part.name}": {text}')
@@ -135,8 +151,13 @@ def instance_text(instance: Instance) -> str:
     later = later or any(
         part.preferences is None and (part.distances is None or np.isinf(part.distances).any()) for part in stored
     )
+    version = 3 if any(getattr(instance, key) for key in _BY_LABEL) else 1 + later
+    for k, part in enumerate(stored):
+        if part.distances is not None and (table := packing.packed(part.distances)) is not None:
+            stored[k] = dataclasses.replace(part, distances=table)  # type: ignore[arg-type]
+            version = 3
     markets = ", ".join("{\n" + ",\n".join(_entries(part, instance.sites, "    ")) + "\n  }" for part in stored)
-    entries = [f'  "format": {1 + later}', *_entries(instance, instance.sites, "  "), f'  "markets": [{markets}]']
+    entries = [f'  "format": {version}', *_entries(instance, instance.sites, "  "), f'  "markets": [{markets}]']
     return "{\n" + ",\n".join(entries) + "\n}\n"
 
 

@@ -34,14 +34,26 @@ def layout(instance: Instance) -> Layout:
     return sites, np.split(customers, np.cumsum([len(table) for table in tables])[:-1])
 
 
-def flattened(instance: Instance, points: Layout) -> Layout:
-    """Longitude and latitude as kilometres east and north, true at the middle latitude."""
+def outlines(instance: Instance, points: Layout) -> list[np.ndarray]:
+    """The rings of the customers' areas, the widest first."""
+    rings = (
+        [ring for rings in (instance.outlines or {}).values() for ring in rings] if has_coordinates(instance) else []
+    )
+    if instance.geographic and max(part[:, 0].max(initial=0) for part in (points[0], *points[1])) > 180:
+        rings = [np.c_[ring[:, 0] % 360, ring[:, 1]] for ring in rings]
+    return sorted(rings, key=lambda ring: -np.ptp(ring, axis=0).sum())
+
+
+def flattened(instance: Instance, points: Layout) -> tuple[np.ndarray, list[np.ndarray], list[np.ndarray]]:
+    """The points and the outlines, with longitude and latitude as kilometres, true at the middle latitude."""
+    rings = outlines(instance, points)
     if not (instance.geographic and has_coordinates(instance)):
-        return points
+        return *points, rings
     every = np.concatenate([points[0], *points[1]])
     middle = (every.min(axis=0) + every.max(axis=0)) / 2
     stretch = KM_A_DEGREE * np.array([max(np.cos(np.radians(middle[1])), 0.1), 1])
-    return (points[0] - middle) * stretch, [(part - middle) * stretch for part in points[1]]
+    homes, rings = ([(part - middle) * stretch for part in parts] for parts in (points[1], rings))
+    return (points[0] - middle) * stretch, homes, rings
 
 
 def frame(points: np.ndarray, needed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -14,8 +14,8 @@ from gbilevel._location.results.result import LocationResult
 from gbilevel._location.results.scene import Scene, check_belongs, scene
 from gbilevel._result import amount, rounded
 from gbilevel.plots._labels import place_labels
-from gbilevel.plots._layout import KM_A_DEGREE, Layout, frame, has_coordinates, layout, round_length
-from gbilevel.plots._style import FIRM_COLOURS, NEUTRAL, customer_colours, literal, new_axes, wrapped
+from gbilevel.plots._layout import KM_A_DEGREE, Layout, frame, has_coordinates, layout, outlines, round_length
+from gbilevel.plots._style import AREA, BORDER, FIRM_COLOURS, NEUTRAL, customer_colours, literal, new_axes, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -113,12 +113,14 @@ def _even(legend: Any) -> None:
 
 
 def _draw(ax: Axes, instance: Instance, one: Scene, points: Layout, number: int, title: str) -> None:
-    from matplotlib.collections import LineCollection
+    from matplotlib.collections import LineCollection, PolyCollection
 
     def mark(places: np.ndarray, size: Any, colour: Any, marker: Any, label: str, **style: Any) -> None:
         if len(places):
             ax.scatter(places[:, 0], places[:, 1], s=size, marker=marker, label=label, facecolors=colour, **style)
 
+    if rings := outlines(instance, points):
+        ax.add_collection(PolyCollection(rings, facecolors=AREA, edgecolors=BORDER, lw=0.5, zorder=0))
     sites = points[0]
     homes = points[1][number]
     relative = np.minimum(one.demand / (one.demand.mean() if one.demand.any() else 1), 7)

@@ -16,6 +16,8 @@ from gbilevel._result import printable
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 LEADER = PALETTE[0]
 FOLLOWER = PALETTE[1]
+AREA = "#f1f0ea"
+BORDER = "#c9c7bd"
 NEUTRAL = "#8a8a8a"
 FIRM_COLOURS = (LEADER, FOLLOWER)
 

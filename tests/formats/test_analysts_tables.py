@@ -132,8 +132,8 @@ ASKED = {
     ),
     "a name twice at one place": (
         {"customers": pd.concat([HOMES, HOMES[:1]])},
-        "row 7: customer 'Oak' is repeated.*--column customer=",
-        {"customers": HOMES},
+        "row 7: customer 'Oak' is repeated.*--repeats once.*--repeats each",
+        {"repeats": "once"},
     ),
 }
 
@@ -174,7 +174,8 @@ def test_separate_files_keep_their_labels_and_the_report_counts_them(build):
     assert instance.sites == ("1", "2", "3", "1 (leader_existing)", "1 (follower_existing)")
     assert instance.markets[0].customers[:3] == ("Oak", "Oak (2)", "Oak (3)")
     assert [line.strip() for line in build.lines[-5:-1]] == [
-        "5 customers, with a total demand of 2,450", "places around 48.1° N, 11.6° E", "3 candidate sites",
+        "5 customers, with a total demand of 2,450", "places around 48.1° N, 11.6° E, in an area of 11.1 km by 10.2 km",
+        "3 candidate sites",
         "1 existing store of the leader's, and 1 of the rival's",
     ]  # fmt: skip
     nearest = np.median(instance.markets[0].distances.min(axis=1))
@@ -190,7 +191,7 @@ def test_the_best_column_of_labels(build):
 
 def test_a_code_is_never_offered_as_the_demand(build):
     towns = HOMES.drop(columns="population").assign(FIPSNO=range(5), AREAKEY=range(5), rooms=3, beds=2)
-    with pytest.raises(gbilevel.InputError, match=r"income=NAME \(numbers are in rooms, beds\)"):
+    with pytest.raises(gbilevel.InputError, match=r"demand; if it is 'rooms' \(in all 15\).*=beds; if every"):
         build(customers=towns)
 
 

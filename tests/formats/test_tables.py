@@ -177,7 +177,7 @@ def test_scenarios_and_capacity_from_a_long_table(build):
             {"customers": "name;x;y;demand\na;1;2;1.234\nb;2;2;30\n"},
             "row 2, column 'demand': 1.234 could have decimals or thousands",
         ),
-        ({"customers": "name,x,y,demand,population\na,1,2,3,4\n"}, "choose with --column income=NAME"),
+        ({"customers": "name,x,y,demand,population\na,1,2,3,4\n"}, "(in all 4), use --column income=population"),
         ({"customers": "name,x,y,Einwohner\na,1,2,3\nb,1,1,1\n"}, "--column income=Einwohner"),
         ({"customers": "name,demand\na,1\n"}, "no coordinates"),
         ({"customers": "name,x,y\n"}, "no rows"),

@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from gbilevel._errors import InputError
-from gbilevel._formats.tables.roles import is_total
 from gbilevel._location.data.values import MOST_PAIRS
+from gbilevel._result import plural
 
 SAMPLED = 60
 _SHAPE = re.compile(rb"POLYGON ?\(")
@@ -31,14 +31,18 @@ class Grid(NamedTuple):
     rows: np.ndarray  # each row's number as a spreadsheet shows it
     delimiter: str = ""
     remarks: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()  # warnings, should the rows be sites
     points: np.ndarray | None = None  # of a GIS layer: x and y for each row, or NaN
+    shapes: np.ndarray | None = None  # likewise, in the same coordinates, unless all are points
     geographic: bool = False  # whether those are longitude and latitude
+    system: str = ""  # the coordinate system that the file names, if that was believed
     closed_zones: int | None = None  # of a TNTP network, which is directed: no path passes the nodes up to this one
 
     def with_rows(self, kept: np.ndarray) -> Grid:
-        points = None if self.points is None else self.points[kept]
-        return self._replace(columns=[column[kept] for column in self.columns], rows=self.rows[kept], points=points)
+        points, shapes = (None if part is None else part[kept] for part in (self.points, self.shapes))
+        columns = [column[kept] for column in self.columns]
+        return self._replace(columns=columns, rows=self.rows[kept], points=points, shapes=shapes)
 
 
 def text_of(cell: Any) -> str:
@@ -125,11 +129,12 @@ def from_text(data: bytes, known: Known) -> Grid:
         where = f"row {int(place[2]) + first + (place[1] == 'row')}: " if place else ""
         cause = "a quotation mark is never closed" if "EOF" in str(error) else "it has more cells than the header"
         raise InputError(where + cause) from None
-    return trimmed([frame[k].to_numpy() for k in range(width)], first + 1)._replace(delimiter=delimiter)
+    above = [row for _, row in sample[bool(declared) : first]]
+    return trimmed([frame[k].to_numpy() for k in range(width)], first + 1, above)._replace(delimiter=delimiter)
 
 
-def trimmed(columns: list[np.ndarray], header_row: int) -> Grid:
-    """Split off the header, and drop empty rows and columns, and a last row of totals."""
+def trimmed(columns: list[np.ndarray], header_row: int, above: Sequence[Sequence[Any]]) -> Grid:
+    """Split off the header, and drop empty rows and columns."""
     header = [text_of(column[0]) for column in columns]
     columns = [column[1:] for column in columns]
     empty = np.arange(len(columns[0]))
@@ -137,10 +142,8 @@ def trimmed(columns: list[np.ndarray], header_row: int) -> Grid:
         codes, cells = pd.factorize(column[empty], use_na_sentinel=False)
         empty = empty[np.array([not text_of(cell) for cell in cells], bool)[codes]]
     rows = np.delete(np.arange(len(columns[0])), empty)
-    remarks: tuple[str, ...] = ()
-    if len(rows) > 1 and is_total(next(filter(None, (text_of(column[rows[-1]]) for column in columns)))):
-        remarks = (f"row {rows[-1] + header_row + 1} holds totals, and is left out",)
-        rows = rows[:-1]
+    titles = sum(any(map(text_of, row)) for row in above)
+    remarks = (f"{plural(titles, 'row')} above the header, which is row {header_row}, left out",) * bool(titles)
     kept = [k for k, name in enumerate(header) if name or any(map(text_of, columns[k][rows]))]
     for k in kept[1:]:
         if not header[k] and not any(header[k:]):

@@ -10,7 +10,8 @@ import pandas as pd
 from gbilevel._errors import shown
 from gbilevel._formats.tables import roles
 from gbilevel._formats.tables.places import Places
-from gbilevel._formats.tables.table import Reading, Table
+from gbilevel._formats.tables.reading import Reading
+from gbilevel._formats.tables.table import Table
 from gbilevel._result import amount, plural
 
 _NOT_OPEN = re.compile(r"(\w+ly )?closed.{0,20}|inactive|planned|proposed|coming soon|under construction", re.I)

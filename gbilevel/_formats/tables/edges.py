@@ -6,59 +6,11 @@ import numpy as np
 import pandas as pd
 
 from gbilevel._errors import shown
-from gbilevel._formats.tables import naming, roles
+from gbilevel._formats.tables import naming, one_way, roles
 from gbilevel._formats.tables.places import Places
 from gbilevel._formats.tables.table import Table
 from gbilevel._location.data import geometry
 from gbilevel._result import plural
-
-_WHICH_WAY = "use --directed if each row is a one-way edge, or --undirected if every edge runs both ways"
-# A `oneway` cell as a direction: 1 is along the row, -1 against it, and 0 both ways.
-_WAYS = {
-    **dict.fromkeys(("true", "yes", "y", "1", "ft", "oneway", "one-way", "one way", "forward"), 1),
-    **dict.fromkeys(("[false, true]", "[true, false]"), 1),  # OSMnx, for a street that is one-way in part
-    **dict.fromkeys(("-1", "reverse", "tf", "backward"), -1),
-    **dict.fromkeys(("false", "no", "n", "0", "", "both", "twoway", "two-way", "two way"), 0),
-}
-_LETTERS = {"f": 1, "t": -1, "b": 0}  # in OpenStreetMap's shapefiles; without a B they could be "false" and "true"
-
-
-def _ways(table: Table) -> np.ndarray | None:
-    """By row; None if no edge is marked as one-way."""
-    for column in table.candidates(["oneway", "isoneway", "direction"]):
-        cells = table.texts(column)
-        words = [name.lower() for name in cells.names]
-        if roles.plain(table.header[column]) == "direction" and not any(word.endswith("way") for word in words):
-            continue  # it may be a compass's
-        meaning = _LETTERS if "b" in words else _WAYS
-        if {"ft", "tf"} & set(words):  # in ArcGIS, N then closes the street
-            meaning = {word: way for word, way in meaning.items() if word != "n"}
-        for k in [k for k, word in enumerate(words) if word not in meaning][:1]:
-            row = int((cells.codes == k).argmax())
-            table.fail(f"{shown(cells.names[k])} is neither yes nor no; {_WHICH_WAY}", row, column)
-        if (ways := np.array([meaning[word] for word in words])[cells.codes]).any():
-            table.use(column, "the mark of one-way edges")
-            return ways
-    return _ways_by_cost(table)
-
-
-def _ways_by_cost(table: Table) -> np.ndarray | None:
-    """In pgRouting, a negative cost closes that direction."""
-    columns = table.candidates(["reversecost", "cost"])
-    if (
-        not columns
-        or roles.plain(table.header[columns[0]]) != "reversecost"
-        or not all(map(table.looks_numeric, columns))
-    ):
-        return None
-    back, *along = (table.numbers(column, low=-np.inf, optional=True) < 0 for column in columns)
-    forth = along[0] if along else np.zeros_like(back)
-    for row in np.flatnonzero(back & forth)[:1]:
-        table.fail("its costs close this edge both ways; delete the row", row)
-    if not (back | forth).any():
-        return None
-    table.use(columns[0], "the mark of one-way edges")
-    return back.astype(int) - forth
 
 
 def _one_way_edges(tails: np.ndarray, heads: np.ndarray, lengths: np.ndarray, ways: np.ndarray) -> list[np.ndarray]:
@@ -77,15 +29,20 @@ class Network:
         self.table = table
         told = table.reading.directed
         self.directed = table.grid.closed_zones is not None if told is None else told
+        table.reading.heed("directed", "undirected")
+        if table.grid.shapes is not None and None in map(table.peek, ("from", "to")):
+            readings = {"its lines are the roads": "--roads in place of --edges"}
+            table.ask("this is a layer of shapes", readings | {"it has nodes": "--column from=NAME --column to=NAME"})
         ends = [table.labels(table.need(role)) for role in ("from", "to")]
         column = table.need("distance")
+        table.reading.unit = roles.unit_of(table.header[column])
         lengths = table.numbers(
             column, optional=table.reading.unreachable, advice="; --missing unreachable leaves such an edge out"
         )
-        self.codes, nodes = pd.factorize(np.stack([np.array(end.names, object)[end.codes] for end in ends], 1).ravel())
+        self.codes, nodes = pd.factorize(np.stack([end.cells for end in ends], 1).ravel())
         self.nodes = list(nodes)
         tails, heads = self.codes.reshape(-1, 2).T
-        ways = None if told is not None else _ways(table)
+        ways = None if told is not None else one_way.of_edges(table)
         if ways is not None:
             self.directed = True
             (tails, heads, lengths) = _one_way_edges(tails, heads, lengths, ways)
@@ -94,6 +51,9 @@ class Network:
             table.say(f"of parallel edges the shortest is kept, between {plural(extra, 'pair')} of nodes")
         if told is None and not self.directed:
             self._ask_if_one_way(shortest, tails, heads, column)
+        if lacking := int(np.isinf(shortest).sum()):
+            table.reading.heed("missing")
+            table.say(f"{plural(lacking, 'edge')} without a length left out")
         shortest = shortest[np.isfinite(shortest)]
         self.edges = *(shortest.index.get_level_values(k).to_numpy() for k in (0, 1)), shortest.to_numpy()
 
@@ -104,7 +64,7 @@ class Network:
         )
         for row in np.flatnonzero(abs(there - back) > 1e-9 * there)[-1:]:
             other = table.grid.rows[((tails == heads[row]) & (heads == tails[row])).argmax()]
-            table.fail(f"this differs from row {other}, which is for the way back; {_WHICH_WAY}", row, column)
+            table.fail(f"this differs from row {other}, which is for the way back; {one_way.WHICH_WAY}", row, column)
 
     def _positions(self, places: Places) -> np.ndarray:
         names = places.nodes or places.names

@@ -1,271 +1,131 @@
-"""From the user's tables to customers, sites and the distances between them."""
+"""`--join`: adding a table's columns to the customers, by key."""
 
 from __future__ import annotations
 
-import copy
+from collections.abc import Sequence
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gbilevel._errors import InputError, hint, shown
-from gbilevel._formats.tables import doubts, naming
-from gbilevel._formats.tables.edges import Network
-from gbilevel._formats.tables.long_table import MISSING, Distances, distance_column, read_long
-from gbilevel._formats.tables.merging import merge_customers, merge_sites
-from gbilevel._formats.tables.owners import check_brands
-from gbilevel._formats.tables.places import Keys, Places, lie_apart, read_customers, read_sites
-from gbilevel._formats.tables.plausibility import check_coordinates
-from gbilevel._formats.tables.pull import align_sizes
-from gbilevel._formats.tables.table import Labels, Reading, Table
-from gbilevel._formats.tables.wide_table import read_wide
-from gbilevel._location.data.values import check_size
+from gbilevel._formats.tables import repeats, roles
+from gbilevel._formats.tables.keys import keys_in
+from gbilevel._formats.tables.reading import quoted
+from gbilevel._formats.tables.table import Table
 from gbilevel._result import plural
 
-
-def read_tables(
-    variant: str, sources: dict[str, list[Any]], reading: Reading
-) -> tuple[Places, Places, np.ndarray | None]:
-    """Customers, sites, and their distances unless those follow from the coordinates."""
-    tables = {
-        purpose: [Table(source, purpose, reading, k * (len(given) > 1)) for k, source in enumerate(given, 1)]
-        for purpose, given in sources.items()
-    }
-    stores = tables["leader_existing"] + tables["follower_existing"]
-    _refuse_customers_as_stores(tables["customers"], stores)
-    listed = None
-    network = None
-    if tables["distances"]:
-        known = _possible_names(tables["sites"] + stores, "site"), _possible_names(tables["customers"], "customer")
-        column = distance_column(table := tables["distances"][0], variant)
-        listed = read_wide(table, variant, *known) if column is None else read_long(table, column, variant, *known)
-        doubts.check_stand_in(table, listed.matrix, "distance", "set --max-distance below it")
-        homes = Keys(listed.customers.names)
-        lots = Keys(listed.sites)
-    elif tables["edges"]:
-        network = Network(tables["edges"][0])
-        homes = Keys(network.nodes, nodes=True)
-        lots = homes
-    elif tables["customers"]:
-        homes = Keys()
-        lots = homes
-    else:
-        raise InputError("give --customers with coordinates, --distances, --edges or --from")
-    keyed = bool(homes.labels)
-
-    people = [read_customers(table, variant, homes) for table in tables["customers"]]
-    places = [read_sites(table, variant, lots) for table in tables["sites"]]
-    spelling = _spelling(tables["distances"] + tables["edges"], homes, people)
-    if not places and not keyed:
-        reading.report("no site table, so every customer's place is a candidate site")
-        places = [_as_sites(table, variant, homes) for table in tables["customers"]]
-    elif not places:
-        places = [Places([spelling.get(label, label) for label in lots.labels])]
-        if people:
-            _inherit(places[0], merge_sites([_as_sites(table, variant, homes) for table in tables["customers"]], True))
-    candidates = len(places)
-    places += [read_sites(table, variant, lots) for table in stores]
-    if listed:
-        listed = _in_one_spelling(listed, spelling, places[:candidates], places[candidates:])
-    check_brands(reading)
-    doubts.check_places(people, places)
-    align_sizes(places)
-    if not keyed:
-        _need_coordinates(
-            people + places[:candidates] + [part for part in places[candidates:] if not _only_labels(part)]
-        )
-        check_coordinates(people, places)
-    customers = merge_customers(people, keyed) if people else listed.customers if listed else Places(list(homes.labels))
-    sites = merge_sites(places, keyed)
-    try:
-        check_size(len(sites.names), len(customers.names))
-    except InputError as error:
-        names = ", ".join(table.name for table in reading.tables)
-        raise InputError(f"{names}: {error}; give fewer candidates with --sites, or group the customers") from None
-    if listed:
-        return customers, sites, _joined(listed, customers, sites)
-    if network:
-        _borrow_coordinates(customers, sites)
-        return customers, sites, network.distances(customers, sites)
-    reading.report("distances: " + ("great circles, in km" if sites.geographic else "straight lines"))
-    return customers, sites, None
+_MOST_ROWS = 5_000_000
+_TRIED_COLUMNS = 40
 
 
-def _refuse_customers_as_stores(customers: list[Table], stores: list[Table]) -> None:
-    for homes, shops in product(customers, stores):
-        if not shops.is_frame and (homes.name, homes.grid.remarks[:1]) == (shops.name, shops.grid.remarks[:1]):
-            shops.fail(
-                "this is the table of customers; give the stores' own file, or their sheet or layer as FILE#NAME"
-            )
+def join_all(customers: Sequence[Table], others: Sequence[Table], on: Sequence[str]) -> None:
+    """`on` has one key for each of the others, or one for all, or several that make the key of the only one."""
+    if not others:
+        raise InputError("--on names the key for --join, which is not given")
+    if not customers:
+        raise InputError("--join adds columns to the table of --customers, which is not given")
+    if not on:
+        others[0].fail(f"--join needs its key; use {likely_key(customers[0], others[0])}")
+    if len(others) > 1 and len(on) not in (1, len(others)):
+        raise InputError(f"--on: give one for each of the {len(others)} tables of --join, or one for all")
+    for table, (k, other) in product(customers, enumerate(others)):
+        _join(table, other, on if len(others) == 1 else [on[k % len(on)]])
 
 
-def _spelling(sources: list[Table], homes: Keys, people: list[Places]) -> dict[str, str]:
-    """By label in the table of distances or edges, if there is one: as the customer table writes it."""
-    labels = list(homes.labels)
-    model = {name for part in people for name in part.nodes or part.names}
-    return dict(zip(labels, naming.respelled(sources[0], labels, model))) if sources else {}
-
-
-def _in_one_spelling(
-    listed: Distances, spelling: dict[str, str], lots: list[Places], stores: list[Places]
-) -> Distances:
-    """That of the tables of customers and candidates, to which the user will join the results."""
-    homes = listed.customers
-    table = listed.customers.table
-    assert table is not None
-    homes.names = [spelling[name] for name in homes.names]
-    sites = naming.respelled(table, listed.sites, {name for part in lots for name in part.names})
-    for part in stores:
-        part.names = naming.respelled(part.table or table, part.names, sites)
-    return listed._replace(sites=sites)
-
-
-def _possible_names(tables: list[Table], role: str) -> set[str]:
-    names: set[str] = set()
-    for table in tables:
-        usual, likely = naming.possible_columns(table, role)
-        columns = [chosen] if (chosen := table.chosen(role)) is not None else usual or [0, *likely]
-        names.update(name for column in columns if table.header for name in table.texts(column).names)
-    return names | naming.without_zeros(names)
-
-
-def _as_sites(table: Table, variant: str, keys: Keys) -> Places:
-    """The customer table once more."""
-    again = copy.copy(table)
-    again.used = {column: role for column, role in table.used.items() if role in ("income", "follower_income")}
-    sites = read_sites(again, variant, keys._replace(nodes=keys.nodes and "node" in table.used.values()), "customer")
-    table.used |= again.used
-    return sites
-
-
-def _only_labels(stores: Places) -> bool:
-    """Whether a table without coordinates names sites of another. If it has numbers, those may be its coordinates."""
-    table = stores.table
-    return table is not None and "site" in table.used.values() and sum(map(table.looks_numeric, table.unused())) < 2
-
-
-def _need_coordinates(parts: list[Places]) -> None:
-    for part in parts:
-        if part.coordinates is None and part.table:
-            part.table.fail(
-                "no coordinates (x and y, or latitude and longitude); name them with --column latitude=NAME "
-                f"--column longitude=NAME ({hint('', part.table.header)}), or give --distances or --edges"
-            )
-
-
-def _borrow_coordinates(customers: Places, sites: Places) -> None:
-    """For the map: customers without coordinates lie where the sites at their nodes do."""
-    at = {node: k for k, node in enumerate(sites.nodes or sites.names)}
-    found = [at.get(node, -1) for node in customers.nodes or customers.names]
-    if customers.coordinates is None and sites.coordinates is not None and min(found) >= 0:
-        customers.coordinates = sites.coordinates[found]
-        customers.geographic = sites.geographic
-
-
-def _inherit(sites: Places, homes: Places) -> None:
-    """Sites that are also customers take their coordinates, costs and owners from the customer table."""
-    found = pd.Index(homes.names).get_indexer(sites.names)
-    if "owner" in homes.values:
-        sites.values["owner"] = np.where(found >= 0, homes.values["owner"][found], "")
-    if (found >= 0).all():
-        sites.values |= {role: values[..., found] for role, values in homes.values.items()}
-        sites.coordinates = None if homes.coordinates is None else homes.coordinates[found]
-        sites.markets = homes.markets
-        sites.geographic = homes.geographic
-
-
-def _keys(places: Places, with_market: bool) -> list[Any]:
-    markets = places.markets
-    return (
-        [(name, markets.names[k]) for name, k in zip(places.names, markets.codes)]
-        if with_market and markets
-        else list(places.names)
+def likely_key(table: Table, other: Table) -> str:
+    """The option for the two columns that share the most values."""
+    ours, theirs = (
+        [set(keys_in(one, k)) - {""} for k in range(min(len(one.header), _TRIED_COLUMNS))] for one in (table, other)
     )
+    shared = {(k, m): len(ours[k] & theirs[m]) for k, m in product(range(len(ours)), range(len(theirs)))}
+    counters = {(k, m) for k, m in shared if any(map(roles.is_row_counter, (table.header[k], other.header[m])))}
+    best = max(shared, key=lambda pair: shared[pair] / (1 + 9 * (pair in counters)), default=None)
+    if best is None or shared[best] < min(table.size, other.size) / 3:
+        return "--on LEFT=RIGHT, with a column of the customers and one of this table"
+    option = quoted(f"{table.header[best[0]]}={other.header[best[1]]}")
+    return f"--on {option}, as these share {plural(shared[best], 'value')}"
 
 
-def _joined(listed: Distances, customers: Places, sites: Places) -> np.ndarray:
-    """The listed distances in the order of the other tables."""
-    theirs = listed.customers
-    table = listed.customers.table
-    assert table is not None
-    columns = pd.Index(listed.sites).get_indexer(sites.names)
-    _check_listed(sites, columns, table, "site")
-    if extra := len(listed.sites) - int((columns >= 0).sum()):
-        table.say(f"{extra} of its sites are not in the site table, and are left out")
-    rows = np.arange(len(theirs.names)) if customers is theirs else _customer_rows(theirs, customers, table)
-
-    def taken(values: np.ndarray, missing: float) -> np.ndarray:
-        picked = values[rows] if values.ndim == 1 else values[np.ix_(rows, columns)]
-        picked[rows < 0] = missing
-        if values.ndim == 2:
-            picked[:, columns < 0] = missing
-        return picked
-
-    for role, values in list(theirs.values.items()):
-        ours = customers.values.get(role)
-        given = taken(values, 0.0)
-        if customers is not theirs and ours is not None and customers.table:
-            picked = [one.chosen(role) is not None for one in (customers.table, table)]
-            if picked[0] == picked[1] and not np.array_equal(ours[rows >= 0], given[rows >= 0]):
-                customers.table.fail(
-                    f"its {role} differs from that in {table.name}; "
-                    f"choose with --column customers.{role}=NAME or distances.{role}=NAME"
-                )
-            given = ours if picked[0] >= picked[1] else given
-        customers.values[role] = given
-    matrix = taken(listed.matrix, np.inf)
-    if listed.zeroed:
-        _part_namesakes(matrix, customers, sites, table)
-    return matrix
+def _key_columns(table: Table, other: Table, pair: str) -> list[int]:
+    left, _, right = str(pair).partition("=")
+    columns = []
+    for one, title in ((table, left), (other, right or left)):
+        if (column := one.titled(title)) is None:
+            one.fail(f"--on {pair}: there is no column {shown(title)}; {hint(title, one.header)}")
+        columns.append(column)
+    return columns
 
 
-def _part_namesakes(matrix: np.ndarray, customers: Places, sites: Places, table: Table) -> None:
-    """Take back the distances of zero between customers and sites of one label, if most of those lie apart."""
-    at = pd.Index(sites.names).get_indexer(customers.names)
-    rows = np.flatnonzero(at >= 0)
-    if lie_apart(customers, rows, sites, at[rows]).sum() > len(rows) / 2:
-        cause = "customers and sites of one label lie apart, though, and such pairs have no distance"
-        if not table.reading.unreachable:
-            table.fail(cause + MISSING)
-        matrix[rows, at[rows]] = np.inf
-        table.say(cause + ": they are out of reach")
-
-
-def _check_listed(places: Places, found: np.ndarray, table: Table, role: str) -> None:
-    """A table with a cutoff has no row at all for a place that is far from everything."""
-    absent = np.flatnonzero(found < 0)
-    if not len(absent):
-        return
-    cause = f"{role} {shown(places.names[absent[0]])} has no distances in {table.name}"
-    if len(absent) == len(found):
-        places.fail(0, f"{cause}, nor has any other; name the column that has its labels with --column {role}=NAME")
-    if not table.reading.unreachable:
-        places.fail(absent[0], cause + MISSING)
-    table.reading.warn(
-        f"{cause}; it is out of reach, as are all {plural(len(absent), role)} of {len(found):,} that have none"
-    )
-
-
-def _customer_rows(theirs: Places, customers: Places, table: Table) -> np.ndarray:
-    """Where each customer of the customer table stands in the distance table; -1 if nowhere."""
-    places = {name: k for k, name in enumerate(customers.names)}
-    if theirs.markets and not customers.markets:  # the distance table says who is in which market
-        _check_listed(customers, np.where(pd.Index(customers.names).isin(theirs.names), 0, -1), table, "customer")
-        kept = [k for k, name in enumerate(theirs.names) if name in places]
-        take = [places[theirs.names[k]] for k in kept]
-        customers.names = [theirs.names[k] for k in kept]
-        customers.markets = Labels(theirs.markets.codes[kept], theirs.markets.names)
-        customers.values = {role: values[take] for role, values in customers.values.items()}
-        customers.coordinates, customers.rows, customers.tables = (
-            None if part is None else part[take] for part in (customers.coordinates, customers.rows, customers.tables)
+def _join(table: Table, other: Table, pairs: Sequence[str]) -> None:
+    """A customer gets a row for each of its partners, so that `--where` can still choose among them."""
+    left, right = zip(*(_key_columns(table, other, pair) for pair in pairs))
+    rows, partners = _matches(table, left, other, right)
+    matched = len(np.unique(rows[partners >= 0]))
+    if not matched:
+        ours, theirs = (shown(one.texts(keys[0]).names[-1]) for one, keys in ((table, left), (other, right)))
+        other.fail(
+            f"no row matches one of {table.name}, whose keys are like {ours}, and these like {theirs}; "
+            f"use {likely_key(table, other)}",
+            column=right[0],
         )
-    index = {key: k for k, key in enumerate(_keys(theirs, True))}
-    rows = np.array([index.get(key, -1) for key in _keys(customers, theirs.markets is not None)])
-    _check_listed(customers, rows, table, "customer")
-    if len(extra := np.setdiff1d(np.arange(len(index)), rows)):
-        if not table.reading.skip_incomplete:
-            cause = f"customer {shown(theirs.names[extra[0]])} is not in the customer table"
-            theirs.fail(extra[0], f"{cause}; add it, or leave out all {len(extra):,} such with --skip-incomplete")
-        table.say(f"{plural(len(extra), 'customer')} left out that the customer table lacks")
-    return rows
+    alone = table.size - matched
+    spare = other.size - len(np.unique(partners[partners >= 0]))
+    table.say(
+        f"joined to {other.name} on {', '.join(pairs)}: {matched:,} of {plural(table.size, 'row')} matched, and "
+        f"{alone:,} did not; {plural(spare, 'row')} of {other.name} found no partner"
+    )
+    table.consulted.update(left)
+    for k in right:
+        other.used[k] = "key"
+    table.borrow(other, rows, partners)
+
+
+def _matches(table: Table, left: Sequence[int], other: Table, right: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs of a row and its partner, or -1. Keys that are written alike go before those that only mean the same."""
+    ours, theirs = (_keyed(one, columns) for one, columns in ((table, left), (other, right)))
+    theirs = theirs[theirs["key"].str.strip("\0") != ""]
+    if ours["key"].map(theirs["key"].value_counts()).sum() > _MOST_ROWS:
+        other.fail("its values repeat far too often for a key; name another with --on", column=right[0])
+    pairs = ours.merge(theirs, how="left", on="key", suffixes=("", "_other"))
+    alike = pairs["text"] == pairs["text_other"]
+    pairs = pairs[alike | ~alike.groupby(pairs["row"]).transform("any")]
+    return pairs["row"].to_numpy(), pairs["row_other"].fillna(-1).to_numpy(int)
+
+
+def _keyed(table: Table, columns: Sequence[int]) -> pd.DataFrame:
+    keys = ["\0".join(parts) for parts in zip(*(keys_in(table, k) for k in columns))]
+    texts = ["\0".join(parts) for parts in zip(*(table.texts(k).cells for k in columns))]
+    return pd.DataFrame({"key": keys, "text": texts, "row": np.arange(table.size)})
+
+
+def settle_partners(table: Table) -> None:
+    """After `--where`, a customer may have one partner in each market."""
+    repeat = table.reading.repeats
+    for other in table.partners:
+        market = table.peek("market") if table.reading.several_markets else None
+        groups = repeats.groups_of(table.positions, None if market is None else table.texts(market).codes)
+        partners = table.partners[other]
+        extra = pd.Index(groups).duplicated() & ~pd.Index(repeats.groups_of(groups, partners)).duplicated()
+        if not extra.any():
+            continue
+        row = int(extra.argmax())
+        first = int((groups == groups[row]).argmax())
+        copies = _are_copies(table, groups)
+        if repeat is None or (repeat == "once" and not copies):
+            readings = {"they are copies": "--repeats once"} if copies else repeats.choices(table, groups)
+            readings["each is a customer of its own"] = "--repeats each"
+            unclear = (
+                f"its key is that of row {other.grid.rows[partners[first]]} too ({plural(int(extra.sum()), 'repeat')})"
+            )
+            other.ask(unclear, readings, int(partners[row]))
+        table.reading.heed("repeats")
+        fate = "left out as copies" if repeat == "once" else "each a customer of its own"
+        table.say(f"{plural(int(extra.sum()), 'row')} of {other.name} with the key of an earlier one, {fate}")
+        table.keep(~extra | (repeat == "each"))
+
+
+def _are_copies(table: Table, groups: np.ndarray) -> bool:
+    titles = {k: table.header[k] for k in table.lenders}
+    columns = [k for k, title in titles.items() if not (roles.is_row_counter(title) or roles.is_by_product(title))]
+    return bool(repeats.groups_of(groups, *(table.texts(k).codes for k in columns)).max() == groups.max())

@@ -10,8 +10,8 @@ import pandas as pd
 
 from gbilevel._errors import shown, within
 from gbilevel._formats.tables import roles
-from gbilevel._formats.tables.locating import quoted
 from gbilevel._formats.tables.places import Places, read_markets, read_values
+from gbilevel._formats.tables.reading import quoted
 from gbilevel._formats.tables.table import Labels, Table
 from gbilevel._location.data.values import check_size
 from gbilevel._location.rules import rules_of
@@ -143,6 +143,7 @@ def complete(table: Table, matrix: np.ndarray, customers: list[str], sites: list
     if len(set(customers)) < len(customers) or len(rows) < max(2, len(customers) - 1, len(sites) - 1):
         return False
     square = np.ix_(rows, places[rows])
+    table.reading.heed("directed", "undirected")
     given = np.isfinite(matrix[square])
     others = ~np.eye(len(rows), dtype=bool)
     if table.reading.directed is False:
@@ -168,7 +169,7 @@ def _warn_of_twins(table: Table, names: list[str]) -> None:
 
 
 def read_long(table: Table, column: int, variant: str, known_sites: set[str], known_customers: set[str]) -> Distances:
-    table.use(column, "distance")
+    table.reading.unit = roles.unit_of(table.header[table.use(column, "distance")])
     markets = read_markets(table, variant)
     exported = _exported_pair(table)
     sites, names = (table.labels(k) for k in _pair_columns(table, known_sites, known_customers))

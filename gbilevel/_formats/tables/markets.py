@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 
 from gbilevel._errors import InputError, shown
-from gbilevel._formats.tables import roles
-from gbilevel._formats.tables.locating import quoted
 from gbilevel._formats.tables.places import Places
-from gbilevel._formats.tables.table import Labels, Reading
+from gbilevel._formats.tables.reading import Reading, quoted
+from gbilevel._formats.tables.table import Labels
 from gbilevel._location.data.instance import Market
 from gbilevel._location.data.values import positions
 from gbilevel._location.rules import rules_of
@@ -31,26 +30,7 @@ def option_or_column(option: Any, column: Any, key: str, where: str = "") -> Any
     return column if option is None else option
 
 
-def default_income(reading: Reading) -> float:
-    for table in reading.tables:
-        if table.purpose in ("customers", "distances") and not table.ignores("income"):
-            titles = [
-                table.header[k]
-                for k in table.unused()
-                if roles.could_be_demand(table.header[k]) and table.looks_numeric(k)
-            ]
-            if titles:
-                likely = [title for title in titles if roles.counts_people(title)] or titles
-                name = quoted(likely[0]) if len(likely) == 1 else "NAME"
-                others = f" (numbers are in {listed(tuple(dict.fromkeys(likely + titles)), 20)})" * (len(titles) > 1)
-                gaps = len(likely) == 1 and table.blanks(table.header.index(likely[0])).any()
-                name += " --skip-incomplete" if gaps else ""
-                table.fail(f"no column is recognised as the demand; use --column income={name}{others}, or --income 1")
-    reading.report("no demand is given, so every customer counts 1")
-    return 1.0
-
-
-def _in_order(variant: str, names: list[str]) -> list[int]:
+def _in_order(variant: str, names: list[str], reading: Reading) -> list[int]:
     """Periods such as 2026, Q2, Q2 2026, 2026-03 or dates are sorted; any others keep the order of the table."""
     order = list(range(len(names)))
     if Trait.LASTING_SITES not in rules_of(variant).holds:
@@ -62,6 +42,10 @@ def _in_order(variant: str, names: list[str]) -> list[int]:
         return sorted(order, key=keys.__getitem__)
     readings = [pd.to_datetime(names, format=form, errors="coerce") for form in _DATES]
     orders = {tuple(dates.argsort().tolist()) for dates in readings if not dates.hasnans}
+    if len(orders) > 1:
+        reading.warn(
+            f"the periods {listed(tuple(names), 4)} keep the table's order, as day and month are unclear in them"
+        )
     return list(orders.pop()) if len(orders) == 1 else order
 
 
@@ -79,12 +63,13 @@ def make_markets(
         people.fail(
             int((codes == 1).argmax()),
             f"a second market {shown(names[1])} starts here, but the {variant} game has one; "
-            "keep the rows of one, or ignore the column with --column market=",
+            f"keep the rows of one with --where {_one_market(people, names[-1])}, "
+            "or ignore the column with --column market=",
         )
     for key, option in extras.items():
         if isinstance(option, Mapping):
             positions(list(option), tuple(names), key, "market")
-    order = _in_order(variant, names)
+    order = _in_order(variant, names, reading)
     if len(names) > 1:
         reading.report("markets, in order: " + ", ".join(names[k] for k in order))
     markets = []
@@ -123,6 +108,13 @@ def make_markets(
             )
         )
     return markets
+
+
+def _one_market(people: Places, name: str) -> str:
+    titles = (
+        [people.table.header[k] for k, role in people.table.used.items() if role == "market"] if people.table else []
+    )
+    return quoted(f"customers:{(titles or ['COLUMN'])[0]}={name}")
 
 
 def _costs_in(places: Places, period: str) -> np.ndarray | None:

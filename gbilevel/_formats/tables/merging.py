@@ -50,7 +50,7 @@ def merge_customers(parts: list[Places], keyed: bool) -> Places:
         if not all(having) and (table := parts[having.index(False)].table):
             table.lacks(role)
     names: list[str] = []
-    markets = [np.array(p.markets.names, object)[p.markets.codes] if p.markets else [""] * len(p.names) for p in parts]
+    markets = [p.markets.cells if p.markets else [""] * len(p.names) for p in parts]
     seen: dict[tuple[str, str], Any] = {}
     taken = {name for part in parts for name in part.names}
     for part, where in zip(parts, markets):

@@ -11,23 +11,32 @@ import pandas as pd
 
 from gbilevel._errors import shown
 from gbilevel._formats.tables import roles
+from gbilevel._formats.tables.gis import SHAPE
+from gbilevel._formats.tables.locating import PAIR
 from gbilevel._formats.tables.table import Labels, Table
 from gbilevel._result import plural
 
 _LONGEST_NAME = 100
 _WHOLE_NUMBER = re.compile(r"0*(\d+)(\.0)?")
-_COORDINATES = re.compile(r"\s*(POINT ?)?\(-?\d+\.\d+[, ]+-?\d+\.\d+\)")  # portals call such a column "location"
 
 
 def possible_columns(table: Table, role: str) -> tuple[list[int], list[int]]:
     """Those with a name that we know, and others that look like labels; each in order of preference."""
     other = "site" if role == "customer" else "customer"
     usual = table.candidates([*roles.names_for(role), *roles.LABELS, *roles.names_for(other)])
-    usual = [k for k in usual if not _COORDINATES.match(str(table.grid.columns[k][0]))]
+    # Portals call a column of coordinates "location".
+    usual = [k for k in usual if not any(form.search(str(table.grid.columns[k][0])) for form in (PAIR, SHAPE))]
     free = [k for k in table.candidates({roles.plain(title): 0 for title in table.header}) if k not in usual]
     titles = [k for k in free if roles.is_title(table.header[k]) and not table.looks_numeric(k)]
     codes = [k for k in free if roles.is_code(table.header[k])]
     return usual, list(dict.fromkeys(titles + sorted(codes, key=lambda k: roles.is_row_counter(table.header[k]))))
+
+
+def naming_columns(table: Table, role: str) -> list[int]:
+    """All that may name a place, that of the labels first."""
+    labels = [k for k, used in table.used.items() if used == role]
+    others = [k for part in possible_columns(table, role) for k in part]
+    return [k for k in labels + others if not roles.is_row_counter(table.header[k])]
 
 
 def label_column(table: Table, role: str, known: Collection[str], markets: Labels | None) -> int | None:
@@ -45,13 +54,19 @@ def label_column(table: Table, role: str, known: Collection[str], markets: Label
         names = table.texts(k).names
         return max(map(len, names)) <= _LONGEST_NAME and all(any(map(str.isalpha, name)) for name in names[:50])
 
+    def is_constant(k: int) -> bool:
+        return len(names := table.texts(k).names) == 1 and not any(map(str.isalpha, names[0]))
+
     usual, likely = possible_columns(table, role)
+    if not known and table.size > 1:  # ArcGIS leaves a column Id of zeros
+        usual, likely = ([k for k in part if not is_constant(k)] for part in (usual, likely))
     if not usual and table.header and not roles.is_known(table.header[0]):
         usual = [0] * (not table.header[0] or is_text(0) or merit(0)[0] > 0)
     best = max(usual, key=lambda k: (*merit(k), not table.looks_numeric(k)), default=None)
     if best is None and not known:  # a code that repeats is no label
         likely = [k for k in likely if merit(k)[1] or roles.is_title(table.header[k])]
-    if best is not None and not known:  # "Ash (2)" says more than a row's number does
+    if not known and (best is not None or any(roles.is_title(table.header[k]) for k in likely)):
+        # "Ash (2)" says more than a row's number does.
         likely = [k for k in likely if not roles.is_row_counter(table.header[k])]
     if best is not None and not merit(best)[1]:
         likely += [k for k in table.unused() if not roles.is_known(table.header[k]) and is_text(k)]
@@ -61,28 +76,22 @@ def label_column(table: Table, role: str, known: Collection[str], markets: Label
 def read_names(table: Table, role: str, column: int | None, known: Collection[str]) -> Labels:
     """`known` holds the labels of a table of distances or edges, if these must match them."""
     if column is None:
-        names = [str(k + (not table.is_frame)) for k in table.positions]  # a frame counts from 0
-        if known and not table.ignores(role) and (not table.is_frame or not set(known).issuperset(names)):
+        numbers = [str(k + (not table.is_frame)) for k in table.positions]  # a frame counts from 0
+        if known and not table.ignores(role) and (not table.is_frame or not set(known).issuperset(numbers)):
             table.lacks(role)  # positions must not be taken for another table's labels
         why = (
             "" if table.ignores(role) else f", as no column of names is recognised; {table.option(role)}NAME names one"
         )
         table.say(f"each {role} is called by its position{why}")
-        return Labels(np.arange(table.size), names)
+        return Labels.of(np.array(numbers, object))
     labels = table.texts(table.use(column, role))
     if known or "" not in labels.names:
         return table.labels(column)
-    names = np.array(labels.names, object)[labels.codes]
+    names = labels.cells
     empty = names == ""
     names[empty] = [f"row {row}" for row in table.grid.rows[empty]]
     table.say(f"{plural(int(empty.sum()), 'empty name')}, for which the row stands in")
     return Labels.of(names)
-
-
-def refuse_repeats(table: Table, keys: np.ndarray, labels: Labels, role: str, advice: str) -> None:
-    if repeat := table.first_repeat(keys):
-        name = shown(labels.names[labels.codes[repeat[0]]])
-        table.fail(f"{role} {name} is repeated: it is in row {table.grid.rows[repeat[1]]} too{advice}", repeat[0])
 
 
 def told_apart(table: Table, labels: Labels, markets: Labels | None) -> Labels:
@@ -91,7 +100,7 @@ def told_apart(table: Table, labels: Labels, markets: Labels | None) -> Labels:
     turns = keys.groupby(keys).cumcount().to_numpy()
     if not turns.any():
         return labels
-    names = np.array(labels.names, object)[labels.codes]
+    names = labels.cells
     taken = set(labels.names)
     given: dict[tuple[str, int], str] = {}
     for row in np.flatnonzero(turns):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import statistics
 from collections.abc import Iterable
 from typing import Any
 
@@ -35,8 +36,11 @@ def parse(cell: Any, decimal: str) -> float:
     return float(text.translate(_PLAIN[decimal]))
 
 
-def evidence(cells: Iterable[Any]) -> tuple[str | None, str | None]:
-    """The decimal mark, if the cells show it, and else a cell such as 1.234 that depends on it."""
+def evidence(cells: Iterable[Any], *, strict: bool = False) -> tuple[str | None, str | None]:
+    """The decimal mark, if the cells show it, and else a cell such as 1.234 that depends on it.
+
+    With `strict`, only a cell that the other mark cannot read shows it.
+    """
     doubtful = None
     ungrouped = False
     for cell in cells:
@@ -49,7 +53,7 @@ def evidence(cells: Iterable[Any]) -> tuple[str | None, str | None]:
         if len(fits) == 1:
             return fits[0], None
         doubtful = doubtful or (cell.strip() if fits else None)
-    if doubtful and ungrouped and "." in doubtful:  # beside 4135, the dot in 1.234 is no thousands separator
+    if doubtful and ungrouped and "." in doubtful and not strict:  # beside 4135, the dot in 1.234 separates nothing
         return ".", None
     return None, doubtful
 
@@ -58,5 +62,12 @@ def grouping(cells: Iterable[Any], written: str) -> str | None:
     """The other mark, if `written` can only separate thousands: beside 850, nobody writes 1.200 for 1.2."""
     texts = [str(cell).strip() for cell in cells]
     marked = {text for text in texts if written in text}
-    mixed = any(text.isdigit() for text in texts)
+    mixed = any(text.isdecimal() for text in texts)
     return ".,".replace(written, "") if mixed and (len(marked) > 2 or any(t.endswith("0") for t in marked)) else None
+
+
+def are_thousands(cells: Iterable[Any], written: str) -> bool:
+    """Read with decimals, the numbers that have the mark would mostly be smaller than those without."""
+    texts = [str(cell).strip() for cell in cells]
+    marked = [value for text in texts if written in text and not math.isnan(value := parse(text, written))]
+    return statistics.median(marked) < statistics.median(float(text) for text in texts if text.isdecimal())

@@ -10,8 +10,8 @@ import numpy as np
 
 from gbilevel._errors import InputError, hint, shown
 from gbilevel._formats.tables import roles
-from gbilevel._formats.tables.locating import quoted
-from gbilevel._formats.tables.table import Reading, Table
+from gbilevel._formats.tables.reading import Reading, quoted
+from gbilevel._formats.tables.table import Table
 from gbilevel._result import listed, plural
 
 LEFT_OUT = "neither"
@@ -23,6 +23,12 @@ _OWNERS = {
         ("proposed", "planned", "potential", "lot", "vacant", "available", "tbd", "null", "<null>", "nan", "#n/a"), ""
     ),
 }
+_LIKE_BRANDS = {"free", "new", "no", "chosen", "self", "us", "own", "we", "me", "mine", "our"}
+_NO_BRAND = {"", "-", "none", "n/a", "null", "<null>", "nan", "#n/a", "free", "new", "no", "chosen"}
+UNBRANDED = {"rival": "follower", "lots": "", "omit": LEFT_OUT}
+_WHOSE = {"leader": "the leader's", "follower": "the rival's", "": "candidates", LEFT_OUT: "left out"}
+_LOT = re.compile(r"\b(lot|plot|site|parcel|candidate|option|vacant|proposed)s?(\b|\d)|^\w?[\W\d_]*$", re.IGNORECASE)
+_TRADING = re.compile(r"(opening|open|store|trading)(hours|times)|hours")
 # Words that give a column away, whatever it is called.
 _TELLING = {"leader", "follower", "rival", "competitor", "competition", "required", "existing", "ours", "theirs"}
 _IN_BUSINESS = {"open", "operating", "trading", "current"}
@@ -43,6 +49,14 @@ def read_owners(table: Table, firm: str, name_column: int | None) -> np.ndarray 
     branded = column is not None
     column = column if branded else _owner_column(table, firm, name_column)
     if column is None:
+        if table.purpose == "sites" and not table.ignores("owner") and not any(table.reading.store_labels):
+            if (
+                not table.reading.stores_given
+                and (sign := _sign_of_trade(table, np.ones(table.size, bool))) is not None
+            ):
+                readings = {"they are the rival's stores": "--follower-existing in place of --sites"}
+                readings["that is right"] = table.option("owner")
+                table.doubt(f"it has {shown(table.header[sign])}, but all its rows are taken as candidates", readings)
         return np.full(table.size, firm, object) if firm else None
     cells = table.texts(column)
     words = _words(table, column)
@@ -59,17 +73,58 @@ def read_owners(table: Table, firm: str, name_column: int | None) -> np.ndarray 
         if firm and owner and owner != firm and not branded:
             table.fail(f"{shown(cells.names[k])} is not the {firm}; give a table of both firms as --sites", row, column)
     found = np.array([owner or firm for owner in owners], object)
+    if branded:
+        _warn_of_own_formats(table, cells.names, found)
+        _warn_of_brands_like_words(table, cells.names, found)
+        if (
+            unbranded := np.array([word not in table.reading.brands and _bare(word) in _NO_BRAND for word in words])
+        ).any():
+            found[unbranded] = _of_unbranded(table, firm, unbranded[cells.codes], column, name_column)
     if branded or not firm:
         table.use(column, "owner")
         counts = Counter(cells.codes.tolist())
-        for owner, whose in (("leader", "the leader's"), ("follower", "the rival's"), (LEFT_OUT, "left out")):
-            if parts := [f"{cells.names[k]} ({counts[k]:,})" for k in np.flatnonzero(found == owner)]:
+        for owner, whose in _WHOSE.items():
+            if parts := [f"{cells.names[k] or 'empty'} ({counts[k]:,})" for k in np.flatnonzero(found == owner)]:
                 table.say(f"{whose}: {listed(tuple(parts), 8)}")
-        if branded:
-            _warn_of_own_formats(table, cells.names, found)
-        if branded and not firm and (lots := sum(counts[k] for k in np.flatnonzero(found == ""))):
-            table.say(f"candidates, as they have no brand: {plural(lots, 'row')}")
     return found[cells.codes]
+
+
+def _of_unbranded(table: Table, firm: str, rows: np.ndarray, column: int, name_column: int | None) -> str:
+    """A row without a brand may be a lot or an independent store."""
+    reading = table.reading
+    if reading.unbranded is not None:
+        reading.heed("unbranded")
+        return UNBRANDED[reading.unbranded]
+    names = [] if name_column is None else table.texts(name_column).cells[rows]
+    values = listed(tuple(shown(name) for name in dict.fromkeys(table.texts(column).cells[rows]) if name), 4)
+    unclear = f"column {shown(table.header[column])} has no brand" + f", or {values}," * (values != "nothing")
+    unclear += f" in {plural(int(rows.sum()), 'row')}" + "".join(f", such as {shown(name)}" for name in names[:1])
+    readings = {"they are the rival's stores": "--unbranded rival", "they do not count": "--unbranded omit"}
+    if firm:
+        if "follower" in reading.brands.values():
+            table.doubt(f"{unclear}, and they are taken as the {firm}'s", readings)
+        return firm
+    readings["they are candidate sites"] = "--unbranded lots"
+    if (sign := _sign_of_trade(table, rows)) is not None:
+        table.ask(f"{unclear}, but {shown(table.header[sign])} is filled in", readings, int(rows.argmax()))
+    if not len(names) or not all(map(_LOT.search, names)):
+        table.doubt(f"{unclear}, and they are taken as candidate sites", readings)
+    return ""
+
+
+def _sign_of_trade(table: Table, rows: np.ndarray) -> int | None:
+    """A column that only a store in business has, and that some of these rows fill."""
+    titled = (k for k in table.unused() if _TRADING.fullmatch(roles.plain(table.header[k])))
+    return next((k for k in titled if not table.blanks(k)[rows].all()), None)
+
+
+def _warn_of_brands_like_words(table: Table, names: list[str], owners: np.ndarray) -> None:
+    for name, owner in zip(names, owners):
+        if owner == "leader" and name.casefold() in _LIKE_BRANDS - table.reading.brands.keys():
+            option = f"--follower-brand {quoted(name)}, and the same for the rival's other brands"
+            table.doubt(
+                f"the brand {shown(name)} is taken to mean the leader", {"it is a chain of the rival's": option}
+            )
 
 
 def _warn_of_own_formats(table: Table, names: list[str], owners: np.ndarray) -> None:

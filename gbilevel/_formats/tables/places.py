@@ -7,10 +7,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, NoReturn
 
 import numpy as np
-import pandas as pd
 
 from gbilevel._errors import InputError, shown
-from gbilevel._formats.tables import locating, naming, roles
+from gbilevel._formats.tables import demand, locating, naming, repeats, roles
 from gbilevel._formats.tables.owners import LEFT_OUT, read_owners
 from gbilevel._formats.tables.table import Labels, Table
 from gbilevel._formats.tables.totals import drop_summary_rows
@@ -39,7 +38,17 @@ class Places:
     geographic: bool = False
     nodes: list[str] | None = None
     columns: tuple[int, ...] = ()  # of the coordinates
-    tables: np.ndarray | None = None  # each one's table, where several were joined
+    first_in_cell: str | None = None  # as in `Points`, like the next
+    oriented: bool = True
+    tables: np.ndarray | None = None  # each one's table, where several were merged
+
+    def by_table(self) -> dict[Table, tuple[np.ndarray, np.ndarray]]:
+        """For each table of customers or sites: the places that come from it, and their rows."""
+        if self.rows is None:
+            return {}
+        tables = np.full(len(self.names), self.table, object) if self.tables is None else self.tables
+        members = {table: np.flatnonzero(tables == table) for table in dict.fromkeys(tables) if table is not None}
+        return {table: (part, self.rows[part]) for table, part in members.items() if table.purpose != "distances"}
 
     def fail(self, k: int, cause: str) -> NoReturn:
         table: Table | None = self.table if self.tables is None else self.tables[k]
@@ -63,6 +72,8 @@ def customer_roles(variant: str) -> list[str]:
 def read_values(table: Table, variant: str) -> dict[str, tuple[int, np.ndarray]]:
     """By role: the column and its numbers, for what customers carry in this game."""
     columns = {role: table.find(role) for role in customer_roles(variant)}
+    if (column := columns["income"]) is not None:
+        demand.check_no_rate(table, column)
     return {
         role: (
             column,
@@ -87,79 +98,91 @@ def read_markets(table: Table, variant: str) -> Labels | None:
     return markets
 
 
-def _read_rows(table: Table, variant: str, keys: Keys, role: str, as_sites: bool) -> tuple[Places, Labels]:
-    """A place for each row that is kept, and the rows' labels."""
-    if not as_sites:
-        drop_summary_rows(table, keys.labels)
+@dataclass
+class _Rows:
+    """A table of places while its rows are sifted, with what is known of each."""
+
+    table: Table
+    markets: Labels | None
+    points: locating.Points | None
+    values: dict[str, np.ndarray] = field(default_factory=dict)
+    labels: Labels = field(init=False)
+
+    def keep(self, kept: np.ndarray) -> None:
+        self.table.keep(kept)
+        self.markets = self.markets and Labels.of(self.markets.cells[kept])
+        self.points = self.points and self.points.among(kept)
+        self.values = {role: values[kept] for role, values in self.values.items()}
+        if hasattr(self, "labels"):
+            self.labels = Labels.of(self.labels.cells[kept])
+
+
+def _complete_rows(table: Table, variant: str, keys: Keys, role: str, as_sites: bool) -> _Rows:
     markets = read_markets(table, variant)
-    node = table.peek("node") if keys.nodes else None
-    column = naming.label_column(table, role, keys.labels if node is None else (), markets)
+    known = keys.labels if not keys.nodes or table.peek("node") is None else ()
+    column = naming.label_column(table, role, known, markets)
     if column is not None:
         table.use(column, role)
-    points = locating.read_points(table, not keys.labels)
+    rows = _Rows(table, markets, locating.read_points(table, not keys.labels))
+    if rows.points is not None and rows.points.shapes is not None:
+        table.say("each shape is taken as a point inside it")
     firm = table.purpose.removesuffix("_existing") if table.purpose.endswith("_existing") else ""
-    owners = read_owners(table, firm, column) if as_sites else None
-    kept = locating.complete_rows(table, points, None if as_sites else table.peek("income"))
-    if owners is not None:
-        if not (kept := kept & (owners != LEFT_OUT)).any():
+    if as_sites and (owners := read_owners(table, firm, column)) is not None:
+        rows.values["owner"] = owners
+        if not (kept := owners != LEFT_OUT).any():
             table.fail("it has no row of either firm's brand, and no candidate; leave the table out")
-    table.keep(kept)
-    markets = markets and Labels.of(np.array(markets.names, object)[markets.codes[kept]])
-    labels = naming.read_names(table, role, column, keys.labels if node is None else ())
-    places = Places([], table, np.arange(table.size), markets)
-    if owners is not None:
-        places.values["owner"] = owners[kept]
-    if points is not None:
-        places.coordinates = points.pairs[kept]
+        rows.keep(kept)
+    rows.keep(locating.complete_rows(table, rows.points, None if as_sites else table.peek("income")))
+    rows.labels = naming.read_names(table, role, column, known)
+    if table.purpose == "customers" and as_sites:  # its rows were sifted as customers
+        return rows
+    repeats.check_series(table, role, rows.points, rows.markets)
+    rows.keep(repeats.without_copies(table, rows.labels, rows.points, rows.markets))
+    spots = None if keys.labels or rows.points is None else list(rows.points.pairs.T)
+    if keys.nodes and (node := table.peek("node")) is not None:
+        spots = [table.texts(node).codes]
+    if spots is not None and "owner" in rows.values:  # lists of stores often have one twice
+        spots.append(np.where(rows.values["owner"] != "", np.arange(table.size), -1))
+    repeats.check_names(table, role, rows.labels, rows.markets, spots)
+    return rows
+
+
+def _as_places(rows: _Rows, keys: Keys) -> tuple[Places, Labels]:
+    """A place for each row, and the rows' labels."""
+    table = rows.table
+    places = Places([], table, np.arange(table.size), rows.markets, rows.values)
+    if (points := rows.points) is not None:
+        places.coordinates = points.pairs
         places.geographic = points.geographic
         places.columns = points.columns
-    if node is not None:
-        nodes = table.labels(table.use(node, "node"))
-        places.nodes = [nodes.names[k] for k in nodes.codes]
-    return places, _distinct(table, places, labels, role, bool(keys.labels))
-
-
-def _distinct(table: Table, places: Places, labels: Labels, role: str, keyed: bool) -> Labels:
-    """Rows of one name are different places if they lie apart. If they do not, one may be a copy, or another year."""
-    keys = labels.by_market(places.markets)
-    spots = places.nodes if keyed else places.coordinates
-    if spots is None:
-        advice = f"; if the names are in another column, use {table.option(role)}NAME, or else rename one"
-        naming.refuse_repeats(table, keys, labels, role, advice)
-        return labels
-    if table.first_repeat(keys):
-        rows = pd.DataFrame(spots).assign(key=keys)
-        if (owners := places.values.get("owner")) is not None:  # lists of stores often have one twice
-            rows["store"] = np.where(owners != "", np.arange(table.size), -1)
-        advice = f", at the same place; delete one, or count every row with {table.option(role)}"
-        naming.refuse_repeats(table, rows.groupby(list(rows.columns)).ngroup().to_numpy(), labels, role, advice)
-        if role == "customer":
-            _warn_of_parts(table, keys, labels)
-    return naming.told_apart(table, labels, places.markets)
-
-
-def _warn_of_parts(table: Table, keys: np.ndarray, labels: Labels) -> None:
-    """A GIS that splits a district into its islands gives each the demand of the whole."""
-    column = next((k for k, role in table.used.items() if role == "income"), table.peek("income"))
-    if column is not None and len((demand := table.texts(column)).names) > 1:
-        if repeat := table.first_repeat(keys * len(demand.names) + demand.codes):
-            table.warn(
-                f"{shown(labels.names[labels.codes[repeat[0]]])} has the same demand in rows "
-                f"{table.grid.rows[repeat[1]]} and {table.grid.rows[repeat[0]]}; if these are parts of one place, "
-                "it now counts twice"
-            )
+        places.first_in_cell = points.first_in_cell
+        places.oriented = points.oriented
+    table.grid = table.grid._replace(shapes=None if points is None else points.shapes)
+    if keys.nodes and (node := table.find("node")) is not None:
+        places.nodes = table.labels(node).cells.tolist()
+    return places, naming.told_apart(table, rows.labels, rows.markets)
 
 
 def read_customers(table: Table, variant: str, keys: Keys) -> Places:
-    places, labels = _read_rows(table, variant, keys, "customer", as_sites=False)
-    places.names = [labels.names[k] for k in labels.codes]
-    places.values = {role: values for role, (_, values) in read_values(table, variant).items()}
+    drop_summary_rows(table, keys.labels)
+    rows = _complete_rows(table, variant, keys, "customer", as_sites=False)
+    rows.values = {role: values for role, (_, values) in read_values(table, variant).items()}
+    if "income" in rows.values:
+        parts = rows.points and repeats.parts_of_places(table, rows.values["income"], rows.points, rows.markets)
+        if rows.points is not None and parts is not None:
+            rows.points, largest = repeats.united(rows.points, parts)
+            rows.keep(largest)
+        # A table of distances would still list a row that is left out.
+        points = None if keys.labels and not keys.nodes else rows.points
+        rows.keep(repeats.without_wholes(table, rows.labels, rows.values["income"], points, rows.markets))
+    places, labels = _as_places(rows, keys)
+    places.names = labels.cells.tolist()
     return places
 
 
 def read_sites(table: Table, variant: str, keys: Keys, role: str = "site") -> Places:
     """With a period column, a site has one row a period, and its follower cost is a table: periods by sites."""
-    places, labels = _read_rows(table, variant, keys, role, as_sites=True)
+    places, labels = _as_places(_complete_rows(table, variant, keys, role, as_sites=True), keys)
     places.names = labels.names
     places.rows = np.unique(labels.codes, return_index=True)[1]
 

@@ -1,16 +1,17 @@
-"""Coordinates that are probably not what they were read as, and what the game came to hold."""
+"""Coordinates that are probably not what they were read as, and options that are out of scale."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from gbilevel._errors import shown
-from gbilevel._formats.tables.locating import quoted, unswapped
+from gbilevel._formats.tables.gis import look_like_degrees
+from gbilevel._formats.tables.locating import unswapped
 from gbilevel._formats.tables.places import Places
-from gbilevel._formats.tables.table import Reading
+from gbilevel._formats.tables.reading import Reading, quoted
 from gbilevel._location.data import geometry
 from gbilevel._location.data.decay import decay_in_words
-from gbilevel._location.data.instance import Instance, in_reach
+from gbilevel._location.data.instance import Instance
 from gbilevel._result import amount, plural, rounded
 
 _SAMPLE = 1500  # places of each table that are compared
@@ -55,11 +56,7 @@ def _check_alone(part: Places, points: np.ndarray) -> None:
                 + unswapped(part.table, part.columns)
             )
         return
-    sizes = np.sort(abs(points).max(axis=0))
-    span = np.ptp(points, axis=0).max()
-    # A drawing starts near its origin. A region lies far from latitude and longitude zero, or is the world.
-    away = abs(points).min(axis=0).max() > max(1, span / 3) or (points[:, 0].min() < -90 and sizes[1] > 100)
-    if sizes[0] <= 90 and sizes[1] <= 180 and away and (points.round(1) != points).any():
+    if look_like_degrees(points):
         part.table.warn(
             "x and y look like degrees, in which straight lines are distorted; if they are, use " + _as_degrees(part)
         )
@@ -83,7 +80,7 @@ def _check_together(first: Places, homes: np.ndarray, part: Places, points: np.n
             k = int(gaps.argmax())
             part.table.warn(
                 f"{plural(int(far.sum()), 'site')} far from every customer, such as "
-                f"{shown(part.names[k])} at {gaps[k]:,.0f}{unit}; check the coordinates"
+                f"{shown(part.names[k])} at {gaps[k]:,.0f}{unit}; check their coordinates, or use --where"
             )
         return
     cause = f"its places lie at least {gaps.min():,.0f}{unit} from those of {first.table.name}"
@@ -126,36 +123,8 @@ def check_reach(instance: Instance, unit: str, reading: Reading) -> None:
     nearest = np.median(distances.min(axis=1))
     if limit > 10 * longest > 0:
         reading.warn(f"--max-distance {amount(limit)} is far beyond all distances, at most {rounded(longest)}{unit}")
+    elif limit >= longest > 0:
+        reading.warn(f"--max-distance {amount(limit)} had no effect: no distance is above {rounded(longest)}{unit}")
     elif 3 * limit < nearest < np.inf:
         typical = f"the typical distance to the nearest site, {rounded(nearest)}{unit}"
         reading.warn(f"--max-distance {amount(limit)} is far below {typical}; check the unit")
-
-
-def holdings(instance: Instance, unit: str) -> list[str]:
-    """The figures by which a user can tell that the tables were read as meant."""
-    lines = []
-    for market in instance.markets:
-        demand = market.income if market.income.ndim == 1 else market.income.max(axis=1)
-        line = f"{plural(len(market.customers), 'customer')}, with a total demand of {amount(demand.sum())}"
-        if (reachable := in_reach(instance, market)) is not None and not reachable.any(axis=1).all():
-            line += f"; {int((~reachable.any(axis=1)).sum()):,} of them have no site in reach"
-        lines.append(line + f" in {shown(market.name)}" * (len(instance.markets) > 1))
-    if instance.geographic and instance.coordinates is not None:  # one table alone cannot show that the two are swapped
-        east, north = np.median(instance.coordinates, axis=0)
-        lines.append(f"places around {abs(north):.1f}° {'NS'[int(north < 0)]}, {abs(east):.1f}° {'EW'[int(east < 0)]}")
-    ours = len(instance.leader_existing)
-    theirs = len(instance.follower_existing)
-    lines.append(plural(len(instance.sites) - ours - theirs, "candidate site"))
-    lines.append(f"{plural(ours, 'existing store')} of the leader's, and {theirs:,} of the rival's")
-    tables = [market.distances for market in instance.markets if market.distances is not None]
-    nearest = np.concatenate([table.min(axis=1) for table in tables] or [[]])
-    which = "site"
-    if (nearest := nearest[np.isfinite(nearest)]).size and not nearest.any():  # each is a site itself
-        nearest = np.concatenate([table.min(axis=1, initial=np.inf, where=table > 0) for table in tables])
-        which = "other site"
-    if (nearest := nearest[np.isfinite(nearest)]).size:
-        typical, most = (amount(float(f"{value:.3g}")) for value in (np.median(nearest), nearest.max()))
-        lines.append(f"a typical distance to the nearest {which} of {typical}{unit} (the median; at most {most}{unit})")
-    if instance.decay is not None:
-        lines.insert(-1, f"a decay by which {decay_in_words(instance.decay, unit)}")
-    return ["The game holds", *(f"  {line}" for line in lines)]

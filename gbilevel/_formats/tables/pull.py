@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from gbilevel._errors import InputError, shown
 from gbilevel._formats.tables.places import Places
+from gbilevel._formats.tables.reading import Reading
 from gbilevel._location.data import values
 from gbilevel._location.data.decay import halving
 
@@ -61,12 +62,14 @@ def _area_unit(title: str) -> float | None:
     return next((unit for pattern, unit in _SQUARE_METRES.items() if re.search(pattern, key)), None)
 
 
-def attraction_of(places: Places, default: float | None, report: Callable[[str], None]) -> np.ndarray | None:
+def attraction_of(places: Places, default: float | None, reading: Reading) -> np.ndarray | None:
     """`default` is for the sites that have no size."""
     if default is not None and not values.number(default, "--attraction") > 0:
         raise InputError("--attraction: it must be above zero")
     if (sizes := places.values.get("attraction")) is None:
-        report("no store has a size, so all are equally attractive; --column attraction=NAME names a column of sizes")
+        reading.report(
+            "no store has a size, so all are equally attractive; --column attraction=NAME names a column of sizes"
+        )
         return None
     unknown = ~np.isfinite(sizes)
     if default is None and unknown.any():
@@ -76,4 +79,6 @@ def attraction_of(places: Places, default: float | None, report: Callable[[str],
             f"{shown(places.names[k])} has no size, as others do; "
             f"give one for all {unknown.sum():,} such sites with --attraction SIZE",
         )
+    if unknown.any():
+        reading.heed("attraction")
     return np.where(unknown, default or 0.0, sizes)

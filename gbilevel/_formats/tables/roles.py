@@ -19,12 +19,15 @@ ROLES = {
     "y": "ycoord ycoordinate coordy northing",
     "latitude": "lat",
     "longitude": "lon long lng",
+    "latlon": "latlng latlong latitudelongitude geopoint2d",
+    "lonlat": "lnglat longlat longitudelatitude",
     "cost": "fixedcost openingcost sitecost setupcost rent",
     "leader_cost": "owncost ourcost",
     "follower_cost": "rivalcost competitorcost",
     "capacity_cost": "unitcost",
     "attraction": "attractiveness size storesize floorarea salesarea floorspace sqft squarefeet sqm m2 gla",
     "owner": "existing ownedby operator",
+    "oneway": "",
     "node": "nodeid vertex",
     "from": "source origin start tail u i node1 fromnode initnode fromid originid originname",
     "to": "target destination end head v j node2 tonode termnode toid destinationid destinationname",
@@ -48,6 +51,16 @@ EXPORTED_PAIRS += [("fromid", "toid"), ("infid", "nearfid")]
 _ROW_COUNTER = r"objectid\d*|o?fid\d*|oid|gid|ogcfid|index|unnamed\d+"
 _IDENTIFIER = r"geoid\w*|gisjoin|\w*fips|zcta\w*|tractce\d*|(origin|destination|from|to|input|target|source|osm|u)id"
 _BY_PRODUCT = r"\w*rank|shape(st)?(leng|length|len|area)|(entry|network|exit)cost|a(land|water)(\d*|sqmi)|\w+fp\d*"
+_RATE = re.compile(r"%|percent|\bpct\b|density|\b(share|rate|ratio|per)\b|/ ?(sq|k?m|mi|ha|acre|cap|head|1)")
+_PER_TIME = re.compile(r"(\bper|/) ?(day|week|month|quarter|year|annum|hour|period)\w*")
+_UNITS = {
+    "km": r"km\b|kilomet",
+    "miles": r"\bmi\b|miles",
+    "minutes": r"min\b|minutes",
+    "hours": r"\b(h|hours)\b",
+    "seconds": r"\b(s|sec|seconds)\b",
+    "m": r"\b(m|met(er|re)s)\b",
+}
 
 
 def plain(name: str) -> str:
@@ -73,6 +86,26 @@ def is_identifier(name: str) -> bool:
     """Such as geoid10, store_id or OriginID, but not Madrid."""
     marked = re.search(r"(?i:(^|[\W_])(id|code))$|[a-z](ID|Id|Code)$", name) is not None
     return marked or is_row_counter(name) or re.fullmatch(_IDENTIFIER, plain(name)) is not None
+
+
+def is_by_product(name: str) -> bool:
+    """What a GIS or a router adds of its own accord."""
+    return re.fullmatch(_BY_PRODUCT, plain(name)) is not None
+
+
+def is_coordinate(name: str) -> bool:
+    return any(matches(name, role) for role in ("x", "y", "latitude", "longitude"))
+
+
+def is_rate(name: str) -> bool:
+    """Such as "Population (per km2)" or "% of sales". An amount for each week or year still adds up."""
+    return _RATE.search(_PER_TIME.sub("", name.casefold().replace("_", " "))) is not None
+
+
+def unit_of(name: str) -> str:
+    """Of a column of distances, to follow a number."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", name).casefold()
+    return next((f" {unit}" for unit, pattern in _UNITS.items() if re.search(pattern, words)), "")
 
 
 def is_code(name: str) -> bool:
@@ -103,7 +136,7 @@ def could_be_demand(name: str) -> bool:
     doubtful = ("customer", "volume", "income", "follower_income")
     if counts_people(name):
         return True
-    if not key or key.endswith("id") or is_code(name) or re.fullmatch(_BY_PRODUCT, key):
+    if not key or key.endswith("id") or is_code(name) or is_by_product(name):
         return False
     return not is_known(name) or any(matches(name, role) for role in doubtful)
 

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import logging
 import os
+import re
 import unicodedata
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
-from pathlib import Path
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -16,49 +15,17 @@ import pandas as pd
 from gbilevel._errors import InputError, hint, shown, within
 from gbilevel._formats.tables import gis, numbers, roles
 from gbilevel._formats.tables.cells import text_of
-from gbilevel._formats.tables.sources import read_grid, split_part
+from gbilevel._formats.tables.reading import SITE_TABLES, Reading, question, quoted, stem_of
+from gbilevel._formats.tables.sources import read_grid
 from gbilevel._location.data.values import LARGEST_AMOUNT
+from gbilevel._result import rounded
 
 _UNAVAILABLE = {"", "-", "–", "n/a", "#n/a", "na", "none", "null", "<null>", "nan", "inf", "infinity", "no"}
-_SITE_TABLES = ("sites", "leader_existing", "follower_existing")
+# As censuses mark a count that they keep back: *, .., x, (D), <5, -1 or -666666666.
+_WITHHELD = re.compile(r"[^\w]+|\W?[a-z]\W?|< ?\d+|-(1|(\d)\2+)(\.0*)?|suppressed|withheld|confidential|unknown")
 _COORDINATES = ("x", "y", "latitude", "longitude")
-_NUMERIC = (
-    *_COORDINATES,
-    *(role for role in roles.ROLES if role.endswith(("distance", "income", "volume", "cost", "attraction"))),
-)
-
-
-@dataclass
-class Reading:
-    """The user's say in how tables are read, and the report of how they were."""
-
-    columns: Mapping[str, str]  # by role; an empty name means that no column has it
-    decimal: str | None
-    encoding: str | None
-    report: Callable[[str], None]
-    crs: str | None = None
-    skip_incomplete: bool = False
-    unreachable: bool = False  # whether a missing distance means out of reach
-    max_distance: float | None = None
-    directed: bool | None = None
-    brands: Mapping[str, str] = field(default_factory=dict)  # by brand: "leader" or "follower"
-    stores_given: bool = False  # whether options name both firms' existing stores
-    store_labels: Collection[str] = ()  # those that they name by label
-    found: set[str] = field(default_factory=set)  # the keys of `columns` that a table has
-    seen_brands: set[str] = field(default_factory=set)
-    said: set[str] = field(default_factory=set)
-    tables: list[Table] = field(default_factory=list)
-
-    def warn(self, text: str) -> None:
-        logging.getLogger("gbilevel").warning("Warning: %s", text)
-
-
-def stem_of(source: Any, default: str) -> str:
-    """What `--column` and repeated names call a table: its sheet or layer, or its file's name less the ending."""
-    if not isinstance(source, str | os.PathLike):
-        return default
-    name, part = split_part(source)
-    return part or Path(name.removesuffix(".gz")).stem
+_AMOUNTS = tuple(role for role in roles.ROLES if role.endswith(("income", "volume", "cost", "attraction")))
+_NUMERIC = (*_COORDINATES, "distance", *_AMOUNTS)
 
 
 class Labels(NamedTuple):
@@ -71,6 +38,11 @@ class Labels(NamedTuple):
     def of(cls, names: np.ndarray) -> Labels:
         codes, distinct = pd.factorize(names)
         return cls(codes, list(distinct))
+
+    @property
+    def cells(self) -> np.ndarray:
+        """By row."""
+        return np.array(self.names, object)[self.codes]
 
     def by_market(self, markets: Labels | None) -> np.ndarray:
         """By row: a key that is equal where both the name and the market are."""
@@ -89,23 +61,36 @@ class Table:
             raise InputError(f"{purpose}: expected a data frame or the path of a table, not {shown(source)}")
         self.name = f"{purpose}{number or ''}" if self.is_frame else str(source)
         self.stem = stem_of(source, self.name)
-        self._scopes = [f"{self.stem}.", f"{purpose}.", *["sites."] * (purpose in _SITE_TABLES), ""]
+        self._scopes = [f"{self.stem}.", f"{purpose}.", *["sites."] * (purpose in SITE_TABLES), ""]
+        self.crs, encoding = (reading.told(option, (self.stem, purpose)) for option in ("crs", "encoding"))
         with within(self.name):
             if self.is_frame:
-                self.grid = gis.from_geo_frame(source, reading.crs)
+                self.grid = gis.from_geo_frame(source, self.crs)
             else:
-                self.grid = read_grid(source, purpose, self._is_known, reading.encoding, reading.crs)
-        self.header = self.grid.header
+                self.grid = read_grid(source, purpose, self._is_known, encoding, self.crs)
         self.size = len(self.grid.rows)
         self.positions = np.arange(self.size)  # of the rows that are kept
         self.used: dict[int, str] = {}
+        self.consulted: set[int] = set()  # by --on or --where; they may still get a role
+        self.narrowed = False  # by --where
+        self.partners: dict[Table, np.ndarray] = {}  # by joined table and row: a row of that one, or -1
+        self.lenders: dict[int, tuple[Table, int]] = {}  # by column that is such a table's: which there
         reading.tables.append(self)
         if not self.size:
             self.fail("the table has no rows below its header")
         for remark in self.grid.remarks:
             self.say(remark)
-        for doubt in self.grid.doubts if purpose in _SITE_TABLES else ():
+        for doubt in self.grid.warnings + self.grid.doubts * (purpose in SITE_TABLES):
             self.warn(doubt)
+        if self.grid.system:
+            option = quoted(f"{self.stem}={self.crs.value}")
+            reading.excuses["crs"] = (
+                f"{self.name} names its own system, {self.grid.system}; --crs {option} overrules it"
+            )
+
+    @property
+    def header(self) -> list[str]:
+        return self.grid.header
 
     def _is_known(self, name: str) -> bool:
         return roles.is_known(name) or name.strip() in filter(None, self.reading.columns.values())
@@ -121,35 +106,79 @@ class Table:
             self.reading.warn(line)
 
     def keep(self, rows: np.ndarray) -> None:
-        """Leave out the rows that are not flagged."""
+        """Leave out the rows that are not flagged, or not listed."""
         self.grid = self.grid.with_rows(rows)
-        self.size = int(rows.sum())
         self.positions = self.positions[rows]
+        self.size = len(self.positions)
+        self.partners = {other: partners[rows] for other, partners in self.partners.items()}
+
+    def borrow(self, other: Table, rows: np.ndarray, partners: np.ndarray) -> None:
+        """Become these rows, each with the free columns of its partner in `other`, and its shape for want of one."""
+        self.keep(rows)
+        self.partners[other] = partners
+        theirs = other.grid.with_rows(partners)
+        titles = list(self.header)
+        columns = list(self.grid.columns)
+        for k in other.unused():
+            self.lenders[len(titles)] = other, k
+            taken = other.header[k].casefold() in map(str.casefold, titles)
+            titles.append(other.header[k] + f" ({other.stem})" * taken)
+            columns.append(np.where(partners >= 0, theirs.columns[k].astype(object), ""))
+        self.grid = self.grid._replace(header=titles, columns=columns)
+        if self.grid.points is None and theirs.points is not None:
+            points = np.where(partners[:, None] >= 0, theirs.points, np.nan)
+            self.grid = self.grid._replace(points=points, shapes=theirs.shapes, geographic=theirs.geographic)
+
+    @property
+    def _alone(self) -> bool:
+        kinds = SITE_TABLES if self.purpose in SITE_TABLES else (self.purpose,)
+        return len({table.name for table in self.reading.tables if table.purpose in kinds}) == 1
+
+    @property
+    def scope(self) -> str:
+        """What `--where` calls it."""
+        return self.purpose if self._alone else self.stem
 
     def option(self, role: str) -> str:
         """The start of a `--column` for this table, which names the table where others could be meant."""
-        alike = {table.name for table in self.reading.tables if table.purpose == self.purpose}
-        if self.purpose in _SITE_TABLES:
-            alike = {table.name for table in self.reading.tables if table.purpose in _SITE_TABLES}
-        return f"--column {self.stem}.{role}=" if len(alike) > 1 else f"--column {role}="
+        return f"--column {role}=" if self._alone else f"--column {quoted(self.stem)}.{role}="
+
+    def _place(self, row: int | None, column: int | None) -> str:
+        if row is not None and column in self.lenders:
+            other, k = self.lenders[column]
+            if (partner := self.partners[other][row]) >= 0:
+                return other._place(partner, k)
+        place = "" if row is None else f", row {self.grid.rows[row]}"
+        return self.name + place + ("" if column is None else f", column {shown(self.header[column])}")
 
     def fail(self, cause: str, row: int | None = None, column: int | None = None) -> NoReturn:
-        place = "" if row is None else f", row {self.grid.rows[row]}"
-        place += "" if column is None else f", column {shown(self.header[column])}"
-        raise InputError(f"{self.name}{place}: {cause}")
+        raise InputError(f"{self._place(row, column)}: {cause}")
+
+    def ask(
+        self, unclear: str, readings: Mapping[str, str], row: int | None = None, column: int | None = None
+    ) -> NoReturn:
+        self.fail(question(unclear, readings), row, column)
+
+    def doubt(self, unclear: str, readings: Mapping[str, str]) -> None:
+        """In place of a question, for a table that a release read, and perhaps rightly."""
+        self.warn(question(unclear, readings))
+
+    def titled(self, name: str) -> int | None:
+        for form in (str.strip, str.casefold):
+            if hits := [k for k, title in enumerate(self.header) if form(title) == form(name.strip())]:
+                if len(hits) > 1:
+                    self.fail(f"two columns are called {shown(name)}")
+                return hits[0]
+        return None
 
     def chosen(self, role: str) -> int | None:
         """The column that the user named for `role`, if this table has it."""
         for key in (scope + role for scope in self._scopes):
             if (name := self.reading.columns.get(key)) == "":
                 return None
-            if name:
-                for form in (str.strip, str.casefold):
-                    if hits := [k for k, title in enumerate(self.header) if form(title) == form(name.strip())]:
-                        if len(hits) > 1:
-                            self.fail(f"two columns are called {shown(name)}")
-                        self.reading.found.add(key)
-                        return hits[0]
+            if name and (column := self.titled(name)) is not None:
+                self.reading.found.add(key)
+                return column
         return None
 
     def candidates(self, names: Collection[str]) -> list[int]:
@@ -187,8 +216,14 @@ class Table:
         if len(hits) > 1:
             one, other = (shown(self.header[k]) for k in hits[:2])
             what = "demand" if role == "income" else role
-            self.fail(f"both {one} and {other} could be the {what}; choose with {self.option(role)}NAME")
+            cases = [self.as_demand(k) if role == "income" else f"it is {shown(self.header[k])}" for k in hits[:8]]
+            readings = {case: self.option(role) + quoted(self.header[k]) for case, k in zip(cases, hits)}
+            self.ask(f"both {one} and {other} could be the {what}", readings)
         return hits[0] if hits else None
+
+    def as_demand(self, column: int) -> str:
+        total = np.nansum(np.where(self.withheld(column), 0, self.rough_numbers(column)))
+        return f"it is {shown(self.header[column])} (in all {rounded(total) if np.isfinite(total) else total})"
 
     def use(self, column: int, role: str) -> int:
         self.used[column] = role
@@ -233,12 +268,29 @@ class Table:
         cells = self.texts(column)
         return np.array([name.lower() in _UNAVAILABLE for name in cells.names], bool)[cells.codes]
 
+    def withheld(self, column: int) -> np.ndarray:
+        """By row: the cell is blank, or has a mark in the place of a count."""
+        cells = self.texts(column)
+        return np.array([_is_withheld(name) for name in cells.names], bool)[cells.codes]
+
     def looks_numeric(self, column: int) -> bool:
         cells = [cell for cell in self.grid.columns[column][:50] if text_of(cell)]
+        marks = [cell for cell in cells if _is_withheld(text_of(cell))]
+        cells = [cell for cell in cells if not _is_withheld(text_of(cell))] if 2 * len(marks) < len(cells) else cells
         return bool(cells) and any(all(np.isfinite(numbers.parse(cell, mark)) for cell in cells) for mark in ".,")
 
     def has_numbers(self, column: int) -> bool:
         return any(np.isfinite(numbers.parse(cell, mark)) for cell in self.grid.columns[column] for mark in ".,")
+
+    def rough_numbers(self, column: int) -> np.ndarray:
+        """For a look at a column, without questions; NaN where a cell is no number."""
+        cells = self.grid.columns[column]
+        told = self.reading.told("decimal", [self.header[column]]).value
+        if told != "," and self.grid.delimiter != ";" and cells.dtype.kind in "iufO":
+            with suppress(ValueError, TypeError, OverflowError):
+                return cells.astype(float)
+        mark = numbers.evidence(cells, strict=True)[0] or told or ".,"[self.grid.delimiter == ";"]
+        return np.array([numbers.parse(cell, mark) for cell in cells], float)
 
     def numbers(
         self, column: int, *, low: float = 0.0, high: float = LARGEST_AMOUNT, optional: bool = False, advice: str = ""
@@ -265,30 +317,51 @@ class Table:
         return values
 
     def _decimal(self, column: int) -> str:
+        """The column's own cells decide if they can, then the user, and then the file's other numbers."""
         cells = self.grid.columns[column]
-        if self.reading.decimal or cells.dtype != object:
-            return self.reading.decimal or "."
-        mark, doubtful = numbers.evidence(cells)
+        if cells.dtype != object:
+            return "."
+        role = self.used.get(column, "")
+        told = self.reading.told("decimal", [self.header[column]])
+        mark, doubtful = numbers.evidence(cells, strict=told.value is not None)
+        if told.value and (mark or doubtful):
+            told.heed()
+        if told.value and told.overrules:
+            return told.value
         if mark or not doubtful:
             return mark or "."
         written = "." if "." in doubtful else ","
-        if self.used.get(column) in _COORDINATES:
+        if role in _COORDINATES and (not told.value or role in ("latitude", "longitude")):
             return written
-        for other, title in enumerate(self.header):
-            role = self.used.get(other)
-            if other != column and (role in _NUMERIC if role else any(roles.matches(title, r) for r in _NUMERIC)):
-                mark = mark or numbers.evidence(self.grid.columns[other])[0]
-        # Failing that, the delimiter tells the locale, in the cases that spreadsheets really produce.
-        mark = mark or {",.": ".", ",,": ".", ";,": ",", "\t.": ".", ".": "."}.get(self.grid.delimiter + written)
-        mark = mark or numbers.grouping(cells, written)
-        if mark is None:
-            row = next(row for row, cell in enumerate(cells) if text_of(cell) == doubtful)
-            self.fail(
-                f"{doubtful} could have decimals or thousands; say which mark is decimal with --decimal", row, column
-            )
-        if (mark, written) != (".", ".") and self.used.get(column) != "distance":
+        if told.value:
+            return told.value
+        source, place = self.lenders.get(column, (self, column))
+        usual = source._usual_mark(place, written)
+        grouped = numbers.grouping(cells, written)
+        people = role == "income" and roles.counts_people(self.header[column])
+        mark = grouped if usual is None or (people and grouped and numbers.are_thousands(cells, written)) else usual
+        if mark is None or (mark == written and (people or (grouped and role in _AMOUNTS))):
+            readings = {
+                f"it is {numbers.parse(doubtful, one):g}": f"--decimal {quoted(f'{self.header[column]}={one}')}"
+                for one in ".,"
+            }
+            if mark is None:
+                row = next(row for row, cell in enumerate(cells) if text_of(cell) == doubtful)
+                self.ask(f"{doubtful} could have decimals or thousands", readings, row, column)
+            self.doubt(f"{doubtful} in column {shown(self.header[column])} is taken to have decimals", readings)
+        if (mark, written) != (".", ".") and role != "distance":
             self.say(f"{doubtful} in column {shown(self.header[column])} is read as {numbers.parse(doubtful, mark):g}")
         return mark
+
+    def _usual_mark(self, column: int, written: str) -> str | None:
+        for other, title in enumerate(self.header):
+            role = self.used.get(other)
+            numeric = role in _NUMERIC if role else any(roles.matches(title, one) for one in _NUMERIC)
+            if numeric and other != column and other not in self.lenders:
+                if mark := numbers.evidence(self.grid.columns[other])[0]:
+                    return mark
+        # Failing that, the delimiter tells the locale, in the cases that spreadsheets really produce.
+        return {",.": ".", ",,": ".", ";,": ",", "\t.": ".", ".": "."}.get(self.grid.delimiter + written)
 
     def first_repeat(self, keys: np.ndarray) -> tuple[int, int] | None:
         """The first row whose key occurred before, and that earlier row."""
@@ -308,3 +381,7 @@ class Table:
                 column,
             )
         return values[first]
+
+
+def _is_withheld(text: str) -> bool:
+    return text.lower() in _UNAVAILABLE or _WITHHELD.fullmatch(text.lower()) is not None

@@ -6,14 +6,18 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Collection
-from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 
 from gbilevel._errors import shown
-from gbilevel._formats.tables import numbers, roles
+from gbilevel._formats.tables import roles
+from gbilevel._formats.tables.cells import text_of
+from gbilevel._formats.tables.gis import SHAPE
+from gbilevel._formats.tables.locating import PAIR
+from gbilevel._formats.tables.reading import SITE_TABLES
 from gbilevel._formats.tables.table import Table
-from gbilevel._result import listed
+from gbilevel._result import listed, plural
 
 _TOTAL = re.compile(r"\b(sub-?)?totals?\b|^(sum|all)$", re.IGNORECASE)
 _STATISTIC = re.compile(
@@ -22,13 +26,50 @@ _STATISTIC = re.compile(
 _LABEL_COLUMNS = 3  # from the left
 
 
+def drop_closing_total(table: Table) -> None:
+    """A last row that begins with Total is none of the places, unless it lies somewhere or other rows name it."""
+    if table.size < 2 or table.grid.points is not None or table.is_frame:
+        return
+    last = [text_of(column[-1]) for column in table.grid.columns]
+    if not roles.is_total(title := next(filter(None, last), "")):
+        return
+    data = np.array([table.rough_numbers(k) for k in range(len(last))]).T
+    given = np.isfinite(data[-1])
+    sums = given & (data[-1] != 0) & np.isclose(data[-1], _sums(data[:-1], 2), rtol=1e-3)
+    if not sums.any() and (_has_place(table, last, data) or _names(table, title)):
+        return
+    table.say(f"1 row left out: row {table.grid.rows[-1]} holds totals")
+    if not sums.any() and table.size > 2 and (given.any() or table.purpose in SITE_TABLES):
+        unclear = f"row {table.grid.rows[-1]} is called {shown(title)} and left out, though it sums up nothing"
+        table.warn(f"{unclear}; if it is a place, move it up")
+    table.keep(np.arange(table.size - 1))
+
+
+def _has_place(table: Table, last: list[str], data: np.ndarray) -> bool:
+    """Two numbers like the others' coordinates, or a cell with both."""
+    named = {table.chosen(role) for role in ("x", "y", "latitude", "longitude")}
+    columns = [k for k, title in enumerate(table.header) if k in named or roles.is_coordinate(title)]
+    return np.isfinite(data[-1, columns]).sum() > 1 or any(PAIR.search(cell) or SHAPE.match(cell) for cell in last)
+
+
+def _names(table: Table, title: str) -> bool:
+    """Whether another row of this table, or of another, has that label."""
+    for other in table.reading.tables:
+        if title in other.header[1:-1] and other is not table:
+            return True
+        for column in other.grid.columns:
+            if column.dtype == object and title in map(text_of, pd.unique(column[:-1])):
+                return True
+    return False
+
+
 def drop_summary_rows(table: Table, named: Collection[str]) -> None:
     """Totals and subtotals, and rows such as Average. `named` has the places that other tables know."""
     titles = _suspect_titles(table, named)
     suspects = np.flatnonzero(titles != "")
     if not 0 < len(suspects) <= table.size / 2:
         return
-    data = np.array([_parsed(table, k) for k in range(len(table.header))]).T
+    data = np.array([table.rough_numbers(k) for k in range(len(table.header))]).T
     others = data[titles == ""]
     ends = np.r_[-1, suspects, table.size]
     demand = np.array([roles.is_demand(title) for title in table.header])
@@ -47,7 +88,8 @@ def drop_summary_rows(table: Table, named: Collection[str]) -> None:
                 kept[row] &= not likely or (given & ~equal)[located].any()
         kept[row] &= not (_is_statistic(titles[row]) and _summarises(line, others))
     if not kept.all():
-        table.say(f"rows that sum up others are left out: {listed(tuple(dict.fromkeys(titles[~kept])), 6)}")
+        names = listed(tuple(dict.fromkeys(titles[~kept])), 6)
+        table.say(f"{plural(int((~kept).sum()), 'row')} left out, as summing up others: {names}")
         table.keep(kept)
 
 
@@ -70,9 +112,9 @@ def without_summary_columns(table: Table, columns: list[int]) -> list[int]:
     suspects = [k for k in columns if k not in table.used and _is_statistic(table.header[k])]
     if not 0 < len(suspects) < len(columns) - 1:
         return columns
-    others = np.array([_parsed(table, k) for k in columns if k not in suspects])
+    others = np.array([table.rough_numbers(k) for k in columns if k not in suspects])
     for k in suspects:
-        if _summarises(_parsed(table, k), others):
+        if _summarises(table.rough_numbers(k), others):
             table.use(k, "a summary of the row")
         else:
             table.warn(f"column {shown(table.header[k])} is taken as a site; if it is none, delete it")
@@ -81,15 +123,6 @@ def without_summary_columns(table: Table, columns: list[int]) -> list[int]:
 
 def _is_statistic(title: str) -> bool:
     return _STATISTIC.fullmatch(roles.plain(title)) is not None
-
-
-def _parsed(table: Table, column: int) -> np.ndarray:
-    cells = table.grid.columns[column]
-    if table.reading.decimal != "," and table.grid.delimiter != ";" and cells.dtype.kind in "iufO":
-        with suppress(ValueError, TypeError, OverflowError):
-            return cells.astype(float)
-    mark = table.reading.decimal or numbers.evidence(cells)[0] or ".,"[table.grid.delimiter == ";"]
-    return np.array([numbers.parse(cell, mark) for cell in cells], float)
 
 
 def _sums(group: np.ndarray, fewest: int) -> np.ndarray:

@@ -103,6 +103,10 @@ def read_wide(table: Table, variant: str, known_sites: set[str], known_customers
         check_size(*(len(columns), table.size)[:: -1 if transposed else 1])
     matrix = np.stack([table.numbers(k, optional=table.reading.unreachable, advice=MISSING) for k in columns], 1)
     zeroed = bool(np.isinf(matrix).any()) and complete(table, matrix, places.names, titles)
+    units = {
+        roles.unit_of(found[0]) if (found := _LENGTH.search(title) or _TIME.search(title)) else "" for title in titles
+    }
+    table.reading.unit = units.pop() if len(units) == 1 else ""
     down, across = ("site", "customer") if transposed else ("customer", "site")
     if first is not None:
         table.used[first] = down

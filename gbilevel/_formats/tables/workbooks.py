@@ -1,71 +1,37 @@
-"""An xlsx worksheet as a header and columns of raw cells."""
+"""A worksheet as a header and columns of raw cells."""
 
 from __future__ import annotations
 
-import io
-import re
 import warnings
-import zipfile
 from collections.abc import Sequence
 from itertools import islice, zip_longest
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from gbilevel._errors import InputError, hint, shown
-from gbilevel._formats.files import MOST_BYTES
 from gbilevel._formats.tables import numbers, roles
 from gbilevel._formats.tables.cells import SAMPLED, Grid, Known, header_row_of, text_of, trimmed
+from gbilevel._formats.tables.sheet_readers import Merged, Sheet, sheets_of
 from gbilevel._location.data.values import MOST_PAIRS
-from gbilevel._optional import require
-
-_UNCOMPUTED = re.compile(rb'<c r="(\w+)"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
-_MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 
 
-class _Merged(NamedTuple):
-    """A range of cells whose value stands in the first. The ends count from 0, and are included."""
-
-    left: int
-    top: int
-    right: int
-    bottom: int
-
-
-def from_workbook(data: bytes, sheet: str, purpose: str, known: Known) -> Grid:
-    """By default from the sheet called `purpose`, or the only one with a table."""
-    openpyxl = require("openpyxl", "xlsx")
+def from_workbook(data: bytes, name: str, purpose: str, known: Known) -> Grid:
     try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MOST_BYTES:
-            raise InputError(f"the workbook unpacks to more than the limit of {MOST_BYTES >> 30} GiB")
         with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            pages = {page.title.strip().lower(): page for page in book.worksheets}
-            if sheet and sheet.lower() not in pages:
-                raise InputError(f"there is no sheet {shown(sheet)}; {hint(sheet, book.sheetnames)}")
-            named = pages.get(sheet.lower() or purpose)
-            choices = [named] if named else [page for page in pages.values() if page.sheet_state == "visible"]
-            for page in choices:
-                page.reset_dimensions()  # the stated size may be wrong, or huge
-            promises = [_promise(page, known) for page in choices]
-            if promises.count(2) > 1:
-                raise InputError(f"several sheets could hold the {purpose}; add #NAME ({hint('', book.sheetnames)})")
-            page = choices[promises.index(max(promises))]
-            with page._get_source() as source:
-                markup = source.read()
-            if bare := _UNCOMPUTED.search(markup):  # such a cell would read as empty, which can mean "unavailable"
-                raise InputError(f"cell {bare[1].decode()}: its formula has no stored value; save it from Excel")
-            ranges = (openpyxl.utils.range_boundaries(found.decode()) for found in _MERGED.findall(markup))
-            merged = [_Merged(*(end - 1 for end in ends)) for ends in ranges]
+            page = _chosen(sheets_of(data), name, purpose, known)
+            merged = page.merged()
             rows: list[Sequence[Any]] = [
-                row[: max((k + 1 for k, cell in enumerate(row) if cell is not None), default=0)] for row in page.values
+                row[: max((k + 1 for k, cell in enumerate(row) if cell is not None), default=0)] for row in page.rows()
             ]
-    except InputError:
+    except (InputError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:  # openpyxl raises many kinds for a damaged file
-        raise InputError(f"this is not a readable xlsx workbook ({type(error).__name__})") from None
+    except BaseException as error:  # a damaged file raises many kinds, and a panic in Rust is no `Exception`
+        raise InputError(f"this is not a readable xlsx, xls or ods workbook ({type(error).__name__})") from None
     first = header_row_of(rows[:SAMPLED], known)
+    above = rows[:first]
     if (lower := _second_header_row(merged, first)) is not None and lower < len(rows):
+        above = rows[: lower - 1]
         first = lower
         rows[lower] = _joined_titles(rows[lower - 1], rows[lower], merged, lower - 1)
     width = max(map(len, rows[first:]))
@@ -75,17 +41,34 @@ def from_workbook(data: bytes, sheet: str, purpose: str, known: Known) -> Grid:
     for line, row in zip(cells, rows[first:]):
         line[: len(row)] = ["" if cell is None else cell for cell in row]
     _fill_down(cells, merged, first, purpose)
-    found = trimmed(list(cells.T), first + 1)
-    return found._replace(remarks=(f"sheet {shown(page.title)}", *found.remarks))
+    found = trimmed(list(cells.T), first + 1, above)
+    return found._replace(remarks=(f"sheet {shown(page.title)}", *found.remarks), warnings=page.warnings)
 
 
-def _promise(page: Any, known: Known) -> int:
+def _chosen(sheets: list[Sheet], name: str, purpose: str, known: Known) -> Sheet:
+    """By default the one called `purpose`, or the only one with a table."""
+    titles = [page.title for page in sheets]
+    named = {page.title.strip().lower(): page for page in sheets}.get(name.lower() or purpose)
+    if name and not named:
+        raise InputError(f"there is no sheet {shown(name)}; {hint(name, titles)}")
+    choices = [named] if named else [page for page in sheets if page.visible]
+    promises = [_promise(page, known) for page in choices]
+    if promises.count(2) > 1:
+        raise InputError(f"several sheets could hold the {purpose}; add #NAME ({hint('', titles)})")
+    page = choices[promises.index(max(promises))]
+    if promises.count(max(promises)) > 1 and max(promises):
+        doubt = f"of several sheets with a table the first is read; add #NAME for another ({hint('', titles)})"
+        return page._replace(warnings=(*page.warnings, doubt))
+    return page
+
+
+def _promise(page: Sheet, known: Known) -> int:
     """2 for a sheet with a header that we recognise, 1 for any other table, 0 for a cover sheet."""
-    rows = [[text_of(cell) for cell in row] for row in islice(page.values, SAMPLED)]
+    rows = [[text_of(cell) for cell in row] for row in islice(page.rows(), SAMPLED)]
     return max((1 + (sum(map(known, row)) > 1) for row in rows if sum(map(bool, row)) > 1), default=0)
 
 
-def _second_header_row(merged: list[_Merged], first: int) -> int | None:
+def _second_header_row(merged: list[Merged], first: int) -> int | None:
     """In a header of two rows, the first title spans both, and a later one stands above a group of columns."""
     for top in (first - 1, first):
         starting = sorted(one for one in merged if one.top == top)
@@ -95,7 +78,7 @@ def _second_header_row(merged: list[_Merged], first: int) -> int | None:
     return None
 
 
-def _joined_titles(upper: Sequence[Any], lower: Sequence[Any], merged: list[_Merged], top: int) -> list[Any]:
+def _joined_titles(upper: Sequence[Any], lower: Sequence[Any], merged: list[Merged], top: int) -> list[Any]:
     """The lower title is enough, unless the upper one says that the group holds demands or costs."""
     titles = [above if own is None else own for own, above in zip_longest(lower, upper)]
     for left, _, right, _ in (one for one in merged if one.top == one.bottom == top and one.left < len(upper)):
@@ -105,7 +88,7 @@ def _joined_titles(upper: Sequence[Any], lower: Sequence[Any], merged: list[_Mer
     return titles
 
 
-def _fill_down(cells: np.ndarray, merged: list[_Merged], first: int, purpose: str) -> None:
+def _fill_down(cells: np.ndarray, merged: list[Merged], first: int, purpose: str) -> None:
     """`cells` start with the header, in row `first`. A demand that customers share is not each one's own."""
     for left, top, right, bottom in merged:
         if left == right < cells.shape[1] and first < top < first + len(cells):

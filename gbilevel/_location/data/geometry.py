@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-_EARTH_KM = 6371.0088
+EARTH_KM = 6371.0088
 
 
-def settled(distances: np.ndarray) -> np.ndarray:
+def to_twelve_digits(distances: np.ndarray) -> np.ndarray:
     """Rounded to twelve digits of the largest, so that equal distances are equal whatever the arithmetic."""
     largest = distances.max(initial=0, where=np.isfinite(distances))
     return np.round(distances, 11 - int(np.floor(np.log10(largest))), out=distances) if largest > 1e-200 else distances
@@ -20,12 +20,12 @@ def between(customers: np.ndarray, sites: np.ndarray, geographic: bool) -> np.nd
     from scipy.spatial.distance import cdist
 
     if not geographic:
-        return settled(cdist(customers, sites))
-    chords = cdist(_on_sphere(customers), _on_sphere(sites)) / 2
-    return settled(2 * _EARTH_KM * np.arcsin(np.minimum(chords, 1, out=chords), out=chords))
+        return to_twelve_digits(cdist(customers, sites))
+    chords = cdist(on_sphere(customers), on_sphere(sites)) / 2
+    return to_twelve_digits(2 * EARTH_KM * np.arcsin(np.minimum(chords, 1, out=chords), out=chords))
 
 
-def _on_sphere(degrees: np.ndarray) -> np.ndarray:
+def on_sphere(degrees: np.ndarray) -> np.ndarray:
     longitude, latitude = np.radians(degrees).T
     return np.c_[np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)]
 
@@ -38,10 +38,12 @@ def along(
     from scipy.sparse.csgraph import dijkstra
 
     tails, heads, lengths = edges
+    if len(customers) < len(sites):  # one search for each of the fewer
+        return np.ascontiguousarray(along((heads, tails, lengths), nodes, sites, customers, directed).T)
     backwards = sparse.csr_matrix((lengths, (heads, tails)), (nodes, nodes), float)
     distances = np.empty((len(customers), len(sites)))
     batch = max(1, 5_000_000 // nodes)
     for first in range(0, len(sites), batch):
         part = slice(first, first + batch)
         distances[:, part] = dijkstra(backwards, directed, sites[part])[:, customers].T
-    return settled(distances)
+    return to_twelve_digits(distances)

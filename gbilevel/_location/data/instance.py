@@ -12,6 +12,7 @@ import numpy as np
 from gbilevel._errors import InputError, hint, one_of, shown
 from gbilevel._location.data import geometry, values
 from gbilevel._location.data.decay import checked_decay_keys
+from gbilevel._location.data.descriptions import checked_details, checked_outlines
 from gbilevel._location.data.schema import Schema
 from gbilevel._location.traits import Trait
 from gbilevel._result import FrozenDict
@@ -118,6 +119,8 @@ class Instance:
         attraction: Huff, with distances: a factor for each site, such as its floor area; by default 1.
         coordinates: Two numbers for each site.
         geographic: Whether coordinates are longitude and latitude.
+        site_details: By site, texts that describe it, such as {"A": {"address": "1 Mill Road"}}. Results show them.
+        outlines: By customer, the rings of its area for maps, each a list of pairs of coordinates.
         extras: The keys of a game that you added yourself.
         markets: One `Market`, or one for each scenario or period.
     """
@@ -144,6 +147,8 @@ class Instance:
     attraction: np.ndarray | None = None
     coordinates: np.ndarray | None = None
     geographic: bool = False
+    site_details: Mapping[str, Mapping[str, str]] | None = None
+    outlines: Mapping[str, Sequence[np.ndarray]] | None = None
     extras: Mapping[str, object] | None = None
     markets: Sequence[Market]
 
@@ -158,7 +163,8 @@ class Instance:
             max_distance: float | None = ..., split: str | None = ..., shared_sites: bool | None = ...,
             decay: Mapping[str, str | float] | None = ..., attraction: Table | None = ...,
             coordinates: Table | None = ..., geographic: bool = ..., extras: Mapping[str, object] | None = ...,
-            markets: Sequence[Market] | Market,
+            site_details: Mapping[str, Mapping[str, str]] | None = ...,
+            outlines: Mapping[str, Sequence[Table]] | None = ..., markets: Sequence[Market] | Market,
         ) -> None: ...  # fmt: skip
 
     def __post_init__(self) -> None:
@@ -220,6 +226,10 @@ def _checked(given: Instance) -> dict[str, Any]:
         one_of(given.ties, rules.ties, "ties")
     if given.coordinates is not None:
         clean["coordinates"] = values.points(given.coordinates, sites, "coordinates", "site")
+    if given.site_details is not None:
+        clean["site_details"] = checked_details(given.site_details, set(sites))
+    if given.outlines is not None:
+        clean["outlines"] = checked_outlines(given.outlines, set().union(*customers))
     clean |= _stores(given, rules, sites) | {"extras": _extras(given.extras, rules)}
     clean["markets"] = tuple(
         _measured(_market(market, k, rules, sites, customers[k]), k, clean.get("coordinates"), given.geographic)

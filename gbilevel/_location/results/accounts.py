@@ -33,6 +33,9 @@ def make_result(game: Game, run: Run, method: str, **extra: Any) -> LocationResu
         clock = Clock(_ACCOUNTS_SECONDS + (run.clock.left if outcome.exact else 0))
         fields = accounts(game, outcome.plan, outcome.reply, outcome.sizing, clock)
         fields["reply_proven"] = outcome.exact
+        details = game.instance.site_details or {}
+        opened = game.labels(outcome.plan | outcome.reply.any(axis=0))
+        fields["site_details"] = FrozenDict({site: details[site] for site in opened if site in details}) or None
     _note_unevaluated(game, run)
     fields["new_sites"] = game.labels(game.mask(fields.get("leader"), "plan") & ~game.owned)
     objective = None if outcome is None else tidy(game.scale.to_user(outcome.value))

@@ -83,4 +83,7 @@ def _sites(result: LocationFields) -> pd.DataFrame:
         for firm, stores in (("leader", result.leader), ("follower", result.follower[account.market])):
             rows += [row(account.market, firm, site) for site in stores]
     table = pd.DataFrame(rows, columns=["market", "firm", "site", "income", "capacity", "new", *_GAINS])
+    details = result.site_details or {}
+    for title in dict.fromkeys(title for one in details.values() for title in one):
+        table[title + " (site)" * (title in table)] = [details.get(site, {}).get(title) for site in table["site"]]
     return table if result.capacities else table.drop(columns="capacity")

@@ -109,3 +109,4 @@ class LocationFields(Result):
     other_replies: bool | None = None
     best_plan: BestPlan | None = None
     reply_proven: bool = True
+    site_details: Mapping[str, Mapping[str, str]] | None = field(default=None, repr=False)

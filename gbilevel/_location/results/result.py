@@ -12,6 +12,8 @@ from gbilevel._result import RESULT_FORMAT, Result, listed
 
 __all__ = ["Assignment", "BestPlan", "Gain", "LocationResult", "MarketAccount", "Position"]  # pickles look here
 
+_SINCE_FORMAT_3 = {"reply_proven": True, "site_details": None}
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -63,6 +65,7 @@ class LocationResult(LocationFields):
         best_plan: From `evaluate` with `compare`: the optimum, as a `BestPlan`.
         reply_proven: False if a limit came before the follower's problem was solved. `objective` is then what the plan
             is sure to reach, and the accounts are those of the best reply found.
+        site_details: The instance's, for the sites that are open.
     """
 
     _kind = "location"
@@ -73,7 +76,8 @@ class LocationResult(LocationFields):
     def to_dict(self) -> dict[str, Any]:
         """Every field as plain lists, dicts, text and numbers. It claims the oldest format that can hold them."""
         document = super().to_dict()
-        return document if document.pop("reply_proven") else document | {"format": RESULT_FORMAT, "reply_proven": False}
+        later = {key: value for key, usual in _SINCE_FORMAT_3.items() if (value := document.pop(key)) != usual}
+        return document | later | {"format": RESULT_FORMAT} if later else document
 
     def to_frames(self) -> dict[str, pd.DataFrame]:
         """`summary`, `firms` (each stage's income and share), `markets`, `sites`, and `customers` (who serves whom)."""

@@ -12,7 +12,7 @@ from gbilevel._location.results.scene import Scene
 from gbilevel._result import printable, rounded
 from gbilevel.plots._labels import place_labels
 from gbilevel.plots._layout import frame, has_coordinates
-from gbilevel.plots._style import FIRM_COLOURS, NEUTRAL, customer_colours, wrapped
+from gbilevel.plots._style import AREA, BORDER, FIRM_COLOURS, NEUTRAL, customer_colours, wrapped
 
 _FIRMS = (("Leader", "square"), ("Rival", "triangle-up"))
 _WIDTH = 860
@@ -38,6 +38,18 @@ def _trace(name: str, points: np.ndarray, texts: list[str], **marker: Any) -> di
         "hoverinfo": "text",
         "marker": marker,
     }
+
+
+def _areas(rings: list[np.ndarray]) -> dict[str, Any]:
+    """A gap ends each ring."""
+    x, y = ([one for ring in rings for one in (*(float(f"{v:.5g}") for v in ring[:, k]), None)] for k in (0, 1))
+    style = {"fill": "toself", "fillcolor": AREA, "line": {"color": BORDER, "width": 0.7}}
+    return {"type": "scatter", "mode": "lines", "x": x, "y": y, "hoverinfo": "skip", "showlegend": False} | style
+
+
+def _site(instance: Instance, i: int) -> str:
+    details = (instance.site_details or {}).get(instance.sites[i], {})
+    return f"<b>{_text(instance.sites[i])}</b>" + "".join(f"<br>{_text(f'{k}: {text}')}" for k, text in details.items())
 
 
 def _customers(instance: Instance, one: Scene, homes: np.ndarray) -> list[dict[str, Any]]:
@@ -73,7 +85,7 @@ def _customers(instance: Instance, one: Scene, homes: np.ndarray) -> list[dict[s
 
 
 def _sites(instance: Instance, one: Scene, sites: np.ndarray) -> list[dict[str, Any]]:
-    texts = [f"<b>{_text(instance.sites[i])}</b><br>Unused site" for i in one.unused]
+    texts = [f"{_site(instance, i)}<br>Unused site" for i in one.unused]
     small = len(sites) > 80
     traces = [
         _trace("Unused site", sites[one.unused], texts, symbol="diamond-open", size=5 if small else 8, color=NEUTRAL)
@@ -88,12 +100,12 @@ def _sites(instance: Instance, one: Scene, sites: np.ndarray) -> list[dict[str, 
             if groups is one.existing:
                 style = {"size": 8 if small else 11, "color": "white", "line": {"width": 1.5, "color": colour}}
             texts = [
-                f"<b>{_text(instance.sites[i])}</b><br>{name}'s {kind}<br>Takes {rounded(one.incomes[firm, i])}"
+                f"{_site(instance, i)}<br>{name}'s {kind}<br>Takes {rounded(one.incomes[firm, i])}"
                 for i in groups[firm]
             ]
             traces.append(_trace(f"{name}'s {kind}", sites[groups[firm]], texts, symbol=symbol, **style))
     texts = [
-        f"<b>{_text(instance.sites[i])}</b><br>The leader takes {rounded(ours)}, the rival {rounded(theirs)}"
+        f"{_site(instance, i)}<br>The leader takes {rounded(ours)}, the rival {rounded(theirs)}"
         for i, (ours, theirs) in zip(one.shared, one.incomes[:, one.shared].T)
     ]
     style = {"symbol": _FIRMS[1][1], "size": 11, "color": FIRM_COLOURS[1], "line": {"width": 1, "color": "white"}}
@@ -118,7 +130,9 @@ def _names(
     ]
 
 
-def figure(instance: Instance, one: Scene, sites: np.ndarray, homes: np.ndarray) -> dict[str, Any]:
+def figure(
+    instance: Instance, one: Scene, sites: np.ndarray, homes: np.ndarray, rings: list[np.ndarray]
+) -> dict[str, Any]:
     """The points are in one unit both ways."""
     every = np.concatenate([sites, homes])
     middle = (every.min(axis=0) + every.max(axis=0)) / 2  # seven digits must tell any two places apart
@@ -140,6 +154,11 @@ def figure(instance: Instance, one: Scene, sites: np.ndarray, homes: np.ndarray)
         "showlegend": True,
         "plot_bgcolor": "#fafafa",
     }
-    traces = [trace for trace in _customers(instance, one, homes) + _sites(instance, one, sites) if trace["x"]]
+    traces = [
+        _areas([ring - middle for ring in rings]),
+        *_customers(instance, one, homes),
+        *_sites(instance, one, sites),
+    ]
+    traces = [trace for trace in traces if trace["x"]]
     unit = None if not has_coordinates(instance) else " km" * instance.geographic
     return {"data": traces, "layout": layout, "unit": unit}

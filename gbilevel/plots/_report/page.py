@@ -37,9 +37,9 @@ def write_report(instance: Instance, result: LocationResult, path: FilePath) -> 
 
     check_output(path, (".html", ".htm"))
     check_belongs(instance, result)
-    sites, homes = flattened(instance, layout(instance))
+    sites, homes, rings = flattened(instance, layout(instance))
     scenes = [scene(instance, result, number) for number in range(len(instance.markets))]
-    figures = json.dumps([chart.figure(instance, one, sites, points) for one, points in zip(scenes, homes)])
+    figures = json.dumps([chart.figure(instance, one, sites, points, rings) for one, points in zip(scenes, homes)])
     title = instance.name or "Where to open"
     body = [_tag("h1", title), _tag("p", words.answer(result), 'class="answer"')]
     for one in scenes:
@@ -88,6 +88,18 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]], texts: int = 1)
     )
 
 
+def _site_table(
+    instance: Instance, sites: Iterable[int], header: Sequence[str], rows: Iterable[Sequence[str]], texts: int = 1
+) -> str:
+    """Each row begins with its site's label, and what describes it."""
+    labels = [instance.sites[i] for i in sites]
+    details = ["; ".join((instance.site_details or {}).get(label, {}).values()) for label in labels]
+    if not any(details):
+        return _table(header, [[label, *row] for label, row in zip(labels, rows)], texts)
+    rows = [[label, about, *row] for label, about, row in zip(labels, details, rows)]
+    return _table([header[0], "Details", *header[1:]], rows, texts + 1)
+
+
 def _folded(title: str, content: str) -> str:
     return f"<details>{_tag('summary', title)}{content}</details>"
 
@@ -123,9 +135,11 @@ def _market(instance: Instance, result: LocationResult, one: Scene) -> list[str]
         parts += [_tag(heading, "The position"), _table(["", "Leader", "Its share", "Rival", "Its share"], rows)]
     if len(one.new[0]):
         parts += [_tag(heading, "The new sites"), *_new_sites(instance, result, one)]
-    rows = [[instance.sites[i], rounded(one.incomes[1, i])] for i in one.new[1]]
+    rows = [[rounded(one.incomes[1, i])] for i in one.new[1]]
     parts += [_tag(heading, "The rival's reply")]
-    parts += [_table(["It opens at", "Takes"], rows) if rows else _tag("p", "It opens nothing.")]
+    parts += [
+        _site_table(instance, one.new[1], ["It opens at", "Takes"], rows) if rows else _tag("p", "It opens nothing.")
+    ]
     return parts + _details(instance, one)
 
 
@@ -147,20 +161,20 @@ def _new_sites(instance: Instance, result: LocationResult, one: Scene) -> list[s
         numbers = [one.incomes[0, i], *(getattr(gains[site], key) for key in columns)]
         numbers += [instance.leader_cost[i]] if result.leader_cost and instance.leader_cost is not None else []
         numbers += [result.capacities[site]] if result.capacities else []
-        rows.append([site, *map(rounded, numbers)])
+        rows.append([*map(rounded, numbers)])
     note = "What a site takes once the rival has replied, split by who serves those customers today."
-    return [_table(header, rows)] + [_tag("p", note, 'class="note"')] * ("from_rival" in columns)
+    return [_site_table(instance, one.new[0], header, rows)] + [_tag("p", note, 'class="note"')] * (
+        "from_rival" in columns
+    )
 
 
 def _details(instance: Instance, one: Scene) -> list[str]:
     parts = []
-    stores = [
-        [instance.sites[i], ("Leader", "Rival")[firm], rounded(one.incomes[firm, i])]
-        for firm, members in enumerate(one.existing)
-        for i in sorted(members, key=lambda i: -one.incomes[firm, i])
-    ]
-    if stores:
-        parts.append(_folded(f"Existing stores ({len(stores):,})", _table(["Store", "Firm", "Takes"], stores, 2)))
+    stores = [(firm, i) for firm, members in enumerate(one.existing) for i in members]
+    if stores := sorted(stores, key=lambda store: (store[0], -one.incomes[store])):
+        rows = [[("Leader", "Rival")[firm], rounded(one.incomes[firm, i])] for firm, i in stores]
+        table = _site_table(instance, [i for _, i in stores], ["Store", "Firm", "Takes"], rows, 2)
+        parts.append(_folded(f"Existing stores ({len(stores):,})", table))
     largest = np.argsort(-one.demand, kind="stable")[:_MOST_CUSTOMERS]
     rows = [
         [
