@@ -53,6 +53,30 @@ def _write_tables(folder: str, sites: int, customers: int) -> None:
             file.write("".join(f"{i},{j},{length:.5f}\n" for j, length in enumerate(lengths)))
 
 
+def _grid_edges(side: int) -> np.ndarray:
+    nodes = np.arange(side**2).reshape(side, side)
+    return np.r_[np.c_[nodes[:, :-1].ravel(), nodes[:, 1:].ravel()], np.c_[nodes[:-1].ravel(), nodes[1:].ravel()]]
+
+
+def _write_networks(folder: str) -> None:
+    """Crooked grids. Each segment of the roads is a feature of its own, which is the dearest to read."""
+    random = np.random.default_rng(101)
+    edges = pd.DataFrame(_grid_edges(50), columns=["from", "to"])
+    edges.assign(km=random.uniform(0.1, 1, len(edges)).round(3)).to_csv(Path(folder, "edges.csv"), index=False)
+    side = 317
+    corners = ((np.indices((side, side)).reshape(2, -1).T + random.random((side**2, 2)) / 2) / 1000 + (11, 48)).round(7)
+    with open(Path(folder, "roads.geojson"), "w") as file:
+        file.write('{"type": "FeatureCollection", "features": [\n')
+        for k, ends in enumerate(_grid_edges(side)):
+            tags = {"name": f"Street {k // side}", "highway": "residential", "oneway": "no" if k % 7 else "yes"}
+            line = {"type": "LineString", "coordinates": corners[ends].tolist()}
+            file.write("," * bool(k) + json.dumps({"type": "Feature", "properties": tags, "geometry": line}) + "\n")
+        file.write("]}")
+    for name, count in (("sites", 200), ("customers", 2000)):
+        places = pd.DataFrame(random.random((count, 2)) * side / 1000 + (11, 48), columns=["lon", "lat"])
+        places.to_csv(Path(folder, f"{name}.csv"), index=False)
+
+
 def _large_game(variant: str, sites: int, customers: int) -> gbilevel.Instance:
     """Random points, whose income would pay for 30 stores. Several markets share the customers, in three parts."""
     from scipy.spatial.distance import cdist
@@ -112,6 +136,15 @@ def building(bench: Bench) -> None:
         figures = _command(folder, "build", "centroid", "--customers", "places.csv", *counts, "-o", "a.json")
         size = Path(folder, "a.json").stat().st_size / 1e6
         rows.append({"size": "3,000 × 3,000", "command": f"build, degrees, into {size:.2f} MB"} | figures)
+    with tempfile.TemporaryDirectory(dir=bench.out) as folder:
+        _write_networks(folder)
+        for size, words in {
+            "200 × 2,000, 200,000 segments": ("--roads", "roads.geojson", "--directed", *points),
+            "2,500 × 2,500": ("--edges", "edges.csv"),
+        }.items():
+            figures = _command(folder, "build", "centroid", *words, *counts, "-o", "a.json")
+            stored = Path(folder, "a.json").stat().st_size / 1e6
+            rows.append({"size": size, "command": f"build, {words[0]}, into {stored:.2f} MB"} | figures)
     show("Large instances", pd.DataFrame(rows))
 
 

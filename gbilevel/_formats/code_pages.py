@@ -17,7 +17,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _USUAL = [*(f"cp{number}" for number in (*range(1250, 1259), 874, 932, 949, 950)), "gb18030", "euc_jp", "koi8_r"]
-_READINGS = 4
+_WORD = re.compile(rb"[\x80-\xff]{4,}")
+_LATIN = ["cp1250", "cp1254", "cp1257", "cp850", "mac_roman"]
+_READINGS = 3
 
 
 def is_utf8(data: bytes) -> bool:
@@ -72,7 +74,7 @@ def decoded(data: bytes, encoding: str) -> str:
 def assumed_page(data: bytes, path: object, *, insist: bool = False) -> str:
     """A Western or Cyrillic page is taken with a warning, and with `insist` any text is. Others are a question."""
     # Accents come singly, and other scripts fill whole words. charset-normalizer needs far more text to tell that.
-    runs = re.findall(rb"[\x80-\xff]{4,}", data)[:1000]
+    runs = _WORD.findall(data)[:1000]
     words = [run.decode("cp1251", "replace").strip("«»№–—\xa0") for run in runs]
     cyrillic = all(word.isalpha() and (word[1:].islower() or word.isupper()) for word in words)
     pasted = re.search(rb"\xc3[\xa0-\xbf]", data)  # it has accents in UTF-8 too
@@ -96,7 +98,9 @@ def _advice(data: bytes, taken: str | None = None) -> str:
 
     lines = b"\n".join(re.findall(rb"[^\n]*[\x80-\xff][^\n]*", data[:1_000_000])[:200])
     readings = {_sample(data, taken): taken} if taken else {}
-    for match in charset_normalizer.from_bytes(lines, cp_isolation=_USUAL, threshold=0.5):
+    for match in charset_normalizer.from_bytes(
+        lines, cp_isolation=_LATIN if taken == "Windows-1252" and not _WORD.search(lines) else _USUAL, threshold=0.5
+    ):
         readings.setdefault(_sample(data, match.encoding), match.encoding)
     options = [f"--encoding {page} for {shown(text)}" for text, page in readings.items() if page != taken][:_READINGS]
     return f"save it as UTF-8 or, for a table, use {', or '.join(options) or '--encoding with its code page'}"

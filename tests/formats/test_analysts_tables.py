@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import SHARED, needs_shared
-from tables import HOMES, SHOPS, assert_same_game, csv
+from tables import HOMES, SHOPS, assert_same_game, csv, texts
 
 import gbilevel
 
@@ -17,13 +17,6 @@ BARE, DEGREES = SHOPS.drop(columns="owner"), {"lat": "y", "lon": "x"}
 BRANDS = BARE.assign(chain=["Acme", "Bolt", "", "", ""])
 GAPS = pd.concat([SHOPS, pd.DataFrame({"name": ["S", "T", "U"], "lat": [None, 48.1, 0], "lon": [None, None, 0]})])
 SWAPPED = SHOPS.rename(columns={"lat": "lon", "lon": "lat"})
-
-
-def texts(options):
-    def text(value):
-        return csv(value) if isinstance(value, pd.DataFrame) else value
-
-    return {key: [*map(text, value)] if isinstance(value, list) else text(value) for key, value in options.items()}
 
 
 READ = {

@@ -4,6 +4,7 @@ import json
 import sys
 import zipfile
 
+import numpy as np
 import pytest
 from tables import HOMES, SHOPS, assert_same_game, csv
 
@@ -90,3 +91,79 @@ def test_an_answer_opens_in_a_gis(build, cli, tmp_path):
     assert list(answer.query("status == 'new' and firm == 'leader'").index) == result["new_sites"]
     held = answer.query("firm == 'leader'").groupby("kind")[["demand", "income"]].sum()
     assert held.demand["customer"] == held.income["site"] == result["objective"]
+
+
+def squares(*boxes, **columns):
+    shapes = [shapely.box(*np.array(box) / 100 + (11, 48, 11, 48)) for box in boxes]
+    return geopandas.GeoDataFrame(columns, geometry=shapes, crs=4326)
+
+
+def test_shapes_that_sum_up_those_inside_are_left_out(build, caplog):
+    boxes = [(0, 0, 4, 1), (0, 0, 2, 1), (2, 0, 4, 1), *((k, 0, k + 1, 1) for k in range(4))]
+    game = build(customers=squares(*boxes, name=list("ABCdefg"), population=[101, 30, 70, 10, 20, 30, 40]))
+    assert game.markets[0].customers == tuple("defg") and not caplog.text
+    assert any("3 shapes left out, as the sum of those inside: A, B, C" in line for line in build.lines)
+    assert len(build(customers=squares(*boxes[:3], name=list("ABC"), population=[150, 30, 70])).sites) == 3
+    assert "1 shape with others inside" in caplog.text and "customers:name!=A" in caplog.text
+
+
+def test_the_parts_of_a_district_keep_their_outlines(build):
+    parts = squares((0, 0, 1, 1), (2, 0, 5, 1), (6, 0, 7, 1), OBJECTID=[1, 2, 3], AREA_NAME=list("aab"), pop=[7, 7, 2])
+    game = build(customers=parts, repeats="once")
+    assert (game.sites, game.markets[0].income.tolist(), len(game.outlines["a"])) == (("a", "b"), [7, 2], 2)
+    assert game.coordinates[0, 0] == pytest.approx(11.035)
+
+
+def test_a_table_takes_its_shapes_from_a_joined_layer(build):
+    game = build(
+        customers=HOMES[["name", "population"]], join=layer(HOMES)[["name", "geometry"]], on="name", sites=SHOPS
+    )
+    assert_same_game(game, build(customers=HOMES, sites=SHOPS))
+
+
+def test_a_system_that_cannot_be_true(build, tmp_path, caplog):
+    clean = build(customers=HOMES, sites=SHOPS)
+    wrong = saved(layer(HOMES, 4326).set_crs(2180, allow_override=True), tmp_path / "homes.shp")
+    with pytest.raises(gbilevel.InputError, match="look like degrees.*--crs EPSG:4326"):
+        build(customers=wrong)
+    assert_same_game(build(customers=wrong, sites=SHOPS, crs="EPSG:4326"), clean)
+    flat = SHOPS[["name", "owner"]].join(layer(SHOPS).get_coordinates())
+    with pytest.raises(gbilevel.InputError, match="--crs homes=EPSG:4326"):
+        build(customers=wrong, sites=flat, crs="EPSG:25832")
+    assert_same_game(build(customers=wrong, sites=flat, crs=["EPSG:25832", "homes=EPSG:4326"]), clean)
+    assert_same_game(build(customers=layer(HOMES, 3857), sites=flat, crs="EPSG:25832"), clean)
+    assert not caplog.text
+    misnamed = layer(HOMES).set_crs(25833, allow_override=True)
+    build(customers=misnamed, crs="EPSG:25832")
+    assert "names its own system" in caplog.text and "--crs customers=EPSG:25832 overrules it" in caplog.text
+    assert_same_game(build(customers=misnamed, sites=SHOPS, crs={"customers": "EPSG:25832"}), clean)
+
+
+@pytest.mark.parametrize("zipped", [False, True])
+@pytest.mark.parametrize(
+    ("name", "page", "sibling", "told", "warned"),
+    [
+        ("Żółwiogród", "utf-8", {}, None, False),
+        ("Żółwiogród", "utf-8", {".cpg": "1252"}, None, False),
+        ("Żółwiogród", "cp1250", {}, "cp1250", False),
+        ("Żółwiogród", "cp1250", {".cpg": "1250"}, None, False),
+        ("Żółwiogród", "cp1250", {".cpg": "ISO-8859-1"}, "cp1250", False),
+        ("Żółwiogród", "cp1250", {".cpg": "UTF-8"}, "cp1250", False),
+        ("Żółwiogród", "cp1250", {".cpg": "1251"}, "homes=cp1250", False),
+        ("가람솔마을", "euc-kr", {".cst": "EUC-KR"}, None, False),
+        ("Brühl", "cp1252", {}, None, True),
+    ],
+)
+def test_a_shapefiles_text(build, tmp_path, caplog, zipped, name, page, sibling, told, warned):
+    path = tmp_path / "homes.shp"
+    layer(HOMES.assign(name=[name, *"abcd"])).to_file(path, encoding=page)
+    path.with_suffix(".cpg").unlink(missing_ok=True)
+    for ending, text in sibling.items():
+        path.with_suffix(ending).write_text(text)
+    if zipped:
+        parts = list(tmp_path.iterdir())
+        with zipfile.ZipFile(path := tmp_path / "homes.zip", "w") as archive:
+            for part in parts:
+                archive.write(part, part.name)
+    assert build(customers=path, encoding=told).sites[0] == name
+    assert ("was read as Windows-1252" in caplog.text) == bool(caplog.text) == warned

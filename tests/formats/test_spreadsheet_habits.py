@@ -280,3 +280,23 @@ def test_columns_that_only_sound_alarming(build, caplog):
     sites = SHOPS.rename(columns={"owner": "company"}).assign(refit="planned")
     assert_same_game(build(customers=HOMES, sites=sites), build(customers=HOMES, sites=SHOPS))
     assert not caplog.text
+
+
+@pytest.mark.parametrize("ending", [".xls", ".ods"])
+def test_other_kinds_of_workbook(build, tmp_path, ending):
+    path = tmp_path / f"town{ending}"
+    if ending == ".ods":
+        with pd.ExcelWriter(path, engine="odf") as book:
+            HOMES.to_excel(book, sheet_name="customers", index=False, startrow=2, startcol=1)
+            SHOPS.to_excel(book, sheet_name="Shops", index=False)
+    else:
+        book = pytest.importorskip("xlwt").Workbook()
+        for title, frame, skipped in (("customers", HOMES, 2), ("Shops", SHOPS, 0)):
+            sheet = book.add_sheet(title)
+            for (row, column), cell in np.ndenumerate(np.vstack([frame.columns, frame])):
+                sheet.write(row + skipped, column, cell)
+        book.save(str(path))
+    assert_same_game(build(customers=path, sites=f"{path}#shops"), build(customers=HOMES, sites=SHOPS))
+    path.write_bytes(path.read_bytes()[:700])
+    with pytest.raises(gbilevel.InputError, match=f"town{ending}: this is not a readable"):
+        build(customers=path)

@@ -22,11 +22,30 @@ SHOPS = pd.DataFrame(
         "owner": ["leader", "rival", "", "", ""],
     }
 )
-_TABLES = {"customers", "sites", "distances", "edges", "benchmark", "leader_existing", "follower_existing"}
+_TABLES = {
+    "customers",
+    "sites",
+    "distances",
+    "edges",
+    "roads",
+    "join",
+    "benchmark",
+    "leader_existing",
+    "follower_existing",
+}
 
 
 def csv(frame):
     return frame.to_csv(index=False)
+
+
+def texts(options):
+    """With its data frames as the text of CSV files."""
+
+    def text(value):
+        return csv(value) if isinstance(value, pd.DataFrame) else value
+
+    return {key: [*map(text, value)] if isinstance(value, list) else text(value) for key, value in options.items()}
 
 
 @pytest.fixture

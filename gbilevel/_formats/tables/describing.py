@@ -40,6 +40,7 @@ def _describing(table: Table) -> list[int]:
     for k in table.unused() + [k for k, role in table.used.items() if role == "owner"]:
         title = table.header[k]
         kind = next((n for n, words in enumerate(_DESCRIPTIVE) if re.search(words, roles.plain(title))), None)
+        kind = 2 if k in table.used and table.reading.brands else kind
         dull = (
             roles.is_row_counter(title) or roles.is_by_product(title) or roles.is_coordinate(title) or k in table.used
         )

@@ -46,7 +46,8 @@ def read_points(table: Table, needed: bool) -> Points | None:
     if table.grid.points is not None and not named:
         return Points(table.grid.points, table.grid.geographic, shapes=table.grid.shapes)
     for system in named + [_DEGREES, _PLANE]:
-        if any(table.peek(role) is not None for role in system):
+        found = [column for role in system if (column := table.peek(role)) is not None]
+        if found and (system in named or not needed or not all(table.blanks(k).all() for k in found)):
             columns = tuple(table.need(role) for role in system)
             pairs = np.stack([table.numbers(column, low=-LARGEST_AMOUNT, optional=True) for column in columns], 1)
             return _in_system(table, Points(np.where(np.isinf(pairs), np.nan, pairs), system == _DEGREES, columns))

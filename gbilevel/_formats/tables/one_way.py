@@ -57,11 +57,11 @@ def of_roads(table: Table) -> np.ndarray | None:
     if not found:
         return _by_cost(table)
     column, cells = found[0]
-    table.use(column, "the mark of one-way streets")
     ways = _marked(table, cells, column, "correct the cell, or leave out --directed")
     for key, value in (("junction", "roundabout"), ("highway", "motorway")):
         for _, kinds in [(k, table.texts(k)) for k in table.candidates([key])] or _tags(table, key):
             ways[(kinds.cells == value) & (cells.cells == "")] = 1
+    table.use(column, "the mark of one-way streets")
     return ways
 
 

@@ -84,7 +84,7 @@ def read_owners(table: Table, firm: str, name_column: int | None) -> np.ndarray 
         table.use(column, "owner")
         counts = Counter(cells.codes.tolist())
         for owner, whose in _WHOSE.items():
-            if parts := [f"{cells.names[k] or 'empty'} ({counts[k]:,})" for k in np.flatnonzero(found == owner)]:
+            if parts := [f"{cells.names[k] or 'empty'} ({counts[k]})" for k in np.flatnonzero(found == owner)]:
                 table.say(f"{whose}: {listed(tuple(parts), 8)}")
     return found[cells.codes]
 

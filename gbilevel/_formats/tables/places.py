@@ -143,7 +143,8 @@ def _complete_rows(table: Table, variant: str, keys: Keys, role: str, as_sites: 
         spots = [table.texts(node).codes]
     if spots is not None and "owner" in rows.values:  # lists of stores often have one twice
         spots.append(np.where(rows.values["owner"] != "", np.arange(table.size), -1))
-    repeats.check_names(table, role, rows.labels, rows.markets, spots)
+    if spots is not None or keys.labels or firm:  # else the question is where its coordinates are
+        repeats.check_names(table, role, rows.labels, rows.markets, spots)
     return rows
 
 
