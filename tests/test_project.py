@@ -65,6 +65,17 @@ def test_the_readmes_commands_run(cli, tmp_path):
     assert "Open at Beacon Yard, Mill Road and Station Lane." in (tmp_path / "answer.html").read_text(encoding="utf-8")
 
 
+def test_the_analysts_walk_through_prints_what_it_shows(cli, tmp_path):
+    pytest.importorskip("geopandas")
+    shutil.copytree(ROOT / "instances/town", tmp_path, dirs_exist_ok=True)
+    page = (ROOT / "docs/for-analysts.md").read_text(encoding="utf-8").replace("\\\n", "")
+    steps = re.findall(r"^gbilevel (.*)\n```\n[^`]*(?:`[^`\n]+`[^`]*)*```text\n([^`]*)```", page, re.M)
+    assert len(steps) == 5
+    for command, shown in steps:
+        printed = cli(*shlex.split(command), code=2 * shown.startswith("Error")).output
+        assert " ".join(shown.split()) in " ".join(printed.split())
+
+
 def source_nodes():
     """Outside kernels, which keep related numbers on one line."""
     for path in (ROOT / "gbilevel").rglob("*.py"):

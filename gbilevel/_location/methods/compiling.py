@@ -198,7 +198,7 @@ def wait(kernels: Kernels, run: Run) -> None:
     except Stopped:
         note_unfinished(kernels, run)
         raise
-    _note_death(kernels, run)
+    note_death(kernels, run)
 
 
 def _try_again(kernels: Kernels) -> None:
@@ -211,14 +211,14 @@ def _try_again(kernels: Kernels) -> None:
         compiler.compile_here()
 
 
-def _note_death(kernels: Kernels, run: Run) -> None:
+def note_death(kernels: Kernels, run: Run) -> None:
     if (compiler := _compilers.get(kernels.name)) is not None and compiler.exit_code:
         run.tracker.note(f"The compiling process failed with exit code {compiler.exit_code}, so this one took over.")
 
 
 def note_unfinished(kernels: Kernels, run: Run) -> None:
     """At a limit. After Ctrl-C, nothing goes on behind the user's back."""
-    _note_death(kernels, run)
+    note_death(kernels, run)
     if not compiling(kernels):
         return
     if run.clock.interrupted and (compiler := _compilers.pop(kernels.name, None)) is not None:

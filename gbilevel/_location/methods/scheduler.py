@@ -124,6 +124,7 @@ class Scheduler(ExitStack):
             if not run.tracker.proven:
                 compiling.start(kernels)
                 self._uncompiled_rounds(lambda: not compiling.compiling(kernels))
+                compiling.note_death(kernels, run)
             if not run.tracker.proven:
                 compiling.wait(kernels, run)
         except Stopped:
