@@ -131,3 +131,46 @@ def test_a_table_that_loses_all_its_rows_gets_a_warning(build, caplog):
 def test_what_where_refuses(build, where, message):
     with pytest.raises(gbilevel.InputError, match=message):
         build(customers=HOMES, sites=NATION, where=where)
+
+
+def test_choosing_among_partners_loses_no_customer_unasked(build):
+    census = pd.concat([CENSUS.assign(year=2015), CENSUS[:-1].assign(year=2025)])
+    options = JOINED | {"join": census, "where": "join:year=2025"}
+    with pytest.raises(gbilevel.InputError, match=r"leaves 1 row without a partner.*--skip-incomplete"):
+        build(**options)
+    assert len(build(**options, skip_incomplete=True).markets[0].customers) == 4
+
+
+def test_a_customer_without_a_partner_has_no_market_either(build):
+    census = pd.concat([CENSUS[:-1].assign(scenario=name) for name in "ab"])
+    options = {
+        "variant": "scenarios",
+        "leader_count": None,
+        "follower_count": None,
+        "leader_cost": 1,
+        "follower_cost": 1,
+    }
+    game = build(**JOINED | {"join": census}, **options, skip_incomplete=True)
+    assert [len(market.customers) for market in game.markets] == [4, 4]
+
+
+def test_options_reach_the_joined_table_by_its_name(build, clean):
+    census = CENSUS.assign(kind=["x", *"yyyyy"])
+    tables = JOINED | {"customers": PLACES.assign(population=1, kind="z"), "join": census}
+    assert_same_game(build(**texts(tables), columns={"join.income": "population"}, where="join:kind=y"), clean)
+
+
+def test_the_customers_own_coordinates_go_first(build):
+    homes = PLACES.rename(columns={"lon": "x", "lat": "y"})
+    game = build(customers=homes, join=CENSUS.assign(lat=50, lon=8), on="code=no")
+    assert game.markets[0].coordinates[0].tolist() == [11.502, 48.101]
+
+
+def test_a_join_that_adds_nothing_gets_a_warning(build, caplog):
+    build(**JOINED | {"customers": PLACES.assign(population=3), "join": CENSUS[["no"]].assign(colour="red")})
+    assert "--join had no effect" in caplog.text
+
+
+def test_versions_are_told_apart_by_how_they_are_written(build):
+    game = build(customers=HOMES.assign(zone=["1.1", "1.1", "1.1", "1.10", "1.10"]), where="customers:zone=1.10")
+    assert len(game.markets[0].customers) == 2

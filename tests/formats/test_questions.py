@@ -44,8 +44,18 @@ READ = {
     "an amount for each week": {"customers": HOMES.rename(columns={"population": "Sales (per week)"})},
     "a year that is only an attribute": {"customers": HOMES.assign(year=[1990, 1990, 2001, 2010, 2001], zone="urban")},
     "lots that are named so": {
-        "sites": BARE.assign(brand=["Acme", "Bolt", "", "", ""], name=["A", "B", "Lot 1", "Site 2", "17"]),
+        "sites": BARE.assign(brand=["Acme", "Bolt", "", "", ""], name=["A", "B", "Lot 1", "Site 2", "L17"]),
         "leader_brand": "Acme",
+    },
+    "lots whose hours are to be decided": {
+        "sites": BARE.assign(
+            brand=["Acme", "Bolt", "", "", ""], name=["A", "B", "Lot 1", "Lot 2", "Lot 3"], hours="tbd"
+        ),
+        "leader_brand": "Acme",
+    },
+    **{
+        f"an amount {period}": {"customers": HOMES.rename(columns={"population": f"Sales ({period})"})}
+        for period in ("EUR/mo", "per yr", "per 4 weeks")
     },
 }
 
@@ -66,6 +76,16 @@ ASKED = {
         {"customers": SEXES},
         "--where customers:sex=Total",
         {"where": {"customers:sex": "total"}},
+    ),
+    "years and groups": (
+        {"customers": pd.concat([SEXES.assign(year=year) for year in (2015, 2025)]).assign(id=range(30))},
+        "--where customers:year=2025 --where customers:sex=Total",
+        {"where": ["customers:year=2025", "customers:sex=Total"]},
+    ),
+    "a density in another language": (
+        {"customers": UNCOUNTED.assign(**{"Population (je km²)": 3.5})},
+        "a rate or a share",
+        {"columns": {"income": "T"}},
     ),
     "a density": (
         {"customers": HOMES.rename(columns={"population": "Residents"}).assign(**{"Population (per km2)": 3.5})},
@@ -115,6 +135,21 @@ def test_a_question_and_its_answer(build, case, caplog):
 
 DOUBTED = {
     "a row without a brand": (IN_TWO, "no brand in 1 row.*--unbranded rival", {"unbranded": "rival"}),
+    "a numbered row without a brand": (
+        IN_TWO | {"sites": [STORES.assign(name=[4711, 4712]), BARE[2:]]},
+        "no brand in 1 row",
+        {"unbranded": "rival"},
+    ),
+    "an earlier year of some places": (
+        {"customers": YEARS[4:]},
+        "6 rows are for 5 places, and all count.*year=2025",
+        {"where": "customers:year=2025"},
+    ),
+    "dates that may be those of orders": (
+        {"customers": YEARS.assign(year=YEARS.year.map("{}-03-01".format)).rename(columns={"year": "ordered"})},
+        "10 rows are for 5 places, and all count",
+        {"where": "customers:ordered=2025-03-01"},
+    ),
     "a chain called Free": (
         IN_TWO | {"sites": [STORES.assign(brand=["Acme", "Free"]), BARE[2:]]},
         "no brand, or 'Free', in 1 row",
@@ -183,6 +218,7 @@ def test_a_list_of_labels_may_end_with_a_site_called_total(build):
     [
         ("population", "1.200 370 2.450", {}, [1200, 370, 2450], False),
         ("population", "1.234 2.451 3.117", {}, [1.234, 2.451, 3.117], True),
+        ("population", "1.234 370 2.451 3.117", {}, [1.234, 370, 2.451, 3.117], True),
         ("sales", "1.200 370 2.450", {}, [1.2, 370, 2.45], True),
         ("sales", "1.200 370 2.450", {"decimal": "sales=,"}, [1200, 370, 2450], False),
         ("sales", "1.200 370 2.450", {"decimal": ","}, [1200, 370, 2450], False),
@@ -190,10 +226,40 @@ def test_a_list_of_labels_may_end_with_a_site_called_total(build):
     ],
 )
 def test_dots_in_a_demand_never_spoil_the_coordinates(build, caplog, title, cells, options, amounts, warned):
-    table = HOMES[:3].drop(columns="population").assign(**{title: cells.split()})
+    table = HOMES[: len(amounts)].drop(columns="population").assign(**{title: cells.split()})
     (market,) = build(**texts({"customers": table}), **options).markets
     assert (market.income.tolist(), market.coordinates[0].tolist()) == (amounts, [11.502, 48.101])
     assert (f"--decimal {title}=," in caplog.text) == warned
+
+
+@pytest.mark.parametrize(
+    ("tables", "warning"),
+    [
+        ({"customers": HOMES.assign(population=[1.2, 370, 2.45, 800, 650])}, "if that stands for 1,200"),
+        (
+            {"follower_existing": "name,lat,lon,sqm\nA,48.1,11.5,5\nB,48.2,11.7,7\nTotal,48.1,11.6,12\n"},
+            "lies somewhere",
+        ),
+        (
+            IN_TWO | {"sites": [STORES.assign(name=["A", "Lot 1"]), BARE[2:]], "unbranded": "omit"},
+            "applies to 'Lot 1' too",
+        ),
+        ({"where": ["customers:name!=Oak", "customers:name!=Thron"]}, "no row has 'Thron'"),
+    ],
+)
+def test_what_may_be_a_slip_gets_a_warning(build, caplog, tables, warning):
+    build(**{"customers": HOMES} | tables)
+    assert warning in caplog.text
+
+
+def test_one_demand_for_all_points_of_a_city_is_no_repeat(build, caplog):
+    build(customers=HOMES.assign(city=list("aaabb"), population=[5, 5, 5, 7, 7]))
+    assert not caplog.text
+
+
+def test_a_rival_is_no_copy_of_the_leader(build):
+    sites = pd.concat([SHOPS[:1].assign(owner=firm) for firm in ("leader", "rival")] + [SHOPS[2:]])
+    assert len(build(customers=HOMES, sites=sites, repeats="once").follower_existing) == 1
 
 
 def test_shares_of_the_whole_are_a_demand(build):

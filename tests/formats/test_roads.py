@@ -150,3 +150,9 @@ def test_warnings(build, caplog, change, warning):
 def test_questions(build, change, message):
     with pytest.raises(gbilevel.InputError, match=message):
         build(**TOWN | {"roads": layer(RIVER, 4326)} | change)
+
+
+def test_a_missed_junction_and_an_unbuilt_road_get_a_warning(build, caplog):
+    roads = layer([[(0, 0), (10, 0), (10, 5), (5, 5)], [(5, 5), (5, 0)]], highway=["primary", "proposed"])
+    build(customers=places([(0, 0), (5, 5), (10, 0)]), roads=roads)
+    assert "1 dead end on another line, such as at 5, 0" in caplog.text and "highway!=proposed" in caplog.text

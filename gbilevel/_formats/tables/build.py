@@ -21,6 +21,7 @@ from gbilevel._formats.tables.describing import outlines, site_details
 from gbilevel._formats.tables.doubts import check_twins
 from gbilevel._formats.tables.filtering import conditions_of
 from gbilevel._formats.tables.holdings import holdings
+from gbilevel._formats.tables.joining import warn_of_idle_joins
 from gbilevel._formats.tables.markets import PerMarket, make_markets, option_or_column, settle_costs
 from gbilevel._formats.tables.opening import open_tables
 from gbilevel._formats.tables.owners import UNBRANDED
@@ -198,7 +199,9 @@ def build(
         if benchmark is not None:
             return read_benchmark(benchmark, reading.report)
         opened, as_sites = open_tables(tables, reading, options.pairs_of(on), conditions)
-        return read_tables(variant, opened, reading, as_sites)
+        found = read_tables(variant, opened, reading, as_sites)
+        warn_of_idle_joins(opened["customers"])
+        return found
 
     people, places, matrix = _read(read, reading, far)
 

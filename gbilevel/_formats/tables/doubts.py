@@ -29,6 +29,7 @@ def check_places(customers: list[Places], sites: list[Places]) -> None:
     for part in customers:
         if part.table and "income" in part.values:
             check_stand_in(part.table, part.values["income"], "demand", "empty such cells and use --skip-incomplete")
+            _check_thousands(part.table, part.values["income"])
     for part in sites:
         if part.table and part.rows is not None and "owner" in part.values:
             _check_status(part.table, part.rows[part.values["owner"] != ""])
@@ -41,6 +42,21 @@ def check_stand_in(table: Table, values: np.ndarray, what: str, advice: str) -> 
     top = values.max(initial=0, where=values < np.inf)
     if re.fullmatch(r"9{3,}(\.9*)?", f"{top:.15g}") and 0 < 10 * values.max(initial=0, where=values < top) < top:
         table.warn(f"{amount(top)} is taken as a real {what}; if it stands for none, {advice}")
+
+
+def _check_thousands(table: Table, demand: np.ndarray) -> None:
+    """A spreadsheet that took the dot in 1.200 for a decimal point has saved it as 1.2, beside 370."""
+    titles = [table.header[k] for k, role in table.used.items() if role == "income"]
+    broken = demand[demand % 1 != 0]
+    whole = demand[(demand % 1 == 0) & (demand > 0)]
+    if not (titles and roles.counts_people(titles[0]) and len(broken) and len(whole)) or demand.max() >= 1000:
+        return
+    likely = (broken.round(3) == broken).all() and broken.min() > 1 and 10 * np.median(broken) < np.median(whole)
+    if likely and not table.reading.decimal:
+        table.warn(
+            f"column {shown(titles[0])} counts people, but has {broken[0]:g} beside {whole[0]:g}; "
+            f"if that stands for {amount(round(1000 * broken[0]))}, correct the cells"
+        )
 
 
 def check_twins(sites: Places, reading: Reading) -> None:

@@ -54,9 +54,12 @@ def narrow(tables: Sequence[Table], condition: Condition) -> None:
     keys = {table: keys_in(table, k) for table, k in columns.items()}
     wanted = [key_of(value) for value in condition.values]
     for value, key in zip(condition.values, wanted):
-        if not condition.negated and not any((cells == key).any() for cells in keys.values()):
-            _refuse(condition, f"no row has {shown(value)}", columns)
-    kept = {table: np.isin(cells, wanted) != condition.negated for table, cells in keys.items()}
+        if not any((cells == key).any() for cells in keys.values()):
+            if not condition.negated:
+                _refuse(condition, f"no row has {shown(value)}", columns)
+            if len(wanted) > 1:
+                tables[0].reading.warn(f"--where {condition}: no row has {shown(value)}")
+    kept = {table: _having(table, columns[table], condition.values) != condition.negated for table in keys}
     if not any(rows.any() for rows in kept.values()):
         _refuse(condition, "no row is left", columns)
     if all(rows.all() for rows in kept.values()):
@@ -70,9 +73,37 @@ def narrow(tables: Sequence[Table], condition: Condition) -> None:
         if not count:
             others = next(other for other in kept if kept[other].any())
             table.warn(f"--where {condition} leaves out all its rows; for one file, write {others.stem}:COLUMN=VALUE")
+        _check_partners(table, columns[table], kept[table], condition)
         table.keep(kept[table])
         table.consulted.add(columns[table])
         table.narrowed = True
+
+
+def _having(table: Table, column: int, values: Sequence[str]) -> np.ndarray:
+    """By row. Where the cells are 1.1 and 1.10, a value means the one that is written like it."""
+    cells = table.texts(column)
+    keys = np.array([key_of(name) for name in cells.names], object)
+    found = np.zeros(len(keys), bool)
+    for value in values:
+        exact = value in cells.names and value.replace(".", "", 1).isdecimal() and float(value) % 1
+        found |= np.array(cells.names, object) == value if exact else keys == key_of(value)
+    return found[cells.codes]
+
+
+def _check_partners(table: Table, column: int, kept: np.ndarray, condition: Condition) -> None:
+    """A condition that chooses among a customer's partners, such as a year, is not meant to drop the customer."""
+    if column not in table.lenders:
+        return
+    other = table.lenders[column][0]
+    chooses = len(set(zip(table.positions, table.texts(column).codes))) > len(set(table.positions))
+    lost = ~np.isin(table.positions, table.positions[kept]) & (chooses | (table.partners[other] < 0))
+    if lost.any():
+        unmatched = f"{plural(len(set(table.positions[lost])), 'row')} without a partner in {other.name} that meets it"
+        if not table.reading.skip_incomplete:
+            unclear = f"--where {condition} leaves {unmatched}"
+            table.ask(unclear, {"they do not count": "--skip-incomplete"}, int(lost.argmax()))
+        table.reading.heed("skip-incomplete")
+        table.say(f"{unmatched} left out")
 
 
 def _refuse(condition: Condition, cause: str, columns: dict[Table, int]) -> None:

@@ -129,3 +129,10 @@ def _are_copies(table: Table, groups: np.ndarray) -> bool:
     titles = {k: table.header[k] for k in table.lenders}
     columns = [k for k, title in titles.items() if not (roles.is_row_counter(title) or roles.is_by_product(title))]
     return bool(repeats.groups_of(groups, *(table.texts(k).codes for k in columns)).max() == groups.max())
+
+
+def warn_of_idle_joins(customers: Sequence[Table]) -> None:
+    for other in dict.fromkeys(other for table in customers for other in table.partners):
+        needed = [table.lenders.get(k, (None,))[0] for table in customers for k in (*table.used, *table.consulted)]
+        if other not in needed and other.grid.points is None:
+            other.warn("--join had no effect: none of its columns is used; name one with --column")

@@ -67,7 +67,9 @@ def grouping(cells: Iterable[Any], written: str) -> str | None:
 
 
 def are_thousands(cells: Iterable[Any], written: str) -> bool:
-    """Read with decimals, the numbers that have the mark would mostly be smaller than those without."""
+    """Some end in a zero, and read with decimals, those that have the mark would mostly be smaller than the others."""
     texts = [str(cell).strip() for cell in cells]
+    if not any(written in text and text.endswith("0") for text in texts):
+        return False
     marked = [value for text in texts if written in text and not math.isnan(value := parse(text, written))]
     return statistics.median(marked) < statistics.median(float(text) for text in texts if text.isdecimal())

@@ -26,6 +26,8 @@ def open_tables(
         join_all(tables["customers"], tables["join"], on)
     as_sites = []
     for condition in conditions:
+        for table in tables["customers"]:
+            condition = condition._replace(column=table.lent_title(condition.scope, condition.column))
         if (meant := _meant(tables, condition)) is not None:
             narrow(meant, condition)
         else:

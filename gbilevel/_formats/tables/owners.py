@@ -27,7 +27,8 @@ _LIKE_BRANDS = {"free", "new", "no", "chosen", "self", "us", "own", "we", "me", 
 _NO_BRAND = {"", "-", "none", "n/a", "null", "<null>", "nan", "#n/a", "free", "new", "no", "chosen"}
 UNBRANDED = {"rival": "follower", "lots": "", "omit": LEFT_OUT}
 _WHOSE = {"leader": "the leader's", "follower": "the rival's", "": "candidates", LEFT_OUT: "left out"}
-_LOT = re.compile(r"\b(lot|plot|site|parcel|candidate|option|vacant|proposed)s?(\b|\d)|^\w?[\W\d_]*$", re.IGNORECASE)
+_LOT = re.compile(r"\b(lot|plot|site|parcel|candidate|option|vacant|proposed)s?(\b|\d)", re.IGNORECASE)
+_MARK = re.compile(r"[^\W\d]\W?\d{0,3}")  # such as B or L12, as people number their own few lots
 _TRADING = re.compile(r"(opening|open|store|trading)(hours|times)|hours")
 # Words that give a column away, whatever it is called.
 _TELLING = {"leader", "follower", "rival", "competitor", "competition", "required", "existing", "ours", "theirs"}
@@ -92,22 +93,27 @@ def read_owners(table: Table, firm: str, name_column: int | None) -> np.ndarray 
 def _of_unbranded(table: Table, firm: str, rows: np.ndarray, column: int, name_column: int | None) -> str:
     """A row without a brand may be a lot or an independent store."""
     reading = table.reading
+    names = [] if name_column is None else table.texts(name_column).cells[rows]
+    lots = [name for name in names if _LOT.search(name)]
     if reading.unbranded is not None:
         reading.heed("unbranded")
+        if lots and reading.unbranded != "lots":
+            table.warn(f"--unbranded applies to {shown(lots[0])} too; give candidate sites in a table of their own")
         return UNBRANDED[reading.unbranded]
-    names = [] if name_column is None else table.texts(name_column).cells[rows]
     values = listed(tuple(shown(name) for name in dict.fromkeys(table.texts(column).cells[rows]) if name), 4)
     unclear = f"column {shown(table.header[column])} has no brand" + f", or {values}," * (values != "nothing")
-    unclear += f" in {plural(int(rows.sum()), 'row')}" + "".join(f", such as {shown(name)}" for name in names[:1])
+    unclear += f" in {plural(int(rows.sum()), 'row')}" + "".join(
+        f", such as {shown(name)}" for name in names[:1] if name
+    )
     readings = {"they are the rival's stores": "--unbranded rival", "they do not count": "--unbranded omit"}
     if firm:
         if "follower" in reading.brands.values():
             table.doubt(f"{unclear}, and they are taken as the {firm}'s", readings)
         return firm
     readings["they are candidate sites"] = "--unbranded lots"
-    if (sign := _sign_of_trade(table, rows)) is not None:
+    if len(lots) < rows.sum() and (sign := _sign_of_trade(table, rows)) is not None:
         table.ask(f"{unclear}, but {shown(table.header[sign])} is filled in", readings, int(rows.argmax()))
-    if not len(names) or not all(map(_LOT.search, names)):
+    if not len(names) or not all(_LOT.search(name) or _MARK.fullmatch(name) for name in names):
         table.doubt(f"{unclear}, and they are taken as candidate sites", readings)
     return ""
 
@@ -120,7 +126,8 @@ def _sign_of_trade(table: Table, rows: np.ndarray) -> int | None:
 
 def _warn_of_brands_like_words(table: Table, names: list[str], owners: np.ndarray) -> None:
     for name, owner in zip(names, owners):
-        if owner == "leader" and name.casefold() in _LIKE_BRANDS - table.reading.brands.keys():
+        word = name.casefold()
+        if owner == "leader" and _bare(word) in _LIKE_BRANDS and word not in table.reading.brands:
             option = f"--follower-brand {quoted(name)}, and the same for the rival's other brands"
             table.doubt(
                 f"the brand {shown(name)} is taken to mean the leader", {"it is a chain of the rival's": option}

@@ -118,6 +118,8 @@ class _Rows:
 
 
 def _complete_rows(table: Table, variant: str, keys: Keys, role: str, as_sites: bool) -> _Rows:
+    if table.lenders and table.peek("market") in table.lenders and not as_sites:  # without a partner, it has none
+        table.keep(locating.complete_rows(table, None, table.peek("income")))
     markets = read_markets(table, variant)
     known = keys.labels if not keys.nodes or table.peek("node") is None else ()
     column = naming.label_column(table, role, known, markets)
@@ -137,7 +139,7 @@ def _complete_rows(table: Table, variant: str, keys: Keys, role: str, as_sites: 
     if table.purpose == "customers" and as_sites:  # its rows were sifted as customers
         return rows
     repeats.check_series(table, role, rows.points, rows.markets)
-    rows.keep(repeats.without_copies(table, rows.labels, rows.points, rows.markets))
+    rows.keep(repeats.without_copies(table, rows.labels, rows.points, rows.markets, rows.values.get("owner")))
     spots = None if keys.labels or rows.points is None else list(rows.points.pairs.T)
     if keys.nodes and (node := table.peek("node")) is not None:
         spots = [table.texts(node).codes]

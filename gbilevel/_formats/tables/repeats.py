@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import re
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -15,6 +17,8 @@ from gbilevel._formats.tables.table import Labels, Table
 from gbilevel._result import amount, listed, plural
 
 _YEAR = re.compile(r"\D{0,6}(19|20)\d\d([-/ .].{1,16})?|.{1,8}[-/ .](19|20)\d\d")
+_BARE_YEAR = re.compile(r"\D{0,6}(19|20)\d\d([-/]\d\d(\d\d)?)?")  # dates may as well be those of orders
+_MOST_PAIRED = 8  # columns
 _MOST_VALUES = 200  # of a column that tells a place's rows apart
 _FULL = 0.6  # of all pairs of a place and a year, which such a table has
 _CLOSE = 0.02  # for the sum of districts' demands, which are often rounded or withheld
@@ -30,15 +34,16 @@ def _repeated(groups: np.ndarray) -> np.ndarray:
     return pd.Index(groups).duplicated(keep=False)
 
 
-def _telling_column(table: Table, groups: np.ndarray) -> int | None:
-    """The one with the fewest values in which the rows of each group all differ."""
-    counts = {}
-    for k in table.unused():
-        cells = table.texts(k)
-        few = len(cells.names) <= min(_MOST_VALUES, 2 * np.bincount(groups).max())
-        if few and not roles.is_demand(table.header[k]) and not _repeated(groups_of(groups, cells.codes)).any():
-            counts[k] = not _holds_years(table, k), len(cells.names)
-    return min(counts, key=counts.__getitem__, default=None)
+def _telling_columns(table: Table, groups: np.ndarray) -> tuple[int, ...]:
+    """One, or else two, in which the rows of each group all differ. Years go first, and then few values."""
+    most = min(_MOST_VALUES, 2 * np.bincount(groups).max())
+    cells = {k: table.texts(k) for k in table.unused() if not roles.is_demand(table.header[k])}
+    few = [k for k in cells if 1 < len(cells[k].names) <= most]
+    few.sort(key=lambda k: (not _holds_years(table, k), len(cells[k].names)))
+    for columns in (*combinations(few, 1), *combinations(few[:_MOST_PAIRED], 2)):
+        if not _repeated(groups_of(groups, *(cells[k].codes for k in columns))).any():
+            return columns
+    return ()
 
 
 def _holds_years(table: Table, column: int) -> bool:
@@ -46,48 +51,69 @@ def _holds_years(table: Table, column: int) -> bool:
 
 
 def choices(table: Table, groups: np.ndarray) -> dict[str, str]:
-    """The reading that only one row of each group is meant, if a column tells them apart."""
-    if (column := _telling_column(table, groups)) is None:
-        return {}
-    values = sorted(table.texts(column).names)
-    totals = [value for value in values if roles.is_total(value) or value.casefold() == "all"]
-    option = quoted(f"{table.scope}:{table.header[column]}={(totals or values)[-1]}")
-    return {
-        f"only one value of {shown(table.header[column])} ({listed(tuple(values), 6)}) is meant": f"--where {option}"
-    }
+    """The reading that only one row of each group is meant, if columns tell them apart."""
+    return _choosing(table, _telling_columns(table, groups))
+
+
+def _choosing(table: Table, columns: tuple[int, ...]) -> dict[str, str]:
+    titles = []
+    options = []
+    for k in columns:
+        values = sorted(table.texts(k).names)
+        totals = [value for value in values if roles.is_total(value) or value.casefold() == "all"]
+        titles.append(f"{shown(table.header[k])} ({listed(tuple(values), 6)})")
+        options.append("--where " + quoted(f"{table.scope}:{table.header[k]}={(totals or values)[-1]}"))
+    return {f"only one value of {' and of '.join(titles)} is meant": " ".join(options)} if columns else {}
 
 
 def check_series(table: Table, role: str, points: Points | None, markets: Labels | None) -> None:
-    """Most places have a row for each year, age group or the like."""
+    """Places have a row for each year, age group or the like."""
     market = markets and markets.codes
     places = [] if points is None else [groups_of(*points.pairs.T, market)]
     places += [groups_of(table.texts(k).codes, market) for k in naming.naming_columns(table, role)]
     for k, groups in enumerate(places):
-        if _repeated(groups).mean() <= 0.5 or (column := _telling_column(table, groups)) is None:
-            continue
-        years = _holds_years(table, column)
         located = points is not None and k == 0
-        if not years and not located:  # a town has many customers
-            continue
-        if table.size < _FULL * (groups.max() + 1) * len(table.texts(column).names):
+        columns = _full_series(table, groups)
+        sure = bool(columns) and all(_BARE_YEAR.fullmatch(name) for name in table.texts(columns[0]).names)
+        if located and role == "customer":
+            columns = columns or _some_years(table, groups, places[1:])
+        if not columns or not (located or _holds_years(table, columns[0])):  # a town has many customers
             continue
         if table.reading.repeats == "each" or table.ignores(role):
             return table.reading.heed("repeats")
         unclear = f"its {table.size:,} rows are for {plural(int(groups.max()) + 1, 'place')}"
-        readings = choices(table, groups) | {"every row is to count": "--repeats each"}
-        if years and located and role == "customer":
-            table.ask(unclear, readings, column=column)
+        readings = _choosing(table, columns) | {"every row is to count": "--repeats each"}
+        if sure and located and role == "customer":
+            table.ask(unclear, readings, column=columns[0])
         return table.doubt(unclear + ", and all count", readings)
 
 
-def without_copies(table: Table, labels: Labels, points: Points | None, markets: Labels | None) -> np.ndarray:
-    """By row: it is kept. With `--repeats once`, rows of one name, place and demand count once."""
+def _full_series(table: Table, groups: np.ndarray) -> tuple[int, ...]:
+    """The columns for most of whose values most places have a row."""
+    columns = _telling_columns(table, groups) if _repeated(groups).mean() > 0.5 else ()
+    cells = (groups.max() + 1) * math.prod(len(table.texts(k).names) for k in columns)
+    return columns if table.size >= _FULL * cells else ()
+
+
+def _some_years(table: Table, spots: np.ndarray, namings: list[np.ndarray]) -> tuple[int, ...]:
+    """A column of years in which rows of one name and place differ."""
+    for groups in (groups_of(spots, names) for names in namings if _repeated(spots).any()):
+        for k in table.unused():
+            if _holds_years(table, k) and groups_of(groups, table.texts(k).codes).max() > groups.max():
+                return (k,)
+    return ()
+
+
+def without_copies(
+    table: Table, labels: Labels, points: Points | None, markets: Labels | None, owners: np.ndarray | None
+) -> np.ndarray:
+    """By row: it is kept. With `--repeats once`, rows of one name, place, firm and demand count once."""
     if table.reading.repeats != "once":
         return np.ones(table.size, bool)
     demand = table.peek("income") if table.purpose == "customers" else None
     amounts = None if demand is None else table.texts(demand).codes
     places = () if points is None else points.pairs.T
-    copies = pd.Index(groups_of(labels.codes, amounts, markets and markets.codes, *places)).duplicated()
+    copies = pd.Index(groups_of(labels.codes, amounts, owners, markets and markets.codes, *places)).duplicated()
     if copies.any():
         table.reading.heed("repeats")
         table.say(f"{plural(int(copies.sum()), 'row')} left out, as copies of others")
@@ -167,11 +193,15 @@ def _namesakes(table: Table, demand: np.ndarray, points: Points, markets: Labels
     """Rows of one name, all with one demand. Among points, a few such may be chance."""
     if len(np.unique(demand)) < 2 or table.ignores("customer"):
         return None
-    for k in naming.naming_columns(table, "customer"):
+    names = list(naming.naming_columns(table, "customer"))
+    others = [k for k in table.unused() if points.shapes is not None and not table.looks_numeric(k)]
+    for k in dict.fromkeys(names + others):
+        fine = 2 * len(table.texts(k).names) > table.size  # unlike a column of cities
         named = groups_of(table.texts(k).codes, markets and markets.codes)
         repeated = _repeated(named) & ~table.blanks(k)
         alike = repeated & (pd.Series(demand).groupby(named).transform("nunique").to_numpy() == 1) & (demand > 0)
-        telling = points.shapes is not None or k in table.used or 2 * alike.sum() > repeated.sum()
+        mostly = fine and 2 * alike.sum() > repeated.sum()
+        telling = k in table.used or mostly or (points.shapes is not None and k in names)
         if alike.any() and telling:
             return groups_of(np.where(alike, named, -1 - np.arange(table.size)))
     return None
@@ -198,7 +228,7 @@ def without_wholes(
             unclear = f"{plural(len(covering), 'shape')} with others inside, such as {shown(names[covering[-1]])}"
             table.doubt(unclear, {"its demand includes theirs": _leaving_out(table, covering[-1])})
     counts = np.bincount(market[kept & (demand > 0)], minlength=market.max() + 1)[market]
-    halves = np.isclose(2 * demand, np.bincount(market, demand * kept)[market], rtol=1e-9) & (counts > 3) & kept
+    halves = np.isclose(2 * demand, np.bincount(market, demand * kept)[market], rtol=1e-3) & (counts > 3) & kept
     for row in np.flatnonzero(halves)[:1]:
         unclear = f"the demand of {shown(names[row])}, in row {table.grid.rows[row]}, is that of all others together"
         table.doubt(unclear, {"it is their total": _leaving_out(table, row)})

@@ -17,6 +17,8 @@ from gbilevel._result import plural, rounded
 _FAR_KM = 0.5  # from a road, at which a place gets a warning
 _FAR_SHARE = 0.02  # of the network's extent, likewise where the unit is not known
 _WHOLE = 0.8  # of all length; a main part with less suggests lines that cross without a common vertex
+_SPLIT_THEM = "lines meet only where they share a vertex, so split any that cross (in QGIS: Split with lines)"
+_UNBUILT = {"proposed", "planned", "construction", "abandoned", "razed"}
 _LINES = (1, 2)  # shapely's numbers for open and closed ones
 
 
@@ -57,7 +59,9 @@ class Roads:
         if not joined.any():
             table.fail("its lines have no length")
         ways = self._ways()[rows[1:][joined]]
-        self._segments = self._main_part(self._distinct(np.c_[nodes[:-1], nodes[1:]][joined], ways))
+        segments = self._distinct(np.c_[nodes[:-1], nodes[1:]][joined], ways)
+        self._check_junctions(np.c_[distinct.real, distinct.imag], segments.ends)
+        self._segments = self._main_part(segments)
 
     def _vertices(self, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Their coordinates, and for each the number of its line and of its row."""
@@ -74,12 +78,30 @@ class Roads:
             if 0 < (count := int(table.blanks(column)[rows[linear]].sum())) < linear.sum():
                 unclear = f"{plural(count, 'line')} without a value for 'highway', which count as roads"
                 table.doubt(unclear, {"they are railways, rivers or the like": "--where 'roads:highway!='"})
+            for kind in _UNBUILT.intersection(table.texts(column).names):
+                unclear = f"lines whose 'highway' is {shown(kind)} count as roads"
+                table.doubt(unclear, {"nobody can travel on them": f"--where 'roads:highway!={kind}'"})
         vertices, lines = shapely.get_coordinates(parts[linear], return_index=True)
         for line in lines[~np.isfinite(vertices).all(axis=1)][:1]:
             table.fail(
                 "this line lies outside its coordinate system; name the right one with --crs", rows[linear][line]
             )
         return vertices, lines, rows[linear][lines]
+
+    def _check_junctions(self, nodes: np.ndarray, ends: np.ndarray) -> None:
+        """A line that ends on another, between two of its vertices, was surely meant to meet it."""
+        import shapely
+
+        loose = np.flatnonzero(np.bincount(ends.ravel()) == 1)
+        tree = shapely.STRtree(shapely.linestrings(nodes[ends]))
+        which, touched = tree.query(
+            shapely.points(nodes[loose]), "dwithin", 2 * 10.0 ** -(self._digits + self.geographic)
+        )
+        if len(missed := np.unique(loose[which][(ends[touched] != loose[which, None]).all(axis=1)])):
+            x, y = nodes[missed[0]]
+            self.table.warn(
+                f"{plural(len(missed), 'dead end')} on another line, such as at {x:.9g}, {y:.9g}; {_SPLIT_THEM}"
+            )
 
     def _ways(self) -> np.ndarray:
         """By row: 1 if it runs only as it is drawn, -1 if only against that, and else 0."""
@@ -88,7 +110,10 @@ class Roads:
             table.say("every road runs both ways; --directed honours one-way streets")
             return np.zeros(table.size, int)
         if (ways := one_way.of_roads(table)) is None:
-            readings = {"another column does": "--column oneway=NAME", "every road runs both ways": "--undirected"}
+            readings = {
+                "another column does": "--column oneway=NAME",
+                "every road runs both ways": "--undirected in its place",
+            }
             table.ask("--directed is given, but no column is recognised that marks one-way streets", readings)
         if ways.any():
             table.reading.heed("directed")
@@ -131,8 +156,7 @@ class Roads:
             )
         if main < _WHOLE * whole:
             self.table.warn(
-                f"only {main / whole:.0%} of its length is connected, and the rest is left out; lines meet only where "
-                "they share a vertex, so split any that cross (in QGIS: Split with lines)"
+                f"only {main / whole:.0%} of its length is connected, and the rest is left out; {_SPLIT_THEM}"
             )
         return segments.among(kept)
 

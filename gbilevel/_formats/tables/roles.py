@@ -51,8 +51,10 @@ EXPORTED_PAIRS += [("fromid", "toid"), ("infid", "nearfid")]
 _ROW_COUNTER = r"objectid\d*|o?fid\d*|oid|gid|ogcfid|index|unnamed\d+"
 _IDENTIFIER = r"geoid\w*|gisjoin|\w*fips|zcta\w*|tractce\d*|(origin|destination|from|to|input|target|source|osm|u)id"
 _BY_PRODUCT = r"\w*rank|shape(st)?(leng|length|len|area)|(entry|network|exit)cost|a(land|water)(\d*|sqmi)|\w+fp\d*"
-_RATE = re.compile(r"%|percent|\bpct\b|density|\b(share|rate|ratio|per)\b|/ ?(sq|k?m|mi|ha|acre|cap|head|1)")
-_PER_TIME = re.compile(r"(\bper|/) ?(day|week|month|quarter|year|annum|hour|period)\w*")
+_RATE = re.compile(r"%|percent|\bpct\b|density|\b(share|rate|ratio|per)\b|km[2²]|/ ?(sq|k?m|mi|ha|acre|cap|head|1)")
+_PER_TIME = re.compile(
+    r"(\bper|/) ?(\d+[ -]?)?(day|week|month|quarter|year|annum|hour|period|(yr|wk|mo|mth|qtr|hr)s?\b)"
+)
 _UNITS = {
     "km": r"km\b|kilomet",
     "miles": r"\bmi\b|miles",
@@ -119,7 +121,7 @@ def is_title(name: str) -> bool:
 
 
 def counts_people(name: str) -> bool:
-    return re.search(r"^pop|pop\d*$|population|households$|inhabitants|residents", plain(name)) is not None
+    return re.search(r"^pop|pop\d*$|population|households$|inhabitants|residents|einwohner", plain(name)) is not None
 
 
 def is_demand(name: str) -> bool:

@@ -62,7 +62,8 @@ class Table:
         self.name = f"{purpose}{number or ''}" if self.is_frame else str(source)
         self.stem = stem_of(source, self.name)
         self._scopes = [f"{self.stem}.", f"{purpose}.", *["sites."] * (purpose in SITE_TABLES), ""]
-        self.crs, encoding = (reading.told(option, (self.stem, purpose)) for option in ("crs", "encoding"))
+        names = [scope[:-1] for scope in self._scopes]
+        self.crs, encoding = (reading.told(option, names) for option in ("crs", "encoding"))
         with within(self.name):
             if self.is_frame:
                 self.grid = gis.from_geo_frame(source, self.crs)
@@ -116,6 +117,7 @@ class Table:
         """Become these rows, each with the free columns of its partner in `other`, and its shape for want of one."""
         self.keep(rows)
         self.partners[other] = partners
+        self._scopes[:0] = other._scopes[:2]
         theirs = other.grid.with_rows(partners)
         titles = list(self.header)
         columns = list(self.grid.columns)
@@ -128,6 +130,13 @@ class Table:
         if self.grid.points is None and theirs.points is not None:
             points = np.where(partners[:, None] >= 0, theirs.points, np.nan)
             self.grid = self.grid._replace(points=points, shapes=theirs.shapes, geographic=theirs.geographic)
+
+    def lent_title(self, scope: str, name: str) -> str:
+        """The title here of a column that an option names with a joined table, if the customers have one like it."""
+        for k, (other, place) in self.lenders.items():
+            if scope in (other.stem, other.purpose) and other.header[place].casefold() == name.strip().casefold():
+                return self.header[k]
+        return name
 
     @property
     def _alone(self) -> bool:
@@ -173,10 +182,10 @@ class Table:
 
     def chosen(self, role: str) -> int | None:
         """The column that the user named for `role`, if this table has it."""
-        for key in (scope + role for scope in self._scopes):
-            if (name := self.reading.columns.get(key)) == "":
+        for scope in self._scopes:
+            if (name := self.reading.columns.get(key := scope + role)) == "":
                 return None
-            if name and (column := self.titled(name)) is not None:
+            if name and (column := self.titled(self.lent_title(scope[:-1], name))) is not None:
                 self.reading.found.add(key)
                 return column
         return None
@@ -286,10 +295,11 @@ class Table:
         """For a look at a column, without questions; NaN where a cell is no number."""
         cells = self.grid.columns[column]
         told = self.reading.told("decimal", [self.header[column]]).value
-        if told != "," and self.grid.delimiter != ";" and cells.dtype.kind in "iufO":
+        delimiter = self.lenders.get(column, (self,))[0].grid.delimiter
+        if told != "," and delimiter != ";" and cells.dtype.kind in "iufO":
             with suppress(ValueError, TypeError, OverflowError):
                 return cells.astype(float)
-        mark = numbers.evidence(cells, strict=True)[0] or told or ".,"[self.grid.delimiter == ";"]
+        mark = numbers.evidence(cells, strict=True)[0] or told or ".,"[delimiter == ";"]
         return np.array([numbers.parse(cell, mark) for cell in cells], float)
 
     def numbers(

@@ -42,6 +42,10 @@ def drop_closing_total(table: Table) -> None:
     if not sums.any() and table.size > 2 and (given.any() or table.purpose in SITE_TABLES):
         unclear = f"row {table.grid.rows[-1]} is called {shown(title)} and left out, though it sums up nothing"
         table.warn(f"{unclear}; if it is a place, move it up")
+    elif _has_place(table, last, data) and not sums[[roles.is_coordinate(name) for name in table.header]].any():
+        table.warn(
+            f"row {table.grid.rows[-1]} is left out as a total, but lies somewhere; if it is a place, move it up"
+        )
     table.keep(np.arange(table.size - 1))
 
 
