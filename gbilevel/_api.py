@@ -192,7 +192,7 @@ def evaluate(
         leader: For a game, the sites to open. For a model, a dict from the leader's variables, or their
             names, to values; the others are zero, unless one of the leader's equations determines them.
         stance: Which of equally good replies the follower takes, as in `solve`.
-        time_limit: Seconds. If they run out, the result has no objective.
+        time_limit: Seconds. If they run out, a game's objective is a floor, and a model has none.
         env: Your own Gurobi environment.
         compare: For a game: solve it too, in the time that is left, and put that in the result's `best_plan`.
     """
@@ -203,9 +203,9 @@ def evaluate(
             return result
         left = None if time_limit is None else max(time_limit - result.seconds, 0.0)
         best = solve(question.instance, stance=stance, time_limit=left, env=env)
-        return dataclasses.replace(
-            result, best_plan=BestPlan(best.status, best.objective, best.bound, best.new_sites or ())
-        )
+        other = BestPlan(best.status, best.objective, best.bound, best.new_sites or ())
+        remark = ("The value of the best plan found is only a floor.",) * (not best.reply_proven)
+        return dataclasses.replace(result, best_plan=other, notes=result.notes + remark)
     if compare:
         raise InputError("compare: this is an argument for location games only")
     if not isinstance(leader, Mapping):

@@ -17,7 +17,7 @@ from gbilevel._engine.environment import ALWAYS_ALLOWED, Starting, blank_copy, e
 from gbilevel._engine.parameters import WHOLE_SOLVE, Changed, changed_params, with_params
 from gbilevel._engine.tracker import Scale, Tracker
 from gbilevel._errors import LicenceError, NumericalTrouble, SolverError
-from gbilevel._result import Progress, Status
+from gbilevel._result import Progress, Status, plural
 
 T = TypeVar("T")
 
@@ -124,7 +124,9 @@ class Run:
     def admit(self, model: gp.Model, variables: int, rows: int) -> None:
         """Raise now if the licence will refuse a model of this size, and not after it has been built."""
         if self.most_rows(max(variables, rows)) < max(variables, rows):
-            raise too_large(model.ModelName, f"{variables:,} variables and {rows:,} rows before it is complete")
+            raise too_large(
+                model.ModelName, f"{plural(variables, 'variable')} and {plural(rows, 'row')} before it is complete"
+            )
 
     def most_rows(self, wanted: int) -> int:
         """How many of them the licence allows in one model. It allows as many variables."""

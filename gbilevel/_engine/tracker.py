@@ -29,6 +29,9 @@ class Scale(NamedTuple):
     def round_down(self, bound: float) -> float:
         return math.floor(bound / self.step + 0.005) * self.step if self.step and math.isfinite(bound) else bound
 
+    def round_up(self, floor: float) -> float:
+        return 0.0 - self.round_down(-floor)
+
 
 class Tracker:
     """What a solve knows so far. Any thread may add to it."""

@@ -151,5 +151,6 @@ def _capacity_faults(game: Game, result: LocationResult, slack: float) -> list[s
     if differs(result.capacity_cost, required(instance.capacity_cost) @ capacity, slack):
         return ["capacity_cost: it is not the cost of the capacities"]
     profit = min(incomes) - required(instance.capacity_cost) @ capacity - result.leader_cost
-    wrong = result.reply_proven and differs(result.objective or 0, profit, slack)
+    objective = result.objective or 0
+    wrong = differs(objective, profit, slack) and (result.reply_proven or objective > profit)
     return [f"capacities: with these and the shares the profit is {amount(profit)}"] * wrong

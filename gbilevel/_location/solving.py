@@ -115,7 +115,8 @@ def _keeping_plan(game: Game, run: Run, job: Callable[[], None], *, needs_licenc
         job()
     except FAILURES as error:
         refused = isinstance(error, LicenceError) and tracker.bound >= game.scale.round_down(game.first_bound)
-        if tracker.best is None or not run.outlives(error) or (refused and needs_licence):
+        planless = tracker.best is None and tracker.unevaluated is None
+        if planless or not run.outlives(error) or (refused and needs_licence):
             raise
         tracker.note(f"The solve ended early: {cause_of(error)}")
 

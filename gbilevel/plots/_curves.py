@@ -68,7 +68,8 @@ def plot_sweep(sweep: Sweep, axes: Sequence[Axes] | np.ndarray | None = None) ->
     (top, bottom) = axes[:2]
     results = sweep.results
     steps = np.arange(len(sweep.results))
-    curves = [("objective", "After the rival's reply", LEADER, "o-"), ("before_reply", "Before it", PALETTE[5], "s--")]
+    after = "After the rival's reply" + ", at worst" * any(not result.reply_proven for result in results)
+    curves = [("objective", after, LEADER, "o-"), ("before_reply", "Before it", PALETTE[5], "s--")]
     curves += [("today", "Today", NEUTRAL, ":")]
     curves += [("bound", "Bound", FOLLOWER, "v--")] * any(result.status != "optimal" for result in results)
     for key, label, colour, style in curves:

@@ -15,6 +15,7 @@ from gbilevel._location.outcome import Outcome
 
 _SAMPLED_PAIRS = 2_000_000
 _LEAST_SAMPLE = 1000  # customers in a market
+_ROUNDING = 2 * float(np.finfo(np.float32).eps)
 _BATCH = 12  # of the sites that seemed best, which are looked at again together
 
 
@@ -76,19 +77,21 @@ class GreedyFollower:
         if game.counted:
             lacking = game.follower_count - (reply[0] & ~game.rivals).sum()
             reply[0, np.flatnonzero(game.options(plan, game.blocks[0]) & ~reply[0])[:lacking]] = True
+        options = np.tile(~plan, (game.markets, 1))
         with suppress(Stopped):
-            for floor in self._floors(plan, reply) if plan.any() else ():
-                worst = max(worst, floor)
-        sizing = plain_sizing(game, plan, reply) if game.has_capacities else None
-        return Outcome(plan, reply, worst - game.cost(plan), tuple(game.blocks), exact=False, sizing=sizing)
+            if plan.any():
+                options = np.concatenate([self._worth_opening(plan, block) for block in game.blocks])
+                for floor in () if game.has_capacities else self._floors(plan, reply, options):
+                    worst = max(worst, floor)
+        # The floor holds only with the capacities that it was worked out for.
+        sizing = plain_sizing(game, plan, options | reply) if game.has_capacities else None
+        # A value off the grid might be within a step of the bound, and so pass for proven.
+        value = game.scale.round_up((worst if sizing is None else sizing.value) - game.cost(plan))
+        return Outcome(plan, reply, value, tuple(game.blocks), exact=False, sizing=sizing)
 
-    def _floors(self, plan: np.ndarray, reply: np.ndarray) -> Iterator[float]:
+    def _floors(self, plan: np.ndarray, reply: np.ndarray, options: np.ndarray) -> Iterator[float]:
         """Under the worst market's bonus plus income."""
         game = self.game
-        options = np.concatenate([self._worth_opening(plan, block) for block in game.blocks])
-        if game.has_capacities:
-            yield plain_sizing(game, plan, options | game.rivals).value
-            return
         most = game.follower_count if game.counted else game.sites
         threats = [Threat(game.rivals, options[s], most, reply[s], self.check) for s in range(game.markets)]
         markets = [game.choice.floors(game.customers_of(s), plan, threat) for s, threat in enumerate(threats)]
@@ -104,7 +107,7 @@ class GreedyFollower:
             sites = np.flatnonzero(worth[0])
             gains = [game.choice.gains(game.customers_of(s), plan) for s in block]
             earnings = _earnings(gains, np.tile(game.rivals, (len(block), 1)), sites)
-            earnings *= 1 + (game.customers + 10) * float(np.finfo(np.float32).eps)
+            earnings += _ROUNDING * ((game.customers + 10) * earnings + game.follower_total)  # gains are differences
             worth[:, sites] = np.logical_or.accumulate(earnings >= game.follower_cost[block][:, sites] - game.tie)
         return worth
 

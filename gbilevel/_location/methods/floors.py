@@ -50,7 +50,8 @@ def try_plan(game: Game, run: Run, solver: Callable[[Game, Run], Follower], plan
         follower.submit(follower.answer(plan, run.tracker.value))
         run.tracker.mark_evaluated(game.labels(plan))
         return
-    offer_floor(game, run, plan)
+    with suppress(*FAILURES if run.tracker.best is not None else ()):
+        offer_floor(game, run, plan)
 
 
 def _any_plan(game: Game, run: Run) -> np.ndarray:

@@ -73,7 +73,8 @@ class Scheduler(ExitStack):
 
     def improve(self) -> None:
         """The heuristic alone."""
-        self._await_kernels()
+        if not self._await_kernels():
+            return
         self.heuristic.construct()
         self.heuristic.improve(patience=6, moves=40)
         if self.run.tracker.best is None:  # the follower's problem is very hard, and there is time left for it

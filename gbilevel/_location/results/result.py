@@ -63,8 +63,8 @@ class LocationResult(LocationFields):
         all_replies_counted: Whether that is all of them, or there are too many to count.
         other_replies: Whether the follower has another reply that is as good for it; None if there was no time to tell.
         best_plan: From `evaluate` with `compare`: the optimum, as a `BestPlan`.
-        reply_proven: False if a limit came before the follower's problem was solved. `objective` is then what the plan
-            is sure to reach, and the accounts are those of the best reply found.
+        reply_proven: False if a limit or a failure came before the follower's problem was solved. `objective` is then
+            what the plan is sure to reach, and the accounts are those of the best reply found.
         site_details: The instance's, for the sites that are open.
     """
 

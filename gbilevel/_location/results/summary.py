@@ -69,6 +69,8 @@ def comparison(result: LocationFields) -> str:
     if best.objective is None:
         return "No other plan was found in time to compare with."
     name = "the optimum" if best.status == "optimal" else "the best plan found"
+    if not result.reply_proven:
+        return f"A floor cannot be compared with {name}, {brief(best.objective)}, which opens {listed(best.new_sites)}."
     if abs(best.objective - result.objective) <= result.tolerance:
         return f"This plan is as good as {name}."
     gap = _difference(result.objective, best.objective)

@@ -39,13 +39,15 @@ class Sweep:
 
     def _rows(self) -> list[dict[str, Any]]:
         rows = []
+        floors = not all(result.reply_proven for result in self.results)
         for case, result in zip(self.cases, self.results):
             market = result.binding_market or ""
-            shares = [one.leader_share for one in result.positions if one.market == market]
+            shares = [one.leader_share for one in result.positions if one.market == market and result.reply_proven]
             theirs = [site for site in result.follower.get(market, ()) if site not in result.follower_existing]
             row = {**case, "status": result.status.value, "objective": result.objective, "bound": result.bound}
             row |= {"today": result.today, "before_reply": result.before_reply, "share": shares[-1] if shares else None}
-            rows.append(row | {"new_sites": list(result.new_sites or ()), "rival_new_sites": theirs})
+            row |= {"new_sites": list(result.new_sites or ()), "rival_new_sites": theirs}
+            rows.append(row | {"reply_proven": result.reply_proven} if floors else row)
         return rows
 
     def to_dict(self) -> dict[str, Any]:

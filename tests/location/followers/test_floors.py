@@ -44,6 +44,9 @@ def test_a_floor_is_never_above_the_true_value_and_often_at_it(variant, seeds):
             outcome = GreedyFollower(game, patience(checks)).floor(game.mask(plan, "plan"))
             short = judged.value(plan, stance) - judged.sign * game.scale.to_user(outcome.value)
             assert short >= -judged.slack, seed
+            assert game.scale.round_down(outcome.value) == pytest.approx(outcome.value)  # or it might pass for proven
+            if outcome.sizing is not None:
+                assert outcome.sizing.value - game.cost(outcome.plan) == pytest.approx(outcome.value)
             assert all(limit.allows(rival) for limit in game.follower_limits for rival in outcome.reply)
         tight += short <= 1000 * judged.slack
     assert tight >= 15
@@ -75,6 +78,27 @@ def test_where_no_reply_is_ever_proven_the_plan_has_a_floor(variant, method, end
     judged.assert_honest(result, judged.optimum(result.stance))
     gbilevel.write(result, tmp_path / "plan.json")
     assert gbilevel.read_result(tmp_path / "plan.json") == result == pickle.loads(pickle.dumps(result))
+
+
+def test_a_floor_is_not_compared_like_a_value(endless_follower):
+    instance = Judged("centroid", 3, 4, 10).instance
+    result = gbilevel.solve(instance, time_limit=0.05)
+    given = dataclasses.replace(result, best_plan=gbilevel.BestPlan(gbilevel.Status.OPTIMAL, 99, 99, ()))
+    assert "A floor cannot be compared with the optimum" in str(given)
+    (row,) = gbilevel.Sweep(({"budget": 1},), (result,)).to_dict()["rows"]
+    assert (row["reply_proven"], row["share"]) == (False, None)
+
+
+def test_the_uncompiled_heuristic_outlives_its_follower(monkeypatch):
+    def fail(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(PoolFollower, "answer", fail)
+    game = Game(Judged("static", 3, 4, 10).instance, "pessimistic")
+    search = UncompiledSearch(game, run := Run(Settings(), game.scale))
+    search.work()
+    search.evaluate()
+    assert run.tracker.unevaluated and "memory ran out" in run.tracker.notes[0]
 
 
 def test_no_answer_is_worse_than_opening_nothing(endless_follower):

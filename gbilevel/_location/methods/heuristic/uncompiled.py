@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from gbilevel._engine.run import Run
+from gbilevel._engine.run import FAILURES, Run, cause_of
 from gbilevel._errors import LicenceError
 from gbilevel._location.followers.greedy import GreedyFollower
 from gbilevel._location.followers.uncompiled import pool_follower
@@ -63,10 +63,16 @@ class UncompiledSearch:
 
     def evaluate(self) -> None:
         """Have the exact follower answer the best plans, if the licence allows."""
+        tracker = self.run.tracker
         for estimate, plan in filter(None, (self._deterrent, self._best)):
-            if estimate > self.run.tracker.cutoff:
+            try:
                 with suppress(LicenceError):
-                    self._evaluator.evaluate(estimate, plan)
+                    if estimate > tracker.cutoff:
+                        self._evaluator.evaluate(estimate, plan)
+            except FAILURES as error:
+                if not self.run.outlives(error):
+                    raise
+                tracker.note(f"The solve went on without Gurobi's follower, as {cause_of(error)}")
 
     def secure(self) -> None:
         """At the end of the solve. No plan's floor is as near its value as a deterrent one's."""
