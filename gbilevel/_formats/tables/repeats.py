@@ -242,7 +242,7 @@ def _covered(points: Points) -> list[tuple[int, np.ndarray]]:
     assert points.shapes is not None
     areas = shapely.area(points.shapes)
     outer, inner = shapely.STRtree(shapely.points(points.pairs)).query(points.shapes, predicate="contains")
-    ours, theirs = shapely.bounds(points.shapes[outer]), shapely.bounds(points.shapes[inner])
+    ours, theirs = (shapely.bounds(points.shapes[part]) for part in (outer, inner))
     slack = 0.02 * (ours[:, 2:] - ours[:, :2])
     inside = ((theirs[:, :2] >= ours[:, :2] - slack) & (theirs[:, 2:] <= ours[:, 2:] + slack)).all(axis=1)
     inside &= areas[inner] < areas[outer]

@@ -34,7 +34,7 @@ CENTROID = {key: value for key, value in BAKERIES.items() if "cost" not in key} 
     "follower_count": 1,
 }
 BAD = [
-    (changed(["format"], 3), "format: 3 is newer"),
+    (changed(["format"], 4), "format: 4 is newer"),
     (changed(["format"], DELETE), "format: missing"),
     (changed(["variant"], "statik"), "did you mean 'static'"),
     (changed(["leader_costs"], [1]), "leader_costs: unknown key; did you mean 'leader_cost'"),
