@@ -64,3 +64,15 @@ def hard_models(bench: Bench) -> None:
     show("Hard files", table[["name", "status", "objective", "bound", "known", "seconds"]])
     proven = table[table["status"] == "optimal"].dropna(subset="known")
     sys.exit(int(not np.allclose(proven["objective"], proven["known"], 1e-5)))
+
+
+def frontier(bench: Bench) -> None:
+    folder = bench.data("data/miblp-frontier")
+    known = pd.read_csv(folder / "expected.csv").set_index("name")
+    table = bench.run(["auto"], LIMIT, instances=[folder / f"{name}.mps.gz" for name in known.index], threads=1)
+    table["name"] = table["name"].str.removesuffix(".mps.gz")
+    table["best"] = table["name"].map(known["best"])
+    show("Files that specialists' solvers prove", table[["name", "status", "objective", "bound", "best", "seconds"]])
+    proven = table[table["status"] == "optimal"]
+    print(f"{len(proven)} of {len(table)} are proven.")
+    sys.exit(int((proven["objective"] != proven["best"]).any() or (table["bound"] > table["best"]).any()))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
+import by_hand
 import cities
 import games
 import huff
@@ -30,6 +31,8 @@ SUITES = {
     "papers": papers.papers,
     "models": models.models,
     "hard-models": models.hard_models,
+    "frontier": models.frontier,
+    "by-hand": by_hand.by_hand,
     "reformulations": reformulations.reformulations,
     "release": release.release,
     "scale": scale.scale,

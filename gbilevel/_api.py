@@ -35,7 +35,7 @@ from gbilevel._modeling.check import check_model
 from gbilevel._modeling.lower_level.candidate import ModelCandidate
 from gbilevel._modeling.methods import METHODS as MODEL_METHODS
 from gbilevel._modeling.result import ModelResult
-from gbilevel._modeling.solving import solve_model
+from gbilevel._modeling.solving import solve_model, with_dual_bound
 from gbilevel._result import Progress, Result, Status, listed
 from gbilevel._settings import make_settings
 
@@ -62,7 +62,7 @@ def solve(
     problem: BilevelModel, *, stance: str | None = ..., method: str = ..., time_limit: float | None = ...,
     threads: int | None = ..., seed: int = ..., params: Params | None = ..., env: gp.Env | None = ...,
     separators: Separators[ModelCandidate] = ..., callback: Callback | None = ...,
-    progress: Callable[[Progress], None] | None = ...,
+    progress: Callable[[Progress], None] | None = ..., dual_bound: float | None = ...,
 ) -> ModelResult: ...
 # fmt: on
 def solve(
@@ -85,6 +85,7 @@ def solve(
     scheduler: str | None = None,
     max_new_sites: int | None = None,
     budget: float | None = None,
+    dual_bound: float | None = None,
 ) -> LocationResult | ModelResult:
     """Find the leader's best plan. At a limit or Ctrl-C, the result has the best one so far and a valid bound.
 
@@ -93,7 +94,8 @@ def solve(
         stance: "pessimistic" or "optimistic". By default the game's own, and optimistic for a model.
         method: "auto", "branch-and-cut", "search", "heuristic" or "published". With any of `cuts`,
             `subsets`, `separators` and `callback`, "auto" is branch-and-cut. For a model, "auto" picks one of "kkt",
-            "strong-duality", "dualisation", "value-function", "knapsack", "sampling", "enumeration" and "one-plan".
+            "strong-duality", "dualisation", "support", "value-function", "knapsack", "cover", "sampling", "enumeration"
+            and "one-plan".
         time_limit: Seconds for the whole solve.
         threads: How many to use; by default every core.
         open: Sites that the leader must open.
@@ -109,7 +111,11 @@ def solve(
         scheduler: The address of a Dask scheduler, over whose workers the search is split.
         max_new_sites: The leader opens at most so many sites besides its existing stores.
         budget: Their opening costs sum to at most this.
+        dual_bound: For a model with continuous followers, if you know it: at every plan, the followers' rows that
+            have a leader's variable have optimal duals of at most this size. The proof then rests on your word.
     """
+    if dual_bound is not None and not isinstance(problem, BilevelModel):
+        raise InputError("dual_bound: this is an argument for general models only")
     one_of(method, [*METHODS, *(MODEL_METHODS if isinstance(problem, BilevelModel) else ())], "method")
     settings = make_settings(
         time_limit=time_limit, threads=threads, seed=seed, params=params, env=env,
@@ -143,7 +149,8 @@ def solve(
     clock = Clock(settings.time_limit)
     problem._shelf.result = None
     stance = problem._checked_stance(stance)
-    return problem._keep(solve_model(problem._problem(), stance, settings, problem.gurobi, clock, method))
+    stated = with_dual_bound(problem._problem(), dual_bound)
+    return problem._keep(solve_model(stated, stance, settings, problem.gurobi, clock, method))
 
 
 def _origin(problem: object) -> gp.Model | None:

@@ -47,7 +47,7 @@ def solve(
         str,
         o.option(
             help="auto (the default), branch-and-cut, search, heuristic or published; for a model also kkt, "
-            "strong-duality, dualisation, value-function, knapsack, sampling or enumeration.",
+            "strong-duality, dualisation, support, value-function, knapsack, cover, sampling or enumeration.",
             metavar="NAME",
         ),
     ] = "auto",
@@ -84,6 +84,9 @@ def solve(
         Path | None, o.option(help="Write best plan and bound over time, as a table or a picture.", metavar="FILE")
     ] = None,
     report: o.Report = None,
+    dual_bound: Annotated[
+        float | None, o.option(help="For a model: a bound that you know the follower's duals to keep.", metavar="M")
+    ] = None,
 ) -> None:
     """Find the leader's best plan."""
     delivery = Delivery(file, json, output or [], plot, trace, report, mapped=True)
@@ -93,11 +96,11 @@ def solve(
         raw = _function(callback, "--callback") if callback else None
         delivery.accept(problem := _read(file, aux, time_limit))
         with within(file), live_line() as progress:
-            result = gbilevel.solve(
+            result = gbilevel.solve(  # type: ignore[call-overload,misc]
                 problem, stance=stance, method=method, time_limit=time_limit, threads=threads, seed=seed,
                 open=_sites(problem, open), closed=_sites(problem, closed), params=params, cuts=cuts,
                 subsets=subsets, separators=separators, callback=raw, scheduler=scheduler, progress=progress,
-                max_new_sites=max_new_sites, budget=budget,
+                max_new_sites=max_new_sites, budget=budget, dual_bound=dual_bound,
             )  # fmt: skip
     delivery.deliver(problem, result)
 

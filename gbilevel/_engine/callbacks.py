@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import gurobipy as gp
@@ -24,12 +25,24 @@ _CB = GRB.Callback
 _FAILED = (GRB.NUMERIC, GRB.SUBOPTIMAL, GRB.LOADED)
 
 
-class Point:
-    """An integer point of the master, which stands unless a cut rejects it."""
+class _Event:
+    """A moment at which Gurobi calls back."""
 
     def __init__(self, run: Run, program: Program) -> None:
         self._run = run
         self._program = program
+
+    def suggest(self, columns: np.ndarray, values: np.ndarray) -> None:
+        """Hand Gurobi a solution, whole or in part. It comes back as a point."""
+        with suppress(gp.GurobiError):  # a Compute Server takes none, and it is only a help
+            self._program.model.cbSetSolution(self._program.pick(columns), values.astype(float).tolist())
+
+
+class Point(_Event):
+    """An integer point of the master, which stands unless a cut rejects it."""
+
+    def __init__(self, run: Run, program: Program) -> None:
+        super().__init__(run, program)
         model = program.model
         self.values = np.array([*model.cbGetSolution(program.variables), 0.0])
         self.objective: float = model.cbGet(_CB.MIPSOL_OBJ)
@@ -47,16 +60,28 @@ class Point:
         self._run.tracker.count_cut(family)
         self.rejected |= inequality.excess(self.values) > VIOLATED
 
-    def suggest(self, columns: np.ndarray, values: np.ndarray) -> None:
-        """Hand Gurobi a solution, whole or in part. It comes back as another point."""
-        with suppress(gp.GurobiError):  # a Compute Server takes none, and it is only a help
-            self._program.model.cbSetSolution(self._program.pick(columns), values.astype(float).tolist())
-
     def separate(self, candidate: Any, variables: Sequence[gp.Var]) -> None:
         """Run the user's separators, whose inequalities are over `variables`."""
         for separator in self._run.settings.separators:
             for inequality in rows_of(separator(candidate), variables):
                 self.add(getattr(separator, "__name__", "user"), self._program.adopted(inequality))
+
+
+class Node(_Event):
+    """A node of the master whose relaxation is solved. Gurobi is free to ignore the cuts that it gets here."""
+
+    @property
+    def is_root(self) -> bool:
+        return not self._program.model.cbGet(_CB.MIPNODE_NODCNT)
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        return np.array([*self._program.model.cbGetNodeRel(self._program.variables), 0.0])
+
+    def add(self, family: str, inequality: Row) -> None:
+        with suppress(gp.GurobiError):  # nor does a Compute Server take these
+            self._program.model.cbCut(self._program.expression(inequality) <= inequality.upper)
+            self._run.tracker.count_cut(family)
 
 
 class _ModelView:
@@ -144,6 +169,7 @@ def branch_and_cut(
     on_bound: Callable[[float], None] | None = None,
     params: bool = True,
     lazy: bool = True,
+    at_node: Callable[[Node], None] | None = None,
 ) -> int:
     """Maximise `program`, passing each candidate to `review`, and return Gurobi's status.
 
@@ -180,6 +206,8 @@ def branch_and_cut(
                 user(view, where)
             if point and not point.rejected:
                 review(point)
+            elif at_node and where == _CB.MIPNODE and model.cbGet(_CB.MIPNODE_STATUS) == GRB.OPTIMAL:
+                at_node(Node(run, program))
             elif where == _CB.MIP and run.clock.elapsed > reported + _REPORT_EVERY:
                 reported = run.clock.elapsed
                 report(model.cbGet(_CB.MIP_NODCNT), model.cbGet(_CB.MIP_OBJBND))
@@ -188,8 +216,8 @@ def branch_and_cut(
             model.terminate()
 
     chosen = (run.master_params if params else {}) | {"LazyConstraints": int(lazy or settings.hooked)}
-    with with_params(model, chosen | ({"PreCrush": 1} if user else {})):
-        status = run.optimize(model, callback, None if user else [_CB.MIPSOL, _CB.MIP])
+    with with_params(model, chosen | ({"PreCrush": 1} if user or (at_node and lazy) else {})):
+        status = run.optimize(model, callback, None if user else [_CB.MIPSOL, _CB.MIP, *[_CB.MIPNODE] * bool(at_node)])
         cutoff = model.Params.Cutoff
     if errors:
         raise errors[0]

@@ -106,6 +106,18 @@ class Clock:
                 self._stoppers.remove(stop)
 
     @contextmanager
+    def aside(self) -> Iterator[None]:
+        """For work in a solver's callback: a phase that ends in here does not stop that solver."""
+        with self._lock:
+            outer = self._stoppers
+            self._stoppers = []
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._stoppers = outer
+
+    @contextmanager
     def _until(self, deadline: float, grace: _Grace, ends: Callable[[], bool] | None = None) -> Iterator[None]:
         with self._lock:
             before = self._deadline, self._grace, self._ends_phase

@@ -16,6 +16,7 @@ from gbilevel._modeling import first_plans
 from gbilevel._modeling.lower_level.evaluator import Evaluator
 from gbilevel._modeling.methods import enumeration
 from gbilevel._modeling.methods.base import Method, Task, contested_general
+from gbilevel._modeling.racing import Race, Won
 from gbilevel._modeling.standard_form.unproven import leave_unproven
 
 _FEW_PLANS = 32  # so many are always worth evaluating for a second opinion
@@ -51,7 +52,13 @@ class Prover:
         tracker = self.run.tracker
         task = Task(self.evaluator)
         try:
-            finished = self._race(method, task)
+            finished = self._attempt(method, task)
+            failed = False
+        except Won as won:
+            tracker.ran(won.method.name)
+            method = won.method
+            task = won.task
+            finished = True
             failed = False
         except NumericalTrouble:
             finished = True
@@ -64,12 +71,14 @@ class Prover:
         elif failed or (suspect and tracker.proven and tracker.value < math.inf):
             self._second_opinion(method, failed)
 
-    def _race(self, method: Method, task: Task) -> bool:
+    def _attempt(self, method: Method, task: Task) -> bool:
         """Run a method; or return False once it has spent half of what it would take to evaluate every plan."""
         clock = self.run.clock
         steered = self.run.settings.hooked or self.run.master_params.keys() - {"Seed", "Threads"}
         may_yield = self.automatic and not steered and method.solve is not enumeration.METHOD.solve
         began = clock.elapsed - self.evaluator.seconds
+        if not steered:
+            task.pause = Race(self.evaluator, method, automatic=self.automatic).pause
 
         def overdue() -> bool:
             spent = clock.elapsed - self.evaluator.seconds - began

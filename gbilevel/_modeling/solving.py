@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from contextlib import ExitStack, suppress
+from numbers import Real
 from typing import Any
 
 import gurobipy as gp
@@ -49,6 +50,16 @@ def solve_model(
     if settings.hooked and run.tracker.value == math.inf:
         raise InputError("the model is unbounded without your cuts, which only see solutions; give it finite bounds")
     return solve.result()
+
+
+def with_dual_bound(problem: Problem, bound: object) -> Problem:
+    if bound is None:
+        return problem
+    if isinstance(bound, bool) or not isinstance(bound, Real) or not 0 < float(bound) < math.inf:
+        raise InputError(f"dual_bound: expected a finite number above zero, not {shown(bound)}")
+    if any(map(problem.has_integers, problem.followers)):
+        raise InputError("dual_bound: a follower with integer variables has no duals")
+    return dataclasses.replace(problem, dual_bound=float(bound))
 
 
 @dataclasses.dataclass

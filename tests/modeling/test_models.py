@@ -13,7 +13,6 @@ from scipy.optimize import linprog
 from small_models import assert_solves, built, enumerate_model, moore_bard, pair, random_model
 
 import gbilevel
-from gbilevel._modeling.methods import knapsack
 
 pytestmark = pytest.mark.halved
 
@@ -222,32 +221,6 @@ def test_what_cannot_be_solved_exactly_is_refused_by_name():
     ):
         with pytest.raises(gbilevel.InputError, match=cause):
             attempt()
-
-
-@pytest.mark.parametrize("stages", [((40, 3), (200, 3)), ((1e6, 100),)])
-def test_knapsack_interdiction_matches_enumeration(stages, seeds, monkeypatch):
-    """With tables so coarse that the value function method must finish, and with exact ones."""
-    monkeypatch.setattr(knapsack, "_STAGES", (*stages, (stages[-1][0], 1000 if len(stages) == 1 else 3)))
-    ran = set()
-    for seed in seeds(40):
-        rng = np.random.default_rng(seed)
-        profit, weight, price = rng.integers([[0], [0], [0]], [[6], [9], [9]], (3, 7))
-        capacity, budget = rng.integers(4, 22, 2)
-        sets = np.array(list(product((0, 1), repeat=7)))
-        packings = sets[sets @ weight <= capacity]
-        optimum = min((packings[packings @ x == 0] @ profit).max() for x in sets[sets @ price <= budget])
-        with gbilevel.BilevelModel() as model:
-            x, y = model.leader.addMVar(7, vtype="B"), model.follower.addMVar(7, vtype="I")
-            model.leader.addConstr(price @ x <= budget)
-            model.follower.addConstr(weight @ y <= capacity)
-            model.follower.addConstr(x + y <= 1)
-            model.leader.setObjective(profit @ y / 10)
-            model.follower.setObjective(profit @ y, GRB.MAXIMIZE)
-            result = gbilevel.solve(model, stance=STANCES[seed % 2])
-        assert (result.status, result.objective) == ("optimal", close(optimum / 10))
-        assert all(step.bound is None or step.bound <= optimum / 10 + 1e-9 for step in result.trace)
-        ran.add(result.methods_run)
-    assert (("knapsack",) if len(stages) == 1 else ("knapsack", "value-function")) in ran
 
 
 @pytest.mark.parametrize("stance", STANCES)

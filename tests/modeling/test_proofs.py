@@ -16,7 +16,7 @@ import gbilevel
 from gbilevel._engine import run as engine
 from gbilevel._engine.run import Run
 from gbilevel._modeling import methods, proving
-from gbilevel._modeling.cuts.interdiction import Interdiction
+from gbilevel._modeling.cuts.interdiction import Interdiction, recognise
 from gbilevel._modeling.lower_level.subproblem import NOTHING, Subproblem
 from gbilevel._modeling.methods.base import Method
 from gbilevel._modeling.methods.master import Master
@@ -179,7 +179,7 @@ def test_dominance_rows_give_way_to_the_licence(small_licence):
     packings = sets[sets @ weights <= 14]
     optimum = min((packings[packings @ plan == 0] @ profits).max() for plan in sets[sets.sum(axis=1) == 2])
     small_licence(30)
-    assert len(list(Interdiction.dominance(methods.knapsack.recognise(StandardForm(model._problem(), False))))) > 30
+    assert len(list(Interdiction.dominance(recognise(StandardForm(model._problem(), False))))) > 30
     tight = gbilevel.solve(model, method="value-function")
     assert (tight.status, tight.objective) == ("optimal", optimum)
 

@@ -1,8 +1,8 @@
 """Recognising interdiction, and the cut of Fischetti, Ljubić, Monaci and Sinnl for it.
 
 There is one follower, and it is linear. Each linking variable x is binary and only switches follower variables off:
-y + u x <= u. All other rows still hold when such a y is lowered to zero. So any reply, less the items that the
-leader switches off, is feasible, and the follower's cost is at most
+y + u x <= u. It is *monotone* if all other rows still hold when such a y is lowered to zero. Then any reply, less the
+items that the leader switches off, is feasible, and the follower's cost is at most
 
     cost(reply) - sum over items of cost[item] * reply[item] * x[its switch].
 """
@@ -31,6 +31,7 @@ class Interdiction:
         self.sides = sides
         self.cost = form.followers[0].cost.coefficients(form.size)
         self.stake = form.stake(form.followers[0])
+        self.monotone = bool((rows[:, items] >= 0).all())
 
     def coefficients(self, reply: np.ndarray) -> tuple[np.ndarray, float]:
         """The cut as cost <= constant + coefficients . columns, once the reply is filled up with further items."""
@@ -42,8 +43,11 @@ class Interdiction:
             if self.cost[item] < 0 and reply[item] + 1 <= form.upper[item] and (use <= slack).all():
                 reply[item] += 1
                 slack = slack - use
+        return self.cut(reply)
+
+    def cut(self, reply: np.ndarray) -> tuple[np.ndarray, float]:
         lost = np.maximum(-self.cost * reply, 0)[self.items]
-        return np.bincount(self.switches, lost, form.size), float(self.cost @ reply)
+        return np.bincount(self.switches, lost, self.form.size), float(self.cost @ reply)
 
     def dominance(self) -> Iterator[Row]:
         """In a zero-sum game: x[worse] <= x[better], where the better item is no dearer to switch off.
@@ -71,6 +75,12 @@ class Interdiction:
 
 
 def recognise(form: StandardForm) -> Interdiction | None:
+    """A monotone one."""
+    found = switched(form)
+    return found if found is not None and found.monotone else None
+
+
+def switched(form: StandardForm) -> Interdiction | None:
     binary = (form.lower[form.linking] >= 0).all() and (form.upper[form.linking] <= 1).all()
     if len(form.followers) != 1 or form.nonlinear or form.problem.duals or not binary or not len(form.linking):
         return None
@@ -90,6 +100,4 @@ def recognise(form: StandardForm) -> Interdiction | None:
             return None
         items.append(item)
         switches.append(columns[mine])
-    if (rows[~linked][:, items] < 0).nnz:
-        return None
     return Interdiction(form, np.array(items), np.array(switches), rows[~linked].toarray(), sides[~linked])

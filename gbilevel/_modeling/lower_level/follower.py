@@ -10,7 +10,7 @@ integers each tier of the cost gets an eased row of its own, after which a solut
 from __future__ import annotations
 
 import math
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import cached_property
 from typing import NamedTuple
 
@@ -133,6 +133,15 @@ class Follower:
         judge = (self._judge, self.integers)
         point, saving, _ = maximise(self._mixed_integer, self._lifted_saving, region, slack, judge=judge)
         return Reply(point, -saving)
+
+    def plainest(self, region: Region, cost: float, weights: np.ndarray) -> np.ndarray | None:
+        """A reply of little weight, and at most this whole cost. None does not prove that there is none."""
+        region = region._replace(side=self.ties(Reply(region.lower, cost)).side)
+        with suppress(NumericalTrouble):
+            if (values := self._mixed_integer.solve(Objective(-weights, 0.0, True), region).point) is not None:
+                point = self.system.rounded(values)
+                return point if self.system.holds(point, region) else None
+        return None
 
     def _judge(self, objective: Objective, claim: Best, region: Region) -> Best:
         if not self.problem.curvature and (true := as_it_is(self._mixed_integer, objective, claim, region)):

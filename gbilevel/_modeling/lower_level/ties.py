@@ -50,7 +50,7 @@ class Ties:
         self.leader_rows = np.pad(~form.own, (0, len(self.system.side) - len(form.side)))
         self._tangents: tuple[Row, ...] = ()
 
-    def _multiplier(self, lower: float, name: str) -> int:
+    def _multiplier(self, lower: float, name: str, upper: float) -> int:
         self._lower.append(lower)
         return self.form.size + len(self._lower) - 1
 

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cache
 
 from gbilevel._errors import InputError
-from gbilevel._modeling.methods import dualisation, enumeration, kkt, knapsack, strong_duality, value_function
+from gbilevel._modeling.methods import cover, dualisation, enumeration, kkt, strong_duality, support, value_function
 from gbilevel._modeling.methods.base import Method
+from gbilevel._modeling.methods.knapsack import method as knapsack
 from gbilevel._modeling.standard_form.form import StandardForm
 
 METHODS: dict[str, Method] = {}
@@ -18,8 +20,8 @@ def register(method: Method) -> None:
 
 
 for _method in (
-    enumeration.ONE_PLAN, knapsack.METHOD, dualisation.METHOD, kkt.METHOD, strong_duality.METHOD,
-    value_function.METHOD, value_function.SAMPLING, enumeration.METHOD,
+    enumeration.ONE_PLAN, knapsack.METHOD, support.METHOD, dualisation.METHOD, kkt.METHOD, strong_duality.METHOD,
+    cover.METHOD, value_function.METHOD, value_function.SAMPLING, enumeration.METHOD,
 ):  # fmt: skip
     register(_method)
 
@@ -37,12 +39,11 @@ def methods_for(form: StandardForm, name: str, hooked: bool) -> Iterator[Method]
             raise InputError(f"method: {name} cannot solve this model, as {reason}")
         yield METHODS[name]
         return
-    taking = []
-    for method in METHODS.values():
-        if objection(method) is None:
-            taking.append(method)
-            if method.suits(form):
-                yield method
-    if not taking:
+    waiting = dict(METHODS)
+    takes = cache(lambda name: objection(METHODS[name]) is None)
+    for turn in range(3):
+        for method in [method for method in waiting.values() if turn or method.excels]:
+            if takes(method.name) and (turn == 2 or method.suits(form)) and (turn or method.excels(form)):  # type: ignore[misc]
+                yield waiting.pop(method.name)
+    if len(waiting) == len(METHODS):
         raise InputError(objection(value_function.SAMPLING))  # it is the most general
-    yield from (method for method in taking if not method.suits(form))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from gbilevel._engine.callbacks import Node
 from gbilevel._errors import shown
 from gbilevel._modeling.lower_level.evaluator import Evaluator
 from gbilevel._modeling.reformulation.single_level import SingleLevel
@@ -20,6 +21,9 @@ class Task:
         self.run = evaluator.run
         self.second_opinion = second_opinion  # then masters take another route than the first time
         self.delicate = False  # set by a master whose bound needs a second opinion
+        self.pause: Callable[[Node | None], None] = lambda node: (
+            self.run.clock.check()
+        )  # to be called often: it lets others have a turn
 
 
 class Method(NamedTuple):
@@ -31,6 +35,8 @@ class Method(NamedTuple):
     has_master: bool = True
     takes_hooks: bool = True
     suits: Callable[[StandardForm], bool] = lambda form: True  # else `auto` prefers a later method that takes the model
+    excels: Callable[[StandardForm], bool] | None = None  # then, if it suits, it goes before the others
+    races: bool = False  # it may get turns beside a method that is slow
     reformulate: Callable[[SingleLevel], None] | None = None  # states the single-level model, if there is an exact one
 
 

@@ -24,6 +24,7 @@ from gbilevel._modeling.standard_form.system import Region
 from gbilevel._modeling.standard_form.unproven import leave_unbounded
 
 _EMPTY = (GRB.INFEASIBLE, GRB.INF_OR_UNBD, GRB.CUTOFF)  # where the relaxation has no ray
+_FIRST_SECONDS = 0.2  # for which no solution is evaluated
 _MOST_FALSE_OPTIMA = 300  # before the rest is left open
 
 # Shown a solution that claims too much, or None for an unbounded piece. It may raise, to have a stronger model built.
@@ -48,15 +49,19 @@ class _Tree:
         self.form = master.form
         self.run = master.run
         self.linear = master.linear
+        self.may_be_endless = self.linear and master.highest(master.goal) == math.inf
         if not self.linear:
             master.cap()
         lower, upper = (np.array(master.model.getAttr(name)) for name in ("LB", "UB"))
         self.root = Region(lower, upper, np.zeros(0), np.zeros(0))
+        self._big_m = np.pad(self.form.big_m, (0, len(lower) - self.form.size), constant_values=True)
         self.open_nodes = [(self.root, math.inf)]
         self.pairs = np.array(master.pairs, int).reshape(-1, 2)
         self.left = -math.inf  # a bound on the nodes that were given up, or that one of the user's limits cut short
         self.false_optima = 0
         self.failed = False
+        self._waiting: np.ndarray | None = None  # Gurobi's best solution, if it is not evaluated yet
+        self._began = self.run.clock.elapsed
 
     def search(self) -> None:
         tracker = self.run.tracker
@@ -64,7 +69,7 @@ class _Tree:
             node, bound = self.open_nodes.pop()
             if bound > tracker.cutoff:
                 self._load(node)
-                if self.linear and self.run.has_ray(self.master.model):
+                if self.may_be_endless and self.run.has_ray(self.master.model):
                     self._unbounded(node, bound)
                 else:
                     self._bounded(node)
@@ -81,11 +86,21 @@ class _Tree:
 
     def _report(self, bound: float) -> None:
         self.run.tracker.tighten(max(self.left, bound, *(other for _, other in self.open_nodes)))
+        self._catch_up()
 
     def _review(self, point: Point) -> None:
         self.master.task.evaluator.separate(point)
-        if not point.rejected and point.objective > self.run.tracker.value:
-            self._evaluate(point.values)
+        if not point.rejected and point.objective > max(self.run.tracker.value, point.incumbent):
+            self._waiting = point.values
+            self._catch_up()
+
+    def _catch_up(self, *, now: bool = False) -> None:
+        """Gurobi prunes by its own solutions, and most are soon beaten. So they get only a share of the time."""
+        spent = self.master.task.evaluator.seconds
+        elapsed = self.run.clock.elapsed - self._began
+        if self._waiting is not None and (now or self.run.settings.hooked or elapsed > _FIRST_SECONDS + 10 * spent):
+            self._evaluate(self._waiting)
+            self._waiting = None
 
     def _evaluate(self, values: np.ndarray) -> None:
         point = self.form.rounded(values)
@@ -96,7 +111,12 @@ class _Tree:
         master = self.master
         # The whole model has every evaluated plan in it, so it must find the best of them again.
         must_agree = node is self.root and not run.settings.hooked and "Cutoff" not in run.master_params
-        status = master.solve(self._review, self._report, self._surely_there() if must_agree else run.tracker.cutoff)
+        try:
+            cutoff = self._surely_there() if must_agree else run.tracker.cutoff
+            status = master.solve(self._review, self._report, cutoff, at_node=master.task.pause)
+        finally:
+            with run.clock.grace(1.0):
+                self._catch_up(now=True)
         bound = -math.inf if status in _EMPTY else master.true_bound(master.model.ObjBound)
         if must_agree and bound < self._surely_there() < math.inf:
             run.tracker.reopen()
@@ -141,7 +161,7 @@ class _Tree:
         self._evaluate(values)
         pairs = self._open_pairs(node)
         piece = node.within(pairs[np.arange(len(pairs)), values[pairs].argmin(axis=1)], 0, 0)
-        self._load(piece.fixing(np.flatnonzero(self.form.integer & self.form.big_m), np.rint(values)))
+        self._load(piece.fixing(np.flatnonzero(self.master.integer & self._big_m), np.rint(values)))
         if self.run.has_ray(model) and self.run.is_feasible(model):
             self.overclaim(None)
             self.run.tracker.offer(math.inf, None, ())
@@ -153,11 +173,10 @@ class _Tree:
 
     def _branch(self, node: Region, bound: float, values: np.ndarray, pairs_first: bool = False) -> None:
         """On whatever the point violates most: a pair, or an integer."""
-        form = self.form
         pairs = self._open_pairs(node)
-        integers = np.flatnonzero(form.integer & (node.lower < node.upper)[: form.size])
+        integers = np.flatnonzero(self.master.integer & (node.lower < node.upper))
         overlap = abs(values[pairs]).min(axis=1)
-        off = abs(values - np.rint(values))[integers] * np.where(form.big_m[integers], 1_000_000, 1)
+        off = abs(values - np.rint(values))[integers] * np.where(self._big_m[integers], 1_000_000, 1)
         if self.false_optima > _MOST_FALSE_OPTIMA or not (len(pairs) or len(integers)):
             self.left = max(self.left, bound)
             self.failed = True

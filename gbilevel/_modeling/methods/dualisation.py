@@ -15,7 +15,9 @@ from gbilevel._modeling.methods.base import Method, has_integers
 from gbilevel._modeling.methods.branching import solve_single_level
 from gbilevel._modeling.problem.algebra import ONE
 from gbilevel._modeling.reformulation.conditions import ConvexProgram
+from gbilevel._modeling.reformulation.dual_bounds import has_a_path, limited, linked_rows_are_limited, penalised
 from gbilevel._modeling.reformulation.single_level import SingleLevel
+from gbilevel._modeling.standard_form.blocks import blocks
 from gbilevel._modeling.standard_form.bounds import highest
 from gbilevel._modeling.standard_form.form import StandardForm
 from gbilevel._modeling.standard_form.system import Constraint
@@ -32,21 +34,38 @@ def _objection(form: StandardForm) -> str | None:
 def _suits(form: StandardForm) -> bool:
     opposed = [r for follower in form.followers if (form.stake(follower) or 0) > 0 for r in follower.rows]
     linking = form.columns_in(np.isin(np.arange(len(form.side)), opposed)) & ~form.theirs
-    return not form.delicate and bool((form.integer & (form.lower >= 0) & (form.upper <= 1))[linking].all())
+    return not form.delicate and bool(form.binary[linking].all())
+
+
+def _is_linear(form: StandardForm) -> bool:
+    opposed = [follower for follower in form.followers if (form.stake(follower) or 0) > 0]
+    return all(linked_rows_are_limited(form, block) for follower in opposed for block in blocks(form, follower))
 
 
 def _reformulate(single: SingleLevel) -> None:
     form = single.form
     goal = form.goal
+    rows = ~form.own
     for follower in form.followers:
-        program = ConvexProgram.of(form, follower)
-        if not follower.curvature:
-            program = program._replace(bounds=_needed_bounds(form, program))
-        made = single.add_conditions(program, paired=False)
-        if (stake := form.stake(follower) or 0.0) > 0:
-            goal = goal.without(follower.members).add(made.dual_value, stake)
+        stake = form.stake(follower) or 0.0
+        for block in blocks(form, follower):
+            program = limited(form, block, single.program.run)
+            if not follower.curvature and not linked_rows_are_limited(form, block):
+                program = program._replace(bounds=_needed_bounds(form, program), limits=())
+            made = single.add_dual(penalised(form, block, program))
+            if stake > 0:
+                goal = goal.without(block.members).add(made.dual_value, stake)
+            answered = has_a_path(form, block) or _may_idle(form, program)
+            rows[block.rows] = stake <= 0 or bool(follower.curvature) or not answered
     single.sums_a_cost = True
-    single.add_leader(goal)
+    single.add_leader(goal, rows)
+
+
+def _may_idle(form: StandardForm, program: ConvexProgram) -> bool:
+    """Whether every plan allows the reply that is nearest to zero. Then the model needs no rows to show one."""
+    idle = {k: min(max(0.0, form.lower[k]), form.upper[k]) for k in program.columns}
+    excesses = ((row.body.given(idle), row.equal) for row in program.rows)
+    return all(not excess if equal else highest(excess, form.lower, form.upper) <= 0 for excess, equal in excesses)
 
 
 def _needed_bounds(form: StandardForm, program: ConvexProgram) -> list[Constraint]:
@@ -75,5 +94,5 @@ def _needed_bounds(form: StandardForm, program: ConvexProgram) -> list[Constrain
 
 METHOD = Method(
     "dualisation", _objection, partial(solve_single_level, "dual", _reformulate),
-    takes_hooks=False, suits=_suits, reformulate=_reformulate,
+    takes_hooks=False, suits=_suits, races=True, excels=_is_linear, reformulate=_reformulate,
 )  # fmt: skip

@@ -72,4 +72,6 @@ def _little_to_choose(form: StandardForm) -> bool:
 
 
 METHOD = Method("enumeration", _too_many, _solve, has_master=False)
-ONE_PLAN = Method("one-plan", _depends_on_the_leader, _solve, has_master=False, suits=_little_to_choose)
+ONE_PLAN = Method(
+    "one-plan", _depends_on_the_leader, _solve, has_master=False, suits=_little_to_choose, excels=lambda form: True
+)

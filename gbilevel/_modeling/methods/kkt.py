@@ -15,6 +15,7 @@ from functools import partial
 import numpy as np
 
 from gbilevel._modeling import tolerances
+from gbilevel._modeling.cuts.duality import duality_cut
 from gbilevel._modeling.lower_level.evaluator import LOSS, Evaluator
 from gbilevel._modeling.methods.base import Method, Task, contested_general, has_integers
 from gbilevel._modeling.methods.branching import solve_single_level
@@ -75,7 +76,10 @@ def _reformulate(single: SingleLevel, feared: Collection[int] | None = None) -> 
         feared = [LOSS, *np.flatnonzero(form.coupling).tolist()] if form.adverse else []
     rows = {r: Constraint(form.goal.times(-1), name="objective") if r == LOSS else form.constraint(r) for r in feared}
     for follower in form.followers:
-        single.add_follower(follower)
+        made = single.add_follower(follower)
+        mild = follower.linear and not (form.delicate or form.as_stated)
+        if mild and single.pairs and (cut := duality_cut(single, made)):
+            single.state(cut)
         if follower in form.adverse:
             rows = {r: _at_its_worst(single, follower, rows[r]) for r in sorted(rows)}
     goal = rows.pop(LOSS).body.times(-1) if LOSS in rows else None
@@ -104,4 +108,4 @@ def _at_its_worst(single: SingleLevel, follower: FollowerProblem, harmed: Constr
     return harmed._replace(body=harmed.body.replaced(images))
 
 
-METHOD = Method("kkt", _objection, _solve, suits=_suits, reformulate=_reformulate)
+METHOD = Method("kkt", _objection, _solve, suits=_suits, races=True, reformulate=_reformulate)

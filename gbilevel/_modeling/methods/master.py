@@ -10,7 +10,7 @@ import gurobipy as gp
 import numpy as np
 from gurobipy import GRB
 
-from gbilevel._engine.callbacks import VIOLATED, Point, branch_and_cut
+from gbilevel._engine.callbacks import VIOLATED, Node, Point, branch_and_cut
 from gbilevel._engine.grid import power_of_two
 from gbilevel._modeling import tolerances
 from gbilevel._modeling.lower_level.tangents import tangent
@@ -63,10 +63,11 @@ class Master(SingleLevel):
         chosen = {"MIPGapAbs": 0.98 * form.scale.step}
         if form.nonlinear and not form.scale.step:
             chosen = {"MIPGapAbs": form.scale.tolerance / 10, "MIPGap": tolerances.NONLINEAR_GAP / 10}
-        if self.has_multipliers:  # they have no bounds, and with less care Gurobi loses feasible nodes
+        plain = self.has_multipliers and self.linear and not (self.pairs or self.task.delicate)
+        if self.has_multipliers and not plain:  # they have no bounds, and with less care Gurobi loses feasible nodes
             chosen |= {"NumericFocus": 3, "PreSOS1BigM": 0}
         if self.has_multipliers or not counts_plans:
-            chosen |= {"DualReductions": 0, "FeasibilityTol": self.feasibility_tolerance}
+            chosen |= {"DualReductions": int(plain), "FeasibilityTol": self.feasibility_tolerance}
         if curved or model.NumQNZs:
             chosen["ScaleFlag"] = GEOMETRIC_SCALING
         for name, value in chosen.items():
@@ -146,7 +147,13 @@ class Master(SingleLevel):
             return self.run.optimize(relaxed) in (GRB.OPTIMAL, GRB.INFEASIBLE)
 
     def solve(
-        self, review: Callable[[Point], None], on_bound: Callable[[float], None], cutoff: float, *, lazy: bool = False
+        self,
+        review: Callable[[Point], None],
+        on_bound: Callable[[float], None],
+        cutoff: float,
+        *,
+        lazy: bool = False,
+        at_node: Callable[[Node], None] | None = None,
     ) -> int:
         """Look for points above the cutoff, and return Gurobi's status."""
         self.model.Params.Cutoff = max(cutoff - tolerances.SOLVED * abs(cutoff), -GRB.INFINITY)
@@ -159,7 +166,7 @@ class Master(SingleLevel):
 
         return branch_and_cut(
             self.run, self.program, with_tangents if self._squares else review, owner=self.task.evaluator.owner,
-            lazy=lazy or bool(self._squares), on_bound=lambda bound: on_bound(self.true_bound(bound)),
+            lazy=lazy or bool(self._squares), on_bound=lambda bound: on_bound(self.true_bound(bound)), at_node=at_node,
         )  # fmt: skip
 
     def true_bound(self, bound: float) -> float:

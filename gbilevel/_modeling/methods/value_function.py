@@ -18,17 +18,20 @@ from contextlib import suppress
 import numpy as np
 from gurobipy import GRB
 
-from gbilevel._engine.callbacks import Point
-from gbilevel._engine.rows import row
+from gbilevel._engine.callbacks import Node, Point
+from gbilevel._engine.rows import Row, row
 from gbilevel._errors import LicenceError, NumericalTrouble, shown
 from gbilevel._modeling.cuts.digits import Digits
 from gbilevel._modeling.cuts.disjunctions import Disjunction, add_disjunctions, other_values
 from gbilevel._modeling.cuts.interdiction import recognise
+from gbilevel._modeling.cuts.packing import Packer
 from gbilevel._modeling.cuts.ranges import Ranges
 from gbilevel._modeling.cuts.samples import Samples, covering
+from gbilevel._modeling.cuts.steps import Steps, has_whole_steps
 from gbilevel._modeling.lower_level.evaluator import Answer
 from gbilevel._modeling.methods.base import Method, Task, contested_general, continuous_linking, has_integers
 from gbilevel._modeling.methods.master import Master, new_master
+from gbilevel._modeling.methods.steps import learn_steps
 from gbilevel._modeling.problem.algebra import Polynomial
 from gbilevel._modeling.reformulation.builder import as_row
 from gbilevel._modeling.standard_form.form import StandardForm
@@ -36,6 +39,9 @@ from gbilevel._modeling.standard_form.unproven import leave_unbounded
 
 _MOST_OPEN_ROUNDS = 100  # where there are infinitely many plans
 _POINTS_A_ROUND = 10
+_PLAIN_SECONDS = 0.7
+_LEARNING_SECONDS = 1.8
+_WORTH_A_CUT = 0.001  # of the cost, as the excess at a node
 _FIRST_PATIENCE = 20  # candidates before samples are considered
 _REMEMBERED = 1000  # candidates, among which samples are chosen
 
@@ -62,9 +68,23 @@ class _Restart(Exception):
 
 
 def _solve(task: Task) -> None:
+    """Improving steps make every master larger, so they are only for a search that is not over soon."""
+    clock = task.run.clock
+    if not has_whole_steps(task.form) or task.run.settings.hooked or recognise(task.form):
+        return _play(task, [])
+    with clock.phase(_PLAIN_SECONDS):
+        return _play(task, [])
+    steps = Steps(task.evaluator.followers[0])
+    steps.add_singles()
+    with suppress(LicenceError), clock.phase(_LEARNING_SECONDS):
+        learn_steps(task, steps)
+    _play(task, list(steps.known.values()))
+
+
+def _play(task: Task, steps: list[Disjunction]) -> None:
     with task.run.new_model("relaxation") as model:
         try:
-            _Rounds(task, Ranges(task.form, task.run, model)).play()
+            _Rounds(task, Ranges(task.form, task.run, model), steps).play()
         except _Decided:
             task.run.tracker.tighten(-math.inf)
 
@@ -72,8 +92,9 @@ def _solve(task: Task) -> None:
 class _Rounds:
     """One master after another, and what they pass on."""
 
-    def __init__(self, task: Task, ranges: Ranges) -> None:
+    def __init__(self, task: Task, ranges: Ranges, steps: list[Disjunction]) -> None:
         self.task = task
+        self.steps = steps
         self.form = task.form
         self.evaluator = task.evaluator
         self.tracker = task.run.tracker
@@ -85,6 +106,7 @@ class _Rounds:
         self.excluded: dict[tuple[bytes, bytes], tuple[np.ndarray, np.ndarray]] = {}  # some columns, and a point
         self.lean = False  # the licence has no room for samples and dominance rows
         self.patience = _FIRST_PATIENCE
+        self.packer: Packer | None = None
 
     def play(self) -> None:
         rounds = 0
@@ -136,7 +158,9 @@ class _Rounds:
         self.seen: list[tuple[np.ndarray, Answer]] = []
         self._build(master)
         lazy = self.countable or any(len(follower.epigraph) for follower in self.form.followers)
-        status = master.solve(self._review, tracker.tighten, tracker.cutoff, lazy=lazy)
+        status = master.solve(
+            self._review, tracker.tighten, tracker.cutoff, lazy=lazy, at_node=self._pack if self.shrunk else None
+        )
         if status in (GRB.UNBOUNDED, GRB.INF_OR_UNBD):  # it is bounded, so it has no solution
             raise _Decided
         if status != GRB.OPTIMAL or tracker.exhausted or master.true_bound(master.model.ObjVal) <= tracker.cutoff:
@@ -153,9 +177,10 @@ class _Rounds:
         master.program.set_bounds(form.linking, self.ranges.lower[form.linking], self.ranges.upper[form.linking])
         if self.countable:
             self.digits = Digits(master, self.ranges)
-        if not self._add_interdiction(master):
+        self.shrunk = self._add_interdiction(master)
+        if not self.shrunk:
             self._add_levels(master)
-        disjunctions: list[Disjunction] = []
+        disjunctions = [] if self.lean else self.steps.copy()
         for (number, _), answer in {} if self.lean else self.samples.items():
             disjunctions += self.sampled[number].disjunctions(answer, master, exact=not self.whole_plans)
         for columns, point in self.excluded.values():
@@ -246,6 +271,8 @@ class _Rounds:
         if point.rejected or point.objective <= tracker.cutoff:
             return
         values = self.form.rounded(point.values)
+        if self.packer and self._is_refuted(point, values):
+            return
         answer = self._evaluate(values)
         excluded = False
         if point.objective > tracker.cutoff:
@@ -264,14 +291,33 @@ class _Rounds:
     def _cut(self, point: Point, values: np.ndarray, answer: Answer) -> None:
         assert answer.point is not None
         if self.interdiction:
-            coefficients, constant = self.interdiction.coefficients(answer.point)
-            terms = (1, self.sampled[0].costs.columns), (-coefficients, np.arange(self.form.size))
-            return point.cut("interdiction", [row(*terms, upper=constant)])
+            self.packer = self.packer or (Packer(self.interdiction, answer.point) if self.shrunk else None)
+            return point.cut("interdiction", [self._limit(*self.interdiction.coefficients(answer.point))])
         for number, samples in self.sampled.items():
             point.cut("value", samples.value_cuts(answer) if self.countable else ())
             # Tangents alone would close in on the reply without end, where it is only the leader's gain that is false.
             if point.rejected or not self.countable:
                 point.cut("tangent", self.evaluator.followers[number].tangents.at(values))
+
+    def _limit(self, coefficients: np.ndarray, constant: float) -> Row:
+        used = np.flatnonzero(coefficients)
+        return row((1, self.sampled[0].costs.columns), (-coefficients[used], used), upper=constant)
+
+    def _packed(self, values: np.ndarray) -> Row:
+        assert self.packer is not None
+        return self._limit(*self.packer.found.cut(self.packer.reply(values)))
+
+    def _pack(self, node: Node) -> None:
+        if self.packer and (cut := self._packed(node.values)).excess(node.values) > _WORTH_A_CUT * abs(cut.upper):
+            node.add("packing", cut)
+
+    def _is_refuted(self, point: Point, values: np.ndarray) -> bool:
+        """By a greedy reply, which shows that its plan is no better than the incumbent."""
+        assert self.interdiction is not None and self.interdiction.stake is not None
+        cut = self._packed(values)
+        if point.objective - self.interdiction.stake * cut.excess(point.values) <= self.tracker.cutoff:
+            point.cut("packing", [cut])
+        return point.rejected
 
     def _tell(self, point: Point, excluded: bool) -> None:
         """Let Gurobi prune by a new incumbent. If its plan is `excluded`, Gurobi would refuse it as a solution."""
@@ -301,5 +347,5 @@ class _Rounds:
             raise _Restart
 
 
-METHOD = Method("value-function", _objection_to_counting, _solve)
+METHOD = Method("value-function", _objection_to_counting, _solve, races=True)
 SAMPLING = Method("sampling", _objection, _solve)  # the same, under its name for plans that cannot be counted

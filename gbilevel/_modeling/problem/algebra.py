@@ -20,8 +20,12 @@ class Polynomial(dict[Key, float]):
     def linear(cls, columns: Iterable[int], factors: Iterable[float], constant: float = 0.0) -> Polynomial:
         made = cls()
         for column, factor in zip(columns, factors):
-            made.put(ONE, int(column), float(factor))
-        made.put(ONE, ONE, float(constant))
+            if (key := (ONE, int(column))) in made:
+                made.put(*key, float(factor))
+            elif factor:
+                made[key] = float(factor)
+        if constant:
+            made.put(ONE, ONE, float(constant))
         return made
 
     @classmethod
@@ -34,7 +38,7 @@ class Polynomial(dict[Key, float]):
 
     @classmethod
     def of(cls, column: int, factor: float = 1.0) -> Polynomial:
-        return cls.linear([column], [factor])
+        return cls({(ONE, int(column)): float(factor)} if factor else ())
 
     def put(self, first: int, second: int, factor: float, noise: float = 0.0) -> None:
         """Add one term in place. What is left when terms cancel is dropped, up to `noise` or their rounding."""
@@ -44,8 +48,11 @@ class Polynomial(dict[Key, float]):
 
     def add(self, other: Polynomial, factor: float = 1.0) -> Polynomial:
         """Add a multiple of `other` in place."""
-        for (first, second), value in other.items():
-            self.put(first, second, factor * value)
+        for key, value in other.items():
+            if key in self:
+                self.put(*key, factor * value)
+            elif term := factor * value:
+                self[key] = term
         return self
 
     def plus(self, other: Polynomial | float, factor: float = 1.0) -> Polynomial:
@@ -67,7 +74,7 @@ class Polynomial(dict[Key, float]):
         return Polynomial({key: factor for key, factor in self.items() if wanted(*key)})
 
     def touching(self, columns: Collection[int]) -> Polynomial:
-        return self.where(lambda first, second: first in columns or second in columns)
+        return Polynomial({key: factor for key, factor in self.items() if key[1] in columns or key[0] in columns})
 
     def without(self, columns: Collection[int]) -> Polynomial:
         return self.where(lambda first, second: first not in columns and second not in columns)
@@ -78,7 +85,7 @@ class Polynomial(dict[Key, float]):
 
     @property
     def products(self) -> Polynomial:
-        return self.where(lambda first, _: first != ONE)
+        return Polynomial({key: factor for key, factor in self.items() if key[0] != ONE})
 
     @property
     def constant(self) -> float:
@@ -166,8 +173,9 @@ class Polynomial(dict[Key, float]):
         """By column: the size of its largest factor."""
         found: dict[int, float] = {}
         for key, factor in self.items():
-            for column in set(key) - {ONE}:
-                found[column] = max(found.get(column, 0.0), abs(factor))
+            for column in key:
+                if column != ONE and abs(factor) > found.get(column, 0.0):
+                    found[column] = abs(factor)
         return found
 
     def squares(self) -> list[tuple[float, Polynomial]]:

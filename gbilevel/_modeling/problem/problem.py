@@ -100,6 +100,15 @@ class Problem:
     row_marks: Mapping[Mark, int] = field(default_factory=dict)  # likewise, for the followers' rows
     starts: tuple[Mapping[int, float], ...] = ()  # by column: the values of `Start`
     notes: tuple[str, ...] = ()
+    dual_bound: float | None = None  # the user's word: at every plan, some optimal dual keeps it in the `linked_rows`
+
+    @cached_property
+    def linked_rows(self) -> np.ndarray:
+        """The followers' rows that have a variable of the leader's."""
+        found = abs(self.matrix) @ (1.0 - self.reacting) > 0
+        for r, products in self.products.items():
+            found[r] |= not self.reacting[list(products.columns)].all()
+        return found & self.follower_row
 
     @cached_property
     def follower_column(self) -> np.ndarray:

@@ -36,6 +36,7 @@ class Builder:
         self.integer: list[bool] = form.integer.tolist()
         self.names = [*form.problem.columns, *[""] * (form.size - len(form.problem.columns))]
         self.digits: dict[int, Polynomial] = {}  # an integer column as a sum of binaries
+        self.most_when: dict[Key, float] = {}  # by a binary and a column: a bound that holds while the binary is 1
         self._named = form.as_stated
         self._products: dict[Key, int] = {}
 
@@ -50,13 +51,19 @@ class Builder:
         """A new binary."""
         return self.column(0.0, name, 1.0, GRB.BINARY)
 
+    def limit(self, k: int, most: float) -> None:
+        self.most[k] = min(self.most[k], most)
+        self.program.variables[k].UB = self.most[k]
+
     def highest(self, body: Polynomial) -> float:
         return highest(body, self.least, self.most)
 
-    def propagate(self, equations: Sequence[Polynomial]) -> None:
-        """Tighten the bounds by what these linear equations imply."""
+    def propagate(self, rows: Sequence[Constraint]) -> None:
+        """Tighten the bounds by what the linear ones of these rows imply."""
+        linear = [row for row in rows if not row.body.products]
+        bodies = [*(row.body for row in linear), *(row.body.times(-1) for row in linear if row.equal)]
         for _ in range(3):
-            for body in (one.times(sign) for one in equations if not one.products for sign in (1, -1)):
+            for body in bodies:
                 lowest = {k: f * (self.least if f > 0 else self.most)[k] for (_, k), f in body.items() if k != ONE}
                 endless = [k for k, term in lowest.items() if term == -math.inf]
                 finite = [body.constant, *(term for term in lowest.values() if term > -math.inf)]
@@ -89,10 +96,12 @@ class Builder:
 
     def linearised(self, body: Polynomial) -> Polynomial:
         """With columns in place of each product that has a binary, or an integer with `digits`."""
-        made = Polynomial()
-        for key, factor in body.items():
-            first, second = sorted(key, key=lambda k: (k != ONE, not self._binary(k), k not in self.digits))
-            if first != ONE and self._binary(first):
+        if not (products := body.products):
+            return body
+        made = body.where(lambda first, _: first == ONE)
+        for key, factor in products.items():
+            first, second = sorted(key, key=lambda k: (not self._binary(k), k not in self.digits))
+            if self._binary(first):
                 made.put(ONE, self._product(first, second), factor)
             elif first in self.digits:
                 made.add(self.linearised(self.digits[first].product(Polynomial.of(second))), factor)
@@ -115,7 +124,10 @@ class Builder:
             self._products[switch, k] = made
             for sign, end in ((1, high), (-1, low)):
                 if math.isfinite(end):
-                    self.state(Constraint(Polynomial.linear([made, switch], [sign, -sign * end]), name=f"off_{name}"))
+                    near = min(end, self.most_when.get((switch, k), end)) if sign > 0 else end
+                    if near or near != end:  # else the column's own bound says the same
+                        off = Polynomial.linear([made, switch], [sign, -sign * near])
+                        self.state(Constraint(off, name=f"off_{name}"))
                     on = Polynomial.linear([k, made, switch], [sign, -sign, sign * end], -sign * end)
                     self.state(Constraint(on, name=f"on_{name}"))
             if not math.isfinite(high - low):

@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from itertools import chain, repeat
 from typing import NamedTuple
 
 from gbilevel._modeling import tolerances
@@ -21,6 +22,8 @@ from gbilevel._modeling.standard_form.form import StandardForm
 from gbilevel._modeling.standard_form.objectives import centre, spread
 from gbilevel._modeling.standard_form.system import Constraint
 
+NewColumn = Callable[[float, str, float], int]  # from a lower bound, a name and an upper bound
+
 
 class ConvexProgram(NamedTuple):
     """Minimise `cost` over the `columns`, which have names. All other columns are parameters."""
@@ -29,6 +32,7 @@ class ConvexProgram(NamedTuple):
     rows: list[Constraint]
     bounds: list[Constraint]
     cost: Polynomial
+    limits: tuple[float, ...] = ()  # by row, if any are known: on the size of its multiplier
 
     @classmethod
     def of(cls, form: StandardForm, follower: FollowerProblem) -> ConvexProgram:
@@ -46,24 +50,38 @@ class ConvexProgram(NamedTuple):
 class Conditions:
     """The multipliers of a program's rows and then of its bounds, and the equations that they satisfy."""
 
-    def __init__(self, program: ConvexProgram, new_column: Callable[[float, str], int], *, scaled: bool = True) -> None:
-        """`new_column` makes one with a lower bound and a name."""
+    def __init__(
+        self, program: ConvexProgram, new_column: NewColumn, *, scaled: bool = True, folded: bool = False
+    ) -> None:
+        """If `folded`, a lower bound of zero has no multiplier, and its variable's stationarity is an inequality."""
         self.program = program
-        self.rows = [*program.rows, *program.bounds]
+        floors = [folded and list(bound.body.values()) == [-1] for bound in program.bounds]
+        self._floored = {k for bound, floor in zip(program.bounds, floors) if floor for k in bound.body.columns}
+        self.rows = [*program.rows, *(bound for bound, floor in zip(program.bounds, floors) if not floor)]
         # The multipliers meet the other columns only in the pairs, so they can have units of their own:
         # those in which the cheapest cost and the dearest penalty are equally far from 1.
         self.cost_unit = math.sqrt(math.prod(spread(program.cost, program.columns))) if scaled else 1.0
         self.weights = [1 / centre(row.body, program.columns) if scaled else 1.0 for row in self.rows]
-        self.multipliers = [new_column(-math.inf if row.equal else 0.0, f"multiplier[{row.name}]") for row in self.rows]
+        self.multipliers = []
+        for row, weight, limit in zip(self.rows, self.weights, chain(program.limits, repeat(math.inf))):
+            most = limit / (weight * self.cost_unit)
+            self.multipliers.append(new_column(-most if row.equal else 0.0, f"multiplier[{row.name}]", most))
         self.stationarity = program.cost.times(1 / self.cost_unit).gradient(program.columns)
         for row, weight, multiplier in zip(self.rows, self.weights, self.multipliers):
-            for k, slope in row.body.gradient(program.columns).items():
-                self.stationarity.setdefault(k, Polynomial()).add(slope.product(Polynomial.of(multiplier, weight)))
+            for key, factor in row.body.items():
+                for k, other in (key, key[::-1]):
+                    if k in program.columns:
+                        self.stationarity.setdefault(k, Polynomial()).put(other, multiplier, factor * weight)
 
     @property
     def equations(self) -> list[Constraint]:
         names = self.program.columns
-        return [Constraint(body, True, f"stationarity[{names[k]}]") for k, body in self.stationarity.items()]
+        return [
+            Constraint(
+                body.times(-1) if k in self._floored else body, k not in self._floored, f"stationarity[{names[k]}]"
+            )
+            for k, body in self.stationarity.items()
+        ]
 
     def duals(self, form: StandardForm, follower: FollowerProblem) -> dict[int, Polynomial]:
         """By column: the derivative of the user's optimum by the right side of the user's row."""
@@ -80,7 +98,10 @@ class Conditions:
         columns = self.program.columns
         made = self.program.cost.within(columns).times(-1)
         for row, weight, multiplier in zip(self.rows, self.weights, self.multipliers):
-            made.add(row.body.without(columns).product(Polynomial.of(multiplier, weight * self.cost_unit)))
+            for (first, second), factor in row.body.items():
+                if first not in columns and second not in columns:
+                    assert first == ONE
+                    made.put(second, multiplier, factor * weight * self.cost_unit)
         return made
 
     @property

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, wraps
+from typing import Any, TypeVar
 
 import numpy as np
 
 from gbilevel._modeling.problem.algebra import Polynomial
 from gbilevel._modeling.standard_form import objectives
 from gbilevel._modeling.standard_form.objectives import Scaled
+
+Form = TypeVar("Form")
+T = TypeVar("T")
 
 
 @dataclass(eq=False)
@@ -28,6 +33,7 @@ class FollowerProblem:
     gridded: bool  # `cost` takes whole values only
     linear: bool  # neither its rows nor its cost have a product
     first_epigraph: int  # the column that its first square gets, if it needs one
+    found: dict[object, Any] = field(default_factory=dict, init=False)  # by `remembered` function
 
     @cached_property
     def members(self) -> set[int]:
@@ -89,3 +95,15 @@ class FollowerProblem:
 
     def tiers(self, integer: np.ndarray) -> list[Scaled]:
         return objectives.tiers(self.lifted_cost, self.gridded and not self.curvature, integer)
+
+
+def remembered(recognise: Callable[[Form, FollowerProblem], T]) -> Callable[[Form, FollowerProblem], T]:
+    """For structure that is needed both to choose a method and to build its model."""
+
+    @wraps(recognise)
+    def once(form: Form, follower: FollowerProblem) -> T:
+        if recognise not in follower.found:
+            follower.found[recognise] = recognise(form, follower)
+        return follower.found[recognise]
+
+    return once

@@ -48,6 +48,8 @@ class StandardForm(System):
         self.pessimistic = pessimistic
         self.as_stated = as_stated
         kept = problem.kept_rows | as_stated
+        if problem.dual_bound is not None:
+            kept = kept | problem.linked_rows
         presolved = Presolved(problem, pessimistic, kept, check)
         if not presolved.feasible:
             raise Infeasible
@@ -198,9 +200,17 @@ class StandardForm(System):
         """The columns in the leader's constraints, of any kind."""
         return self.problem.general_columns.union(np.flatnonzero(self.columns_in(~self.own)).tolist())
 
+    def constrains(self, follower: FollowerProblem) -> bool:
+        """Whether the follower's reply is in one of the leader's constraints."""
+        return not follower.members.isdisjoint(self._constrained)
+
+    @cached_property
+    def binary(self) -> np.ndarray:
+        return self.integer & (self.lower >= 0) & (self.upper <= 1)
+
     def stake(self, follower: FollowerProblem) -> float | None:
         """If the leader cares about a follower's reply only through its cost, the gain for a unit of that."""
-        if follower.duals or follower.members & self._constrained:
+        if follower.duals or self.constrains(follower):
             return None
         gain = self.goal.touching(follower.members)
         ratio = next((gain.get(key, 0.0) / factor for key, factor in follower.cost.items()), 0.0)

@@ -41,18 +41,18 @@ def tiers(body: Polynomial, gridded: bool, integer: np.ndarray) -> list[Scaled]:
 
 def spread(body: Polynomial, columns: Collection[int] | None = None) -> tuple[float, float]:
     """The finest and the largest weight of those columns. A cost that rides on a penalty counts on its own."""
-    weights = _weights(body, columns)
+    weights = np.array(_weights(body, columns))
     return min(part[part > 0].min() for part in map(abs, _parts(weights))), float(weights.max())
 
 
 def centre(body: Polynomial, columns: Collection[int] | None = None) -> float:
     """A power of two midway between the least and the largest weight of those columns."""
     weights = _weights(body, columns)
-    return power_of_two(math.sqrt(weights.min() * weights.max()))
+    return power_of_two(math.sqrt(min(weights) * max(weights)))
 
 
-def _weights(body: Polynomial, columns: Collection[int] | None) -> np.ndarray:
-    return np.array([weight for k, weight in body.weights().items() if columns is None or k in columns] or [1.0])
+def _weights(body: Polynomial, columns: Collection[int] | None) -> list[float]:
+    return [weight for k, weight in body.weights().items() if columns is None or k in columns] or [1.0]
 
 
 def _cleaned(coefficients: np.ndarray, units: np.ndarray) -> np.ndarray:

@@ -96,6 +96,16 @@ class System:
         linear = Polynomial.linear(self.matrix.indices[entries].tolist(), self.matrix.data[entries].tolist())
         return linear.add(self.products.get(r, Polynomial()))
 
+    def entries(self, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Of the linear terms in those rows and columns: their places among both, and their values."""
+        starts = self.matrix.indptr[rows]
+        counts = self.matrix.indptr[rows + 1] - starts
+        at = np.arange(counts.sum()) + np.repeat(starts - counts.cumsum() + counts, counts)
+        places = np.full(self.size, -1)
+        places[columns] = np.arange(len(columns))
+        found = places[self.matrix.indices[at]]
+        return np.repeat(np.arange(len(rows)), counts)[found >= 0], found[found >= 0], self.matrix.data[at][found >= 0]
+
     def rows_with(self, columns: np.ndarray) -> np.ndarray:
         """Flags the rows in which a flagged column occurs."""
         found = self.sizes @ columns.astype(float) > 0
@@ -138,7 +148,10 @@ class System:
             place: self.products[r].renumbered(numbers) for place, r in enumerate(rows.tolist()) if r in self.products
         }
         bounds = (self.lower[columns], self.upper[columns], self.integer[columns])
-        return System(*bounds, self.matrix[rows][:, columns], products, self.side[rows], self.equal[rows])
+        at_rows, at_columns, values = self.entries(rows, columns)
+        starts = np.searchsorted(at_rows, np.arange(len(rows) + 1))
+        matrix = sparse.csr_array((values, at_columns, starts), (len(rows), len(columns)))
+        return System(*bounds, matrix, products, self.side[rows], self.equal[rows])
 
     def extended(self, rows: Sequence[Constraint], lower: Sequence[float] = ()) -> System:
         """With further rows, and further continuous columns that have only these `lower` bounds."""
