@@ -123,7 +123,8 @@ class Clock:
             before = self._deadline, self._grace, self._ends_phase
             self._deadline = deadline
             self._grace = grace
-            self._ends_phase = ends or self._ends_phase
+            outer = self._ends_phase
+            self._ends_phase = (lambda: ends() or outer()) if ends and outer else ends or outer
             self._signal()
         try:
             yield

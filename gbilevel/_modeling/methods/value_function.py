@@ -14,12 +14,14 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from gurobipy import GRB
 
 from gbilevel._engine.callbacks import Node, Point
 from gbilevel._engine.rows import Row, row
+from gbilevel._engine.run import Run
 from gbilevel._errors import LicenceError, NumericalTrouble, shown
 from gbilevel._modeling.cuts.digits import Digits
 from gbilevel._modeling.cuts.disjunctions import Disjunction, add_disjunctions, other_values
@@ -39,7 +41,8 @@ from gbilevel._modeling.standard_form.unproven import leave_unbounded
 
 _MOST_OPEN_ROUNDS = 100  # where there are infinitely many plans
 _POINTS_A_ROUND = 10
-_PLAIN_SECONDS = 0.7
+_PLAIN_SECONDS = 4.0
+_TRIAL = 0.2  # of them, before the pace counts
 _LEARNING_SECONDS = 1.8
 _WORTH_A_CUT = 0.001  # of the cost, as the excess at a node
 _FIRST_PATIENCE = 20  # candidates before samples are considered
@@ -72,13 +75,24 @@ def _solve(task: Task) -> None:
     clock = task.run.clock
     if not has_whole_steps(task.form) or task.run.settings.hooked or recognise(task.form):
         return _play(task, [])
-    with clock.phase(_PLAIN_SECONDS):
+    with clock.phase(_PLAIN_SECONDS, partial(_is_slow, task.run, clock.elapsed)):
         return _play(task, [])
     steps = Steps(task.evaluator.followers[0])
     steps.add_singles()
     with suppress(LicenceError), clock.phase(_LEARNING_SECONDS):
         learn_steps(task, steps)
     _play(task, list(steps.known.values()))
+
+
+def _is_slow(run: Run, began: float) -> bool:
+    """At the pace at which its bound has moved towards the incumbent, the search would outlast its plain seconds."""
+    tracker = run.tracker
+    share = (run.clock.elapsed - began) / _PLAIN_SECONDS
+    first = next((step.bound for step in tracker.trace if step.bound is not None), None)
+    now = tracker.snapshot()
+    if share < _TRIAL or first is None or now.bound is None or now.objective is None:
+        return share >= _TRIAL
+    return abs(now.bound - first) < share * abs(now.objective - first)
 
 
 def _play(task: Task, steps: list[Disjunction]) -> None:

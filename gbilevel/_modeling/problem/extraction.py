@@ -107,10 +107,11 @@ def polynomial(expression: object) -> Polynomial:
 
 
 def expression(body: Polynomial, variables: Sequence[gp.Var]) -> gp.LinExpr | gp.QuadExpr:
-    linear = {second: factor for (first, second), factor in body.items() if first == ONE != second}
-    made = gp.LinExpr(list(linear.values()), [variables[k] for k in linear])
-    made.addConstant(body.constant)
-    if not (products := body.products):
+    linear = [(factor, variables[second]) for (first, second), factor in body.items() if first == ONE != second]
+    made = gp.LinExpr(linear)
+    if constant := body.constant:
+        made.addConstant(constant)
+    if len(linear) + bool(constant) == len(body) or not (products := body.products):
         return made
     curved = gp.QuadExpr(made)
     firsts, seconds = ([variables[key[k]] for key in products] for k in (0, 1))

@@ -96,10 +96,10 @@ class Builder:
 
     def linearised(self, body: Polynomial) -> Polynomial:
         """With columns in place of each product that has a binary, or an integer with `digits`."""
-        if not (products := body.products):
+        if not body or max(body)[0] == ONE:
             return body
         made = body.where(lambda first, _: first == ONE)
-        for key, factor in products.items():
+        for key, factor in body.products.items():
             first, second = sorted(key, key=lambda k: (not self._binary(k), k not in self.digits))
             if self._binary(first):
                 made.put(ONE, self._product(first, second), factor)

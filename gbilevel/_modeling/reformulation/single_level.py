@@ -45,7 +45,8 @@ class SingleLevel(Builder):
         made = Conditions(program, self.column, scaled=not stated, folded=folded and not stated)
         self.has_multipliers = True
         rows = made.equations
-        if not program.limits or math.inf in program.limits:
+        in_products = any(row.body.columns - program.columns.keys() for row in program.rows)
+        if (not folded or in_products) and (not program.limits or math.inf in program.limits):
             self.propagate(rows)
         for row in rows:
             self.state(row)

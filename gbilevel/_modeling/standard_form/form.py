@@ -187,7 +187,8 @@ class StandardForm(System):
         return self.problem.columns[k]
 
     def constraint(self, r: int) -> Constraint:
-        body = self.body(r).plus(-float(self.side[r]))
+        body = self.body(r)
+        body.put(ONE, ONE, -float(self.side[r]))
         return Constraint(body, bool(self.equal[r]), self.problem.rows[self.origin[r]])
 
     def gap(self, value: float) -> float:

@@ -94,7 +94,7 @@ class System:
         """A row's left side."""
         entries = slice(self.matrix.indptr[r], self.matrix.indptr[r + 1])
         linear = Polynomial.linear(self.matrix.indices[entries].tolist(), self.matrix.data[entries].tolist())
-        return linear.add(self.products.get(r, Polynomial()))
+        return linear.add(self.products[r]) if r in self.products else linear
 
     def entries(self, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Of the linear terms in those rows and columns: their places among both, and their values."""

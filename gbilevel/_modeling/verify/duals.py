@@ -46,7 +46,9 @@ def find_duals(inspection: Inspection, role: Role, run: Run, given: Mapping[int,
     balance.data *= weights[balance.indices]
     pulls = abs(balance)
     # The rounding of a slope moves a curved variable by so much, however tiny a bound beside it may be.
-    bend = np.array([abs(role.objective.products.get((k, k), np.inf)) for k in range(len(point))])
+    bend = np.full(len(point), np.inf)
+    for (first, second), factor in role.objective.products.items():
+        bend[first] = abs(factor) if first == second else bend[first]
     blur = tolerances.LINEAR_PRECISION * sizes / bend
     near = (2 * inspection.tolerance + abs(inspection.jacobian) @ blur)[rows]
     least = np.where((inspection.activity - problem.row_lower)[rows] <= near, -np.inf, 0.0)

@@ -22,6 +22,7 @@ _COARSE = (3_000_000, 40_000_000, 400_000_000)  # cells
 _CELLS_A_NODE = 10_000  # which take about as long
 _LEAST_NODES = 1000
 _MOST_NODES = 300_000
+_FINE = 0.05  # of the mean weight: with a step up to this, a coarse table is nearly as good as an exact one
 _FIRST_GAP = 4
 _FIRST_ROOM = 8  # of the heaviest items
 _MOST_CELLS = 200_000_000_000  # that are not kept; it takes a few minutes
@@ -59,9 +60,12 @@ class _Search:
             self._exact_tables()
         self._coarse_tables(math.inf)
 
-    def _coarse_tables(self, most_cells: float) -> None:
+    def _coarse_tables(self, most_cells: float, most_step: float = math.inf) -> None:
         while self._coarse and self._coarse[0] <= most_cells and not self.done:
-            table = Table.coarse(self.sack, self.record, self._coarse.pop(0))
+            table = Table.coarse(self.sack, self.record, self._coarse[0])
+            if table.weight_step > most_step:
+                return
+            self._coarse.pop(0)
             table.fill(self.run)
             self._explore(table, math.inf)
 
@@ -79,7 +83,7 @@ class _Search:
             beyond = min(lowest + gap, self.record)
             table = Table(sack, self.record, critical.windows(beyond - 1, room))
             last = beyond == self.record and room >= sack.capacity
-            self._coarse_tables(table.size / 10)
+            self._coarse_tables(2 * table.size, _FINE * sum(sack.weights) / len(sack.weights))
             if table.bytes <= _MOST_BYTES and not self.done:
                 table.fill(self.run)
                 self._explore(table, beyond, _MOST_NODES if last else _LEAST_NODES)
