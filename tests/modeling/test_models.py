@@ -28,6 +28,15 @@ def test_integer_models_match_enumeration(stance, coupling, seeds):
             )
 
 
+@pytest.mark.parametrize("stance", STANCES)
+def test_improving_steps_of_general_integers_match_enumeration(stance, seeds, monkeypatch):
+    monkeypatch.setattr("gbilevel._modeling.methods.steps._PLAIN_SECONDS", 0)
+    for seed in seeds(60):
+        spec = random_model(seed, seed % 2)
+        with built(spec) as model:
+            assert_solves(model, stance, enumerate_model(spec, stance))
+
+
 @pytest.mark.parametrize(("stance", "coupling"), [("optimistic", False), ("pessimistic", False), ("pessimistic", True)])
 def test_continuous_followers_match_vertex_enumeration(stance, coupling, seeds):
     for seed in seeds(50):

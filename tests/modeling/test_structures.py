@@ -13,7 +13,7 @@ import gbilevel
 from gbilevel._engine.graphs import components
 from gbilevel._modeling import methods, racing, scouting
 from gbilevel._modeling.lower_level.screening import Screen
-from gbilevel._modeling.methods import branching, value_function
+from gbilevel._modeling.methods import branching, steps
 from gbilevel._modeling.reformulation.networks import network_of
 from gbilevel._modeling.standard_form.blocks import all_blocks
 from gbilevel._modeling.standard_form.form import StandardForm
@@ -42,7 +42,7 @@ def solved(family, seed, **options):
 
 @pytest.mark.parametrize("family", WAYS)
 def test_each_method_has_the_optimum(family, seeds, monkeypatch):
-    monkeypatch.setattr(value_function, "_PLAIN_SECONDS", 0)  # so that improving steps are used at once
+    monkeypatch.setattr(steps, "_PLAIN_SECONDS", 0)  # so that improving steps are used at once
     proving = set()
     for seed in seeds(8):
         for method in ("auto", *WAYS[family]):
@@ -53,7 +53,7 @@ def test_each_method_has_the_optimum(family, seeds, monkeypatch):
 
 
 def test_steps_are_learnt_and_cuts_are_added_at_nodes(monkeypatch):
-    monkeypatch.setattr(value_function, "_PLAIN_SECONDS", 0)
+    monkeypatch.setattr(steps, "_PLAIN_SECONDS", 0)
     assert any(solved("binary_program", seed).statistics.cuts.get("step") for seed in range(30))
     assert any(solved("packing", seed).statistics.cuts.get("packing") for seed in range(30))
 

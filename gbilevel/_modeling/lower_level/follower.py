@@ -134,9 +134,9 @@ class Follower:
         point, saving, _ = maximise(self._mixed_integer, self._lifted_saving, region, slack, judge=judge)
         return Reply(point, -saving)
 
-    def plainest(self, region: Region, cost: float, weights: np.ndarray) -> np.ndarray | None:
+    def plainest(self, plan: np.ndarray, cost: float, weights: np.ndarray) -> np.ndarray | None:
         """A reply of little weight, and at most this whole cost. None does not prove that there is none."""
-        region = region._replace(side=self.ties(Reply(region.lower, cost)).side)
+        region = self.ties(Reply(self.region(plan).lower, cost))
         with suppress(NumericalTrouble):
             if (values := self._mixed_integer.solve(Objective(-weights, 0.0, True), region).point) is not None:
                 point = self.system.rounded(values)

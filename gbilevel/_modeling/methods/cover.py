@@ -77,8 +77,7 @@ class _Covers:
             ties = (1 + self._random.random(len(found.items))) / (10 * len(found.items))
             weights = np.bincount(found.items, (off[found.switches] + ties) / form.upper[found.items], form.size)
             cost = math.floor(self.tracker.cutoff / found.stake)
-            region = self.follower.region(1.0 * (off[form.linking] > _OFF))
-            reply = self.follower.plainest(region, cost, weights[self.follower.columns])
+            reply = self.follower.plainest(1.0 * (off[form.linking] > _OFF), cost, weights[self.follower.columns])
             if reply is None:
                 return
             used = reply[np.searchsorted(self.follower.columns, found.items)] > 0

@@ -14,14 +14,12 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from functools import partial
 
 import numpy as np
 from gurobipy import GRB
 
 from gbilevel._engine.callbacks import Node, Point
 from gbilevel._engine.rows import Row, row
-from gbilevel._engine.run import Run
 from gbilevel._errors import LicenceError, NumericalTrouble, shown
 from gbilevel._modeling.cuts.digits import Digits
 from gbilevel._modeling.cuts.disjunctions import Disjunction, add_disjunctions, other_values
@@ -29,11 +27,11 @@ from gbilevel._modeling.cuts.interdiction import recognise
 from gbilevel._modeling.cuts.packing import Packer
 from gbilevel._modeling.cuts.ranges import Ranges
 from gbilevel._modeling.cuts.samples import Samples, covering
-from gbilevel._modeling.cuts.steps import Steps, has_whole_steps
+from gbilevel._modeling.cuts.steps import has_whole_steps
 from gbilevel._modeling.lower_level.evaluator import Answer
 from gbilevel._modeling.methods.base import Method, Task, contested_general, continuous_linking, has_integers
 from gbilevel._modeling.methods.master import Master, new_master
-from gbilevel._modeling.methods.steps import learn_steps
+from gbilevel._modeling.methods.steps import learnt_steps, while_it_keeps_pace
 from gbilevel._modeling.problem.algebra import Polynomial
 from gbilevel._modeling.reformulation.builder import as_row
 from gbilevel._modeling.standard_form.form import StandardForm
@@ -41,9 +39,6 @@ from gbilevel._modeling.standard_form.unproven import leave_unbounded
 
 _MOST_OPEN_ROUNDS = 100  # where there are infinitely many plans
 _POINTS_A_ROUND = 10
-_PLAIN_SECONDS = 4.0
-_TRIAL = 0.2  # of them, before the pace counts
-_LEARNING_SECONDS = 1.8
 _WORTH_A_CUT = 0.001  # of the cost, as the excess at a node
 _FIRST_PATIENCE = 20  # candidates before samples are considered
 _REMEMBERED = 1000  # candidates, among which samples are chosen
@@ -72,27 +67,11 @@ class _Restart(Exception):
 
 def _solve(task: Task) -> None:
     """Improving steps make every master larger, so they are only for a search that is not over soon."""
-    clock = task.run.clock
     if not has_whole_steps(task.form) or task.run.settings.hooked or recognise(task.form):
         return _play(task, [])
-    with clock.phase(_PLAIN_SECONDS, partial(_is_slow, task.run, clock.elapsed)):
+    with while_it_keeps_pace(task):
         return _play(task, [])
-    steps = Steps(task.evaluator.followers[0])
-    steps.add_singles()
-    with suppress(LicenceError), clock.phase(_LEARNING_SECONDS):
-        learn_steps(task, steps)
-    _play(task, list(steps.known.values()))
-
-
-def _is_slow(run: Run, began: float) -> bool:
-    """At the pace at which its bound has moved towards the incumbent, the search would outlast its plain seconds."""
-    tracker = run.tracker
-    share = (run.clock.elapsed - began) / _PLAIN_SECONDS
-    first = next((step.bound for step in tracker.trace if step.bound is not None), None)
-    now = tracker.snapshot()
-    if share < _TRIAL or first is None or now.bound is None or now.objective is None:
-        return share >= _TRIAL
-    return abs(now.bound - first) < share * abs(now.objective - first)
+    _play(task, learnt_steps(task))
 
 
 def _play(task: Task, steps: list[Disjunction]) -> None:

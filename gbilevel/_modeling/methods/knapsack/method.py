@@ -22,7 +22,7 @@ _COARSE = (3_000_000, 40_000_000, 400_000_000)  # cells
 _CELLS_A_NODE = 10_000  # which take about as long
 _LEAST_NODES = 1000
 _MOST_NODES = 300_000
-_FINE = 0.05  # of the mean weight: with a step up to this, a coarse table is nearly as good as an exact one
+_FINE = 0.15  # of the mean weight: with a step up to this, a coarse table is nearly as good as an exact one
 _FIRST_GAP = 4
 _FIRST_ROOM = 8  # of the heaviest items
 _MOST_CELLS = 200_000_000_000  # that are not kept; it takes a few minutes
@@ -83,8 +83,7 @@ class _Search:
             beyond = min(lowest + gap, self.record)
             table = Table(sack, self.record, critical.windows(beyond - 1, room))
             last = beyond == self.record and room >= sack.capacity
-            self._coarse_tables(2 * table.size, _FINE * sum(sack.weights) / len(sack.weights))
-            if table.bytes <= _MOST_BYTES and not self.done:
+            if table.bytes <= _MOST_BYTES:
                 table.fill(self.run)
                 self._explore(table, beyond, _MOST_NODES if last else _LEAST_NODES)
             if last or self.done:
@@ -92,7 +91,8 @@ class _Search:
             room = 2 * room + 1
             gap *= 4
             table = Table(sack, self.record, critical.windows(self.record - 1, room))
-            if table.size > _MOST_CELLS:
+            self._coarse_tables(table.size / 4, _FINE * sum(sack.weights) / len(sack.weights))
+            if table.size > _MOST_CELLS or self.done:
                 return
             table.fill(self.run, keep=False)
             self._raise_floor(table.root)
