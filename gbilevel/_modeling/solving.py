@@ -13,9 +13,9 @@ import numpy as np
 
 from gbilevel._engine.clock import Clock, Stopped
 from gbilevel._engine.parameters import with_params
-from gbilevel._engine.run import Run, Settings
+from gbilevel._engine.run import FAILURES, Run, Settings
 from gbilevel._engine.tracker import Scale
-from gbilevel._errors import InputError, SolverError, shown
+from gbilevel._errors import InputError, shown
 from gbilevel._modeling import first_plans, tolerances
 from gbilevel._modeling.lower_level.evaluator import Evaluator
 from gbilevel._modeling.methods import METHODS, methods_for
@@ -31,7 +31,6 @@ from gbilevel._result import FrozenDict, Status, listed, tidy
 # Parameters in the leader's money, which a master problem has in a unit of its own.
 _VALUES = ("Cutoff", "BestObjStop", "BestBdStop")
 _DIFFERENCES = ("MIPGapAbs",)
-_FAILURES = (SolverError, gp.GurobiError, MemoryError)
 
 
 def solve_model(
@@ -105,7 +104,7 @@ class _Solve:
             self.evaluator = Evaluator(form, run, models, self.owner)
             try:
                 self._search(self.evaluator)
-            except _FAILURES as error:
+            except FAILURES as error:
                 if tracker.best is None:
                     raise
                 tracker.leave_open(tracker.bound, f"The search ended early: {str(error) or 'the memory ran out'}")
@@ -117,11 +116,11 @@ class _Solve:
         run = self.run
         run.settings = self.settings
         form = evaluator.form
-        methods = methods_for(form, self.method, run.settings.hooked)
-        first = next(methods)
-        unproven.check_ranges(form, run, mild=form.nonlinear)
         with run.clock.grace(0.3), run.new_model("blank") as blank, with_params(blank, run.settings.params):
             pass  # now the environment's parameters are known, and the user's are checked
+        methods = methods_for(form, self.method, run.settings.hooked, run.master_params)
+        first = next(methods)
+        unproven.check_ranges(form, run, mild=form.nonlinear)
         if run.settings.params and not first.has_master:
             run.tracker.note("The Gurobi parameters had no effect: they are for a master problem, and none was solved.")
         run.settings = dataclasses.replace(run.settings, params=_in_our_unit(run.master_params, form.scale))
@@ -161,7 +160,7 @@ class _Solve:
         except Stopped:
             run.stopped = True
             reason = "there was no time left"
-        except _FAILURES as error:
+        except FAILURES as error:
             reason = str(error).rstrip(".")
         if run.tracker.proven:
             run.tracker.leave_open(math.inf, f"The search ended, but the reply could not be confirmed: {reason}.")
@@ -209,7 +208,7 @@ def _in_our_unit(params: dict[str, Any], scale: Scale) -> dict[str, Any]:
 def _blame_followers(evaluator: Evaluator) -> None:
     form = evaluator.form
     for follower in evaluator.followers:
-        with suppress(Stopped, *_FAILURES):
+        with suppress(Stopped, *FAILURES):
             if len(columns := follower.endless_gain()):
                 whose = (
                     "The follower's problem"

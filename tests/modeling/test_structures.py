@@ -205,3 +205,60 @@ def test_a_solution_that_waits_is_not_lost_at_a_limit(monkeypatch):
     monkeypatch.setattr(branching, "_FIRST_SECONDS", math.inf)
     monkeypatch.setattr(branching._Tree, "_review", interrupted)
     assert gbilevel.solve(PRICED["tolls"](Dice(1))[0]).objective is not None
+
+
+def parallel_roads(lengths):
+    model = gbilevel.BilevelModel()
+    flow = model.follower.addVars(len(lengths))
+    model.follower.addConstr(flow.sum() == 1)
+    return model, flow, flow.prod(dict(enumerate(lengths)))
+
+
+@pytest.mark.parametrize("method", ["auto", "kkt", "strong-duality", "dualisation"])
+def test_a_quadratic_budget_is_not_read_as_its_linear_part(method):
+    model, flow, length = parallel_roads([1, 2, 7, 9])
+    shut = model.leader.addVars(3, vtype="B")
+    model.leader.addConstr(shut.sum() - shut[0] * shut[1] <= 1)
+    model.follower.addConstrs(flow[k] <= 1 - shut[k] for k in shut)
+    model.follower.setObjective(length)
+    model.leader.setObjective(length, GRB.MAXIMIZE)
+    assert gbilevel.solve(model, method=method).objective == pytest.approx(7)
+
+
+@pytest.mark.parametrize("method", ["kkt", "strong-duality", "dualisation"])
+def test_a_path_that_no_plan_changes(method):
+    model, _, length = parallel_roads([3, 2, 7])
+    model.leader.addConstr((spare := model.leader.addVars(2, vtype="B")).sum() <= 1)
+    model.follower.setObjective(length)
+    model.leader.setObjective(length + spare.sum(), GRB.MAXIMIZE)
+    assert gbilevel.solve(model, method=method).objective == pytest.approx(3)
+
+
+@pytest.mark.parametrize("method", ["auto", "strong-duality"])
+def test_a_separator_may_split_a_flow(method):
+    model, flow, length = parallel_roads([1, 10])
+    toll = model.leader.addVar(ub=50)
+    model.follower.setObjective(length + toll * flow[0])
+    model.leader.setObjective(toll * flow[0], GRB.MAXIMIZE)
+    halved = gbilevel.solve(
+        model, method=method, separators=lambda point: [flow[0] <= 0.5] * (point.value(flow[0]) > 0.501)
+    )
+    assert (halved.status, halved.objective) == ("optimal", pytest.approx(4.5))
+
+
+def test_a_free_round_trip_on_a_shared_capacity_is_a_vertex():
+    model = gbilevel.BilevelModel()
+    toll, (go, back, stay) = model.leader.addVar(ub=3), model.follower.addVars(3, ub=1).values()
+    model.follower.addConstr(go - back + stay == 0)
+    model.follower.addConstr(back - go - stay <= 0)
+    model.follower.addConstr(go + back <= 1)
+    model.follower.setObjective((1 + toll) * go - back + stay)
+    model.leader.setObjective(8 * go, GRB.MAXIMIZE)
+    assert gbilevel.solve(model).objective == pytest.approx(4)
+
+
+@pytest.mark.parametrize("family", ["cliques", "knockouts"])
+def test_a_cutoff_goes_to_a_master_in_the_leaders_money(family):
+    best = optimum(family, 1, "optimistic")
+    result = solved(family, 1, params={"Cutoff": best - 1})
+    assert result.objective == pytest.approx(best) and result.method not in ("cover", "support")

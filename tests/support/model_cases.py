@@ -11,7 +11,7 @@ from model_oracle import Model, ModelOracle, Variable, at
 import gbilevel
 
 TROUBLES = ("plain", "big-m", "penalty", "rescaled", "fixed", "unbounded", "several")
-WAYS = ("twinned", "adversaries", "sampling", "kkt", "strong-duality", "dualisation", "support", "enumeration")
+WAYS = ("twinned", "adversaries", "sampling", "kkt", "strong-duality", "dualisation", "enumeration")
 
 
 def base_model(rng, stance):

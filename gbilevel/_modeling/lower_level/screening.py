@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from gbilevel._modeling import tolerances
-from gbilevel._modeling.lower_level.flips import Flips
+from gbilevel._modeling.standard_form.flips import Flips
 
 _MOST_COLUMNS = 1500  # the algebra is dense
 _MARGIN = 0.01  # of a column's range

@@ -1,8 +1,8 @@
-"""The methods for general models. Each file says what it takes; `auto` is the first that takes and suits a model."""
+"""The methods for general models. Each file says what it takes; `auto` is the first that excels, or else suits."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import cache
 
 from gbilevel._errors import InputError
@@ -12,6 +12,7 @@ from gbilevel._modeling.methods.knapsack import method as knapsack
 from gbilevel._modeling.standard_form.form import StandardForm
 
 METHODS: dict[str, Method] = {}
+_LIMITS = ("Cutoff", "BestObjStop", "BestBdStop", "NodeLimit", "SolutionLimit", "IterationLimit", "WorkLimit")
 
 
 def register(method: Method) -> None:
@@ -26,12 +27,14 @@ for _method in (
     register(_method)
 
 
-def methods_for(form: StandardForm, name: str, hooked: bool) -> Iterator[Method]:
+def methods_for(form: StandardForm, name: str, hooked: bool, params: Collection[str] = ()) -> Iterator[Method]:
     """The method of that name; or else all that take the model, the best first. It yields one, or refuses."""
 
     def objection(method: Method) -> str | None:
         if hooked and not method.takes_hooks:
             return "it cannot take account of separators and callbacks"
+        if not method.takes_limits and (limits := [name for name in params if name in _LIMITS]):
+            return f"it cannot take account of {limits[0]}"
         return method.objection(form)
 
     if name in METHODS:
@@ -39,11 +42,14 @@ def methods_for(form: StandardForm, name: str, hooked: bool) -> Iterator[Method]
             raise InputError(f"method: {name} cannot solve this model, as {reason}")
         yield METHODS[name]
         return
+    takes = cache(lambda method: objection(method) is None)
+    ranks: list[Callable[[Method], object]] = [
+        lambda method: method.excels and not hooked and takes(method) and method.suits(form) and method.excels(form),
+        lambda method: takes(method) and method.suits(form),
+        takes,
+    ]
     waiting = dict(METHODS)
-    takes = cache(lambda name: objection(METHODS[name]) is None)
-    for turn in range(3):
-        for method in [method for method in waiting.values() if turn or method.excels]:
-            if takes(method.name) and (turn == 2 or method.suits(form)) and (turn or method.excels(form)):  # type: ignore[misc]
-                yield waiting.pop(method.name)
+    for has_rank in ranks:
+        yield from (waiting.pop(method.name) for method in list(waiting.values()) if has_rank(method))
     if len(waiting) == len(METHODS):
         raise InputError(objection(value_function.SAMPLING))  # it is the most general

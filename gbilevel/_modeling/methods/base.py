@@ -34,6 +34,7 @@ class Method(NamedTuple):
     solve: Callable[[Task], None]
     has_master: bool = True
     takes_hooks: bool = True
+    takes_limits: bool = True  # Gurobi parameters that end a master's search, such as Cutoff and NodeLimit
     suits: Callable[[StandardForm], bool] = lambda form: True  # else `auto` prefers a later method that takes the model
     excels: Callable[[StandardForm], bool] | None = None  # then, if it suits, it goes before the others
     races: bool = False  # it may get turns beside a method that is slow

@@ -106,4 +106,4 @@ def _solve(task: Task) -> None:
             return task.run.tracker.tighten(-math.inf if status == GRB.INFEASIBLE else math.inf)
 
 
-METHOD = Method("cover", _objection, _solve, takes_hooks=False, races=True, suits=_suits)
+METHOD = Method("cover", _objection, _solve, takes_hooks=False, takes_limits=False, races=True, suits=_suits)

@@ -41,7 +41,8 @@ def _reformulate(single: SingleLevel) -> None:
     form = single.form
     blocks = all_blocks(form)
     priced = [block for block in blocks if not _has_binary_prices(form, block)]
-    add_purchases(single, form, [one for block in priced for one in purchases(form, block) or ()])
+    if (run := single.program.run) and not run.settings.hooked:  # a user's further rows might cut the vertices off
+        add_purchases(single, form, [one for block in priced for one in purchases(form, block) or ()], run)
     for follower in blocks:
         # A limit on a quadratic cost would leave its variables the square root of the tolerance.
         made = single.add_follower(follower, paired=bool(follower.curvature))

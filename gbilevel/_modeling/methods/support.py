@@ -17,9 +17,10 @@ import numpy as np
 from gurobipy import GRB
 
 from gbilevel._modeling import tolerances
-from gbilevel._modeling.lower_level.flips import FlipProgram, Flips
+from gbilevel._modeling.lower_level.flip_program import FlipProgram
 from gbilevel._modeling.lower_level.screening import Screen, can_screen
 from gbilevel._modeling.methods.base import Method, Task, has_integers
+from gbilevel._modeling.standard_form.flips import Flips
 from gbilevel._modeling.standard_form.form import StandardForm
 
 _BATCH = 1000  # plans that are screened together
@@ -156,6 +157,6 @@ def _solve(task: Task) -> None:
 
 
 METHOD = Method(
-    "support", _objection, _solve, has_master=False, takes_hooks=False, races=True,
+    "support", _objection, _solve, has_master=False, takes_hooks=False, takes_limits=False, races=True,
     suits=lambda form: Flips(form).most <= _MOST_FLIPS,
 )  # fmt: skip

@@ -30,6 +30,7 @@ class Network:
         self.follower = follower
         self.units = form.units[follower.columns]
         self.valid = False
+        self._may_circle = False  # half a shared capacity each way may be optimal too, and is a vertex
         if follower.discrete or follower.curvature or form.quadratic[follower.rows].any():
             return
         self.rows, self.arcs, values = form.entries(follower.rows, follower.columns)
@@ -81,6 +82,7 @@ class Network:
         entries = np.flatnonzero(pairs[self.rows])
         one, other = self.arcs[entries[np.argsort(self.rows[entries], kind="stable")]].reshape(-1, 2).T
         both = np.r_[one, other]
+        self._may_circle = bool((self.cheapest[one] + self.cheapest[other] <= 0).any())
         held_up = self.arcs[~self.nodes[self.rows] & (self._signs < 0)]
         return bool(
             (self.tails[one] == self.heads[other]).all()
@@ -140,7 +142,7 @@ class Network:
         """Where no plan changes the rows, every vertex is a whole multiple of this; 0 if there is no such amount."""
         form = self.form
         follower = self.follower
-        if len(self._linked) or np.isinf(form.lower[follower.columns]).any():
+        if len(self._linked) or self._may_circle or np.isinf(form.lower[follower.columns]).any():
             return 0.0
         ends = np.array([form.lower, form.upper])[:, follower.columns] * self.units
         return common_unit(np.r_[form.side[follower.rows] / self.sizes, ends[np.isfinite(ends)]])

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gbilevel._modeling import tolerances
-from gbilevel._modeling.lower_level.flips import Flips
 from gbilevel._modeling.reformulation.networks import Network, network_of
+from gbilevel._modeling.standard_form.flips import Flips
 from gbilevel._modeling.standard_form.followers import FollowerProblem, remembered
 from gbilevel._modeling.standard_form.form import StandardForm
 

@@ -55,20 +55,19 @@ def purchases(form: StandardForm, block: FollowerProblem) -> list[Purchase] | No
     return found
 
 
-def add_purchases(single: Builder, form: StandardForm, bought: Sequence[Purchase]) -> None:
+def add_purchases(single: Builder, form: StandardForm, bought: Sequence[Purchase], run: Run) -> None:
     """A binary for each column, through which its products are then stated."""
-    run = single.program.run
-    ceilings = list(_ceilings(form, bought, run)) if run and bought else [math.inf] * len(bought)
+    ceilings = list(_ceilings(form, bought, run)) if bought else []
     for price in _lowerable(form, bought):
         most = max(form.least[price], *(top for one, top in zip(bought, ceilings) if one.price == price))
         single.limit(price, most)
     switches: dict[int, int] = {}
     for one, ceiling in zip(bought, ceilings):
         if one.column not in switches:
-            switches[one.column] = single.switch(f"used[{form.name(one.column)}]")
+            switches[one.column] = single.switch()
             single.digits[one.column] = Polynomial.of(switches[one.column], one.amount)
             tie = single.digits[one.column].plus(Polynomial.of(one.column), -1)
-            single.state(Constraint(tie, True, f"whole[{form.name(one.column)}]"))
+            single.state(Constraint(tie, equal=True))
         single.most_when[switches[one.column], one.price] = ceiling
 
 

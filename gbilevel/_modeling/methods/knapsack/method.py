@@ -83,7 +83,7 @@ class _Search:
             beyond = min(lowest + gap, self.record)
             table = Table(sack, self.record, critical.windows(beyond - 1, room))
             last = beyond == self.record and room >= sack.capacity
-            if table.bytes <= _MOST_BYTES:
+            if table.bytes() <= _MOST_BYTES:
                 table.fill(self.run)
                 self._explore(table, beyond, _MOST_NODES if last else _LEAST_NODES)
             if last or self.done:
@@ -92,7 +92,8 @@ class _Search:
             gap *= 4
             table = Table(sack, self.record, critical.windows(self.record - 1, room))
             self._coarse_tables(table.size / 4, _FINE * sum(sack.weights) / len(sack.weights))
-            if table.size > _MOST_CELLS or self.done:
+            self._coarse_tables(table.size / 20)
+            if table.size > _MOST_CELLS or table.bytes(keep=False) > _MOST_BYTES or self.done:
                 return
             table.fill(self.run, keep=False)
             self._raise_floor(table.root)

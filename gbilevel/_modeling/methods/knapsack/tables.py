@@ -33,7 +33,8 @@ class Table:
         self.price_step, self.weight_step = steps
         ends = np.c_[windows.budget // self.price_step, windows.capacity // self.weight_step]
         self._ends: list[list[int]] = ends.tolist()
-        self.size = int((np.maximum(np.diff(ends)[:, ::2] + 1, 0)).prod(axis=1).sum())
+        self._sizes = np.maximum(np.diff(ends)[:, ::2] + 1, 0).prod(axis=1)
+        self.size = int(self._sizes.sum())
         self._kind = np.uint16 if cap + max(sack.profits, default=0) < 2**16 else np.uint32
         self._cells: list[np.ndarray] = []
 
@@ -47,12 +48,11 @@ class Table:
         everything = Windows(*(np.tile((0, top), (stages, 1)) for top in (sack.budget, sack.capacity)))
         return cls(sack, cap, everything, (price_step, weight_step))
 
-    @property
-    def bytes(self) -> int:
-        return self.size * np.dtype(self._kind).itemsize
+    def bytes(self, *, keep: bool = True) -> int:
+        return (self.size if keep else 2 * int(self._sizes.max())) * np.dtype(self._kind).itemsize
 
     def fill(self, run: Run, *, keep: bool = True) -> None:
-        """Without `keep`, only the first stage is left, which takes next to no memory."""
+        """Without `keep`, only the first stage is left, and two take memory."""
         sack = self.sack
         shapes = [(max(high - low + 1, 0), max(most - least + 1, 0)) for low, high, least, most in self._ends]
         turns = np.zeros((2, max(map(math.prod, shapes)) * (not keep)), self._kind)
@@ -62,13 +62,13 @@ class Table:
         ]
         self._cells[-1][:] = 0
         for i in reversed(range(len(sack.profits))):
-            run.clock.check()
             low, _, least, _ = self._ends[i]
             weight = -(-sack.weights[i] // self.weight_step)
             price = sack.prices[i] // self.price_step
             short = min(weight, least)  # columns before the window that taking the item leads to
             height = max(_BLOCK // max(shapes[i][1], 1), 1)
             for top in range(0, shapes[i][0], height):
+                run.clock.check()
                 now = self._cells[i][top : top + height]
                 later = self._part(i + 1, low + top, least - short, (len(now), short + now.shape[1]))
                 full = weight - short  # columns in which it does not fit
