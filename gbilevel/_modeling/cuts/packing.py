@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from gbilevel._modeling import tolerances
 from gbilevel._modeling.cuts.interdiction import Interdiction
 
 
@@ -26,7 +27,7 @@ class Packer:
         self._room: list[float] = room.tolist()
         self._uses = [[(r, use) for r, use in enumerate(column) if use] for column in uses.T.tolist()]
         self._most: list[float] = np.floor(found.form.upper[self._items]).tolist()
-        self._worth = -found.cost[self._items] / (1 / np.maximum(room, 1e-9) @ uses + 1e-12)
+        self._worth = -found.cost[self._items] / (1 / np.maximum(room, tolerances.INTEGRAL) @ uses + tolerances.SOLVED)
 
     def reply(self, values: np.ndarray) -> np.ndarray:
         """The items that a plan leaves most of go first. Those that it switches off fill what is left."""

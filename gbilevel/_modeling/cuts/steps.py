@@ -14,6 +14,7 @@ from scipy import sparse
 
 from gbilevel._engine.rows import Program, row
 from gbilevel._engine.run import Run
+from gbilevel._modeling import tolerances
 from gbilevel._modeling.cuts.disjunctions import Disjunction, Threshold
 from gbilevel._modeling.problem.algebra import Polynomial
 from gbilevel._modeling.problem.problem import signed_rows
@@ -43,7 +44,7 @@ class Steps:
         self.form = form
         self.cost = follower.cost.coefficients(form.size)
         self._rows = signed_rows(form.matrix, form.own, form.own & form.equal)
-        self._sides = np.floor(np.r_[form.side[form.own], -form.side[form.own & form.equal]] + 1e-9)
+        self._sides = np.floor(np.r_[form.side[form.own], -form.side[form.own & form.equal]] + 5 * tolerances.FEASIBLE)
         lower, upper = (np.where(form.moving, end, 0.0) for end in (form.lower, form.upper))
         self._least = self._rows.maximum(0) @ lower + self._rows.minimum(0) @ upper
         self._least = np.where(

@@ -17,7 +17,6 @@ _MARGIN = 0.01  # of a column's range
 _STRIDE = 1.6
 _PATIENCE = 20  # steps that settle no plan
 _MOST_STEPS = 60
-_RIDGE = 1e-13
 
 
 def can_screen(flips: Flips) -> bool:
@@ -114,7 +113,7 @@ class Screen:
 
 def _inverses(grams: np.ndarray) -> np.ndarray:
     """A little is added to their diagonals, as flips may depend on each other."""
-    ridge = _RIDGE * np.trace(grams, axis1=1, axis2=2) + _RIDGE**2
+    ridge = 5 * tolerances.STORED * (np.trace(grams, axis1=1, axis2=2) + tolerances.STORED)
     return np.linalg.inv(grams + ridge[:, None, None] * np.eye(grams.shape[1]))
 
 

@@ -39,7 +39,7 @@ from gbilevel._modeling.standard_form.unproven import leave_unbounded
 
 _MOST_OPEN_ROUNDS = 100  # where there are infinitely many plans
 _POINTS_A_ROUND = 10
-_WORTH_A_CUT = 0.001  # of the cost, as the excess at a node
+_WORTH_A_CUT = 1 / 1000  # of the cost, as the excess at a node
 _FIRST_PATIENCE = 20  # candidates before samples are considered
 _REMEMBERED = 1000  # candidates, among which samples are chosen
 

@@ -124,7 +124,7 @@ def _before(terms: np.ndarray) -> np.ndarray:
 def _sums(amounts: np.ndarray, gains: np.ndarray, gap: float) -> np.ndarray:
     """The least and the most that a choice sums to before each item, if it forgoes at most `gap` of the gains."""
     usual = gains > 0
-    ratios = np.sort((amounts / np.maximum(abs(gains), 1e-9))[amounts > 0])[::-1]
+    ratios = np.sort((amounts / np.maximum(abs(gains), tolerances.INTEGRAL))[amounts > 0])[::-1]
     rates = np.r_[0.0, ratios[2 ** np.arange(len(ratios).bit_length()) - 1]][:, None]  # each gives a valid limit
     excess = np.maximum(amounts - rates * abs(gains), 0)
     less, more = ((rates * gap + _before(excess * part)).min(axis=0) for part in (usual, ~usual))
