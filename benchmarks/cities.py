@@ -86,6 +86,19 @@ def seeds(bench: Bench) -> None:
     show("Five seeds of the heuristic", pd.DataFrame(rows))
 
 
+def caps(bench: Bench) -> None:
+    rows = []
+    for recipe, most in product(("chicago", "static 200 2000 15 1"), (3, 5)):
+        game = gbilevel.read(city(bench, recipe))
+        found = [
+            gbilevel.solve(game, max_new_sites=most, time_limit=15, threads=2, seed=seed) for seed in range(11, 16)
+        ]
+        values = [result.objective for result in found]
+        row = {"game": recipe, "new sites": most, "worst": min(values), "best": max(values)}
+        rows.append(row | {"short": f"{1 - min(values) / max(values):.0%}", "bound": max(one.bound for one in found)})
+    show("Five seeds of `auto`, for 15 s", pd.DataFrame(rows))
+
+
 def reach(bench: Bench) -> None:
     rows = []
     for count, with_stores, most in product((3, 5), (False, True), (None, 2, 4, 6, 8, 10)):

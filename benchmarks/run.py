@@ -23,6 +23,7 @@ SUITES = {
     "heuristic": games.heuristic,
     "gaps": cities.gaps,
     "seeds": cities.seeds,
+    "caps": cities.caps,
     "reach": cities.reach,
     "proofs": cities.proofs,
     "bounds": cities.bounds,

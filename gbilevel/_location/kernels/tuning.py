@@ -77,3 +77,4 @@ FIRST_ROUNDS = 5  # for a founder of the first population
 LATER_ROUNDS = 25  # and of the others
 DETERRENT_STEPS_A_SITE = 7
 IDLE_BATCHES_A_SITE = (2, 1)  # of the best plan, after which the first population starts afresh, and a later one
+IDLE_BATCHES_OF_FEW = 10  # where the leader has few sites, for each unit of patience

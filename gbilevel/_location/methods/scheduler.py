@@ -34,6 +34,9 @@ _COMPILE_AFTER = 2.0  # seconds of branch-and-cut, within which it proves small 
 _SMALL_PAIRS = 20_000  # of a site and a customer, up to which it may
 _MOST_MASTER_PAIRS = 200_000  # beyond, the master's rows alone take gigabytes
 _MANY_PLANS = 5.7  # in decimal digits; with more plans worth a look, a master that suits the game starts at once
+_MUCH_WORK = 10.7  # in decimal digits, of plans times pairs: about a minute of trying them all
+_FEW_SITES_SECONDS = 15.0
+_FEW_SITES_SHARE = 5.0  # of the bound's time, for the heuristic
 _MASTER_AFTER = 0.4  # seconds in a round; the games that the search proves sooner need no master
 # Of the search's time: the least keeps the master able to come back, and the largest the search.
 _LEAST_SHARE = 1 / 16
@@ -196,7 +199,14 @@ class Scheduler(ExitStack):
 
     @property
     def _hopeless(self) -> bool:
-        return self._digits > difficulty.most_digits(self.game, self.kernels.hopeless)
+        return self._plans_first or self._digits > difficulty.most_digits(self.game, self.kernels.hopeless)
+
+    @property
+    def _plans_first(self) -> bool:
+        """With few sites the search tries nearly every plan, in no useful order. A long one waits for a good plan."""
+        waited = self.run.clock.elapsed > 2 * self.run.tracker.improved + _FEW_SITES_SECONDS
+        work = self._digits + math.log10(self.game.pairs or 1)
+        return not waited and work > _MUCH_WORK and difficulty.has_few_sites(self.game)
 
     def _search_turn(self, hopeless: bool) -> None:
         """After its first, the search moves to the cluster. It goes on there during the others' turns too."""
@@ -214,6 +224,7 @@ class Scheduler(ExitStack):
         # A good incumbent saves much of a proof, but once it has stood for long it is likely the optimum.
         stale = self.run.clock.elapsed > 5 * self.run.tracker.improved + (3 if hopeless else 0.3)
         share = (0.5 if stale else 1.5) if hopeless else (0.03 if stale else 0.2)
+        share = _FEW_SITES_SHARE if self._plans_first else share
         self._turn(partial(self.heuristic.improve, patience=1_000 if hopeless else 2, moves=20), self.seconds * share)
 
     def _bound_turn(self) -> None:

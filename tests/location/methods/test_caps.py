@@ -7,8 +7,10 @@ import pytest
 from cases import STANCES, VARIANTS, assert_true, case, close, partial_solution, random_data
 
 import gbilevel
+from gbilevel._location.game import Caps, Game
 from gbilevel._location.kernels import tuning
 from gbilevel._location.methods.heuristic.driver import Heuristic
+from gbilevel._location.methods.search.difficulty import has_few_sites
 
 pytestmark = pytest.mark.halved
 
@@ -108,3 +110,27 @@ def test_caps_that_cannot_hold_are_refused(options, cause):
 def test_the_centroid_game_takes_no_caps():
     with pytest.raises(gbilevel.InputError, match="leader_count fixes"):
         gbilevel.solve(case("centroid", 0)[0], max_new_sites=1)
+
+
+@pytest.mark.parametrize("variant", VARIANTS[:4])
+def test_the_heuristic_for_few_sites_mostly_finds_the_optimum(variant, seeds, monkeypatch):
+    monkeypatch.setattr(tuning, "BREED_FROM_PAIRS", 0)
+    monkeypatch.setattr(tuning, "IDLE_BATCHES_OF_FEW", 1)
+    monkeypatch.setattr("gbilevel._location.methods.heuristic.driver.has_few_sites", lambda game: True)
+    found = 0
+    for seed in seeds(8):
+        (instance, oracle, options, plans), stance = capped(variant, seed), STANCES[seed % 2]
+        result = gbilevel.solve(instance, method="heuristic", stance=stance, **options)
+        assert_true(result, oracle, stance)
+        assert frozenset(result.leader) in plans
+        found += oracle.sign * result.objective == close(max(oracle.sign * oracle.value(one, stance) for one in plans))
+    assert found >= len(seeds(8)) - 1
+
+
+def test_sites_are_few_only_under_a_cap_that_lets_the_rival_in():
+    def few(**caps):
+        market = gbilevel.Market(distances=[[abs(i - j) for j in range(20)] for i in range(20)], income=10)
+        instance = gbilevel.Instance("static", markets=[market], leader_cost=10, follower_cost=10)
+        return has_few_sites(Game(instance, "pessimistic", caps=Caps(caps.get("sites"), caps.get("budget"))))
+
+    assert [few(sites=3), few(budget=35), few(sites=12), few(), few(budget=5)] == [True, True, False, False, False]

@@ -20,7 +20,7 @@ from gbilevel._location.methods.per_thread import PerThread
 from gbilevel._location.methods.search.costs.incomes import income_tables
 from gbilevel._location.starts import of_size
 
-_BATCH = 8  # plans made at once whatever the number of threads, so that a seed always gives the same plan
+BATCH = 8  # plans made at once whatever the number of threads, so that a seed always gives the same plan
 
 Job = Callable[[LocalSearch], Member]
 
@@ -36,7 +36,7 @@ class Population:
         self.random = np.random.default_rng(self.run.settings.seed)
         incomes = self.run.clock.detached(partial(income_tables, self.game, self.run.clock.check))
         searches = PerThread(partial(LocalSearch, self.game, self.run, follower, incomes))
-        self.searches = [searches[k] for k in range(searches.affordable(min(self.run.threads, _BATCH)))]
+        self.searches = [searches[k] for k in range(searches.affordable(min(self.run.threads, BATCH)))]
         self.members: list[Member] = []
         self.founders: list[Member] = []
         self._blank: np.ndarray | None = None  # once a population has converged: an even plan of the size of its best
@@ -92,12 +92,12 @@ class Population:
         if len(self.founders) < tuning.POPULATION:
             self._found()
         else:
-            parents = self.random.integers(len(self.members), size=_BATCH).tolist()
-            for parent, child in zip(parents, self._make([self._child(parent) for parent in parents])):
+            parents = self.random.integers(len(self.members), size=BATCH).tolist()
+            for parent, child in zip(parents, self.make([self._child(parent) for parent in parents])):
                 self._admit(child, parent)
 
     def _found(self) -> None:
-        made = self._make([self._founder(k) for k in range(_BATCH)])
+        made = self.make([self._founder(k) for k in range(BATCH)])
         made = [member for member in made if member.value > -np.inf]  # a limit came first
         self.founders += made
         self.members = sorted(self.members + made, key=lambda member: -member.value)[: tuning.POPULATION]
@@ -142,7 +142,7 @@ class Population:
         if child.value >= self.members[rival].value:
             self.members[rival] = child._replace(deterrent=self.members[parent].deterrent)
 
-    def _make(self, jobs: list[Job]) -> list[Member]:
+    def make(self, jobs: list[Job]) -> list[Member]:
         made = [Member(-np.inf, self.start)] * len(jobs)
         waiting = iter(enumerate(jobs))
 

@@ -13,8 +13,10 @@ from gbilevel._location.kernels import tuning
 from gbilevel._location.methods.first_plan import begin
 from gbilevel._location.methods.heuristic.breeding import Population
 from gbilevel._location.methods.heuristic.evaluator import Evaluator
+from gbilevel._location.methods.heuristic.few_sites import FewSites
 from gbilevel._location.methods.heuristic.rounds import Annealer, Rounds
 from gbilevel._location.methods.heuristic.uncompiled_deterrence import first_deterrent
+from gbilevel._location.methods.search.difficulty import has_few_sites
 from gbilevel._location.starts import growing
 
 
@@ -46,6 +48,10 @@ class Heuristic:
     def population(self) -> Population:
         return Population(self.evaluator, self.follower, self._start)
 
+    @cached_property
+    def few_sites(self) -> FewSites | None:
+        return FewSites(self.population) if has_few_sites(self.game) else None
+
     def warm_up(self) -> None:
         self.rounds.improve(1, 1, 1)
         if not self.game.counted:
@@ -71,6 +77,6 @@ class Heuristic:
         if not (self.game.fixed == FREE).any():
             return
         if not self.game.counted and self.game.pairs >= tuning.BREED_FROM_PAIRS:
-            self.population.improve(patience, most)
+            (self.few_sites or self.population).improve(patience, most)
         else:
             self.rounds.improve(patience, moves, most)

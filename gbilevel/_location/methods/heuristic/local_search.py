@@ -56,7 +56,9 @@ class LocalSearch:
         scratch = thread_scratch(game, run, thread)
         self.memory = self.arrays, scratch, solver, incomes, make_workspace(game, incomes), self.surrogate
 
-    def anneal(self, plan: np.ndarray, fixed: np.ndarray, recipe: Recipe, rounds: int, seed: int) -> Member:
+    def anneal(
+        self, plan: np.ndarray, fixed: np.ndarray, recipe: Recipe, rounds: int, seed: int, checked_from: float = -np.inf
+    ) -> Member:
         game = self.game
         best = plan.copy()
         self.surrogate.state[0] = seed
@@ -65,7 +67,9 @@ class LocalSearch:
         moves = rounds * tuning.MOVES_A_SITE * game.sites
         budget = self.passes * game.sites * game.widest_block
         manner = heat, recipe.softness[seed % 2], recipe.resizing
-        value, solves = anneal_surrogate(*self.memory, fixed, plan.copy(), best, *manner, moves, budget)
+        value, solves = anneal_surrogate(
+            *self.memory, fixed, plan.copy(), best, *manner, moves, budget, float(checked_from)
+        )
         self.run.tracker.count(follower_solves=solves)
         return Member(value, best)
 

@@ -183,11 +183,12 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 def anneal_surrogate(
     arrays: GameArrays, scratch: Scratch, solver: int, incomes: IncomeTables, workspace: Workspace,
     surrogate: Surrogate, fixed: np.ndarray, plan: np.ndarray, best: np.ndarray,
-    heat: float, softness: float, resizing: float, moves: int, budget: int,
+    heat: float, softness: float, resizing: float, moves: int, budget: int, checked_from: float,
 ) -> tuple[float, int]:  # fmt: skip
     """Cool from `plan` in so many `moves`, or fewer where they are dear. Fills `best`; returns as `anneal` does.
 
-    At the start a site counts in full once it earns the share `softness` more than it costs.
+    At the start a site counts in full once it earns the share `softness` more than it costs. Estimates up to
+    `checked_from` are taken on trust.
     """
     effort = moves * (2 * incomes.rank.shape[1] + 6 * len(plan) + 200)
     blocks, value, incumbent = surrogate.replies.shape[1], -np.inf, -np.inf
@@ -213,10 +214,12 @@ def anneal_surrogate(
                 binding = block if eased - cost < soft else binding
                 plain, soft, work = min(plain, low - cost), min(soft, eased - cost), work + spent
         if soft > cutoff and plain > incumbent:
-            true, _, _, spent = plan_value(
-                arrays, scratch, solver, plan, surrogate.replies[1], binding, -np.inf, budget
-            )
-            soft, work, solves = soft + true - plain, work + spent, solves + 1
+            true = plain
+            if plain > checked_from:
+                true, _, _, spent = plan_value(
+                    arrays, scratch, solver, plan, surrogate.replies[1], binding, -np.inf, budget
+                )
+                soft, work, solves = soft + true - plain, work + spent, solves + 1
             if true > incumbent and not raised(arrays.stop):
                 incumbent = true
                 for site in range(len(plan)):

@@ -31,3 +31,17 @@ def most_digits(game: Game, usual: float) -> float:
 def suits_master(game: Game) -> bool:
     """A first guess, which the turns correct. Further markets, customers and kinds of income slow the master most."""
     return game.markets == 1 and game.customers <= 2 * game.sites and game.income.shape[1] == 1
+
+
+def has_few_sites(game: Game) -> bool:
+    """The leader's caps leave it too few to keep the rival out: a store guards about twice what one costs the rival."""
+    if game.counted:
+        return False
+    free = game.fixed == FREE
+    opened = game.fixed == OPEN
+    affordable = (np.cumsum(np.sort(game.leader_cost[free])) <= game.budget - game.cost(opened)).sum()
+    new = min(game.most_sites - opened.sum(), affordable)
+    stores = new + opened.sum() + game.rivals.sum()
+    costs = game.follower_cost[0][np.isfinite(game.follower_cost[0])]
+    open_market = len(costs) and 2 * stores * np.median(costs) < game.follower_total / len(game.blocks)
+    return bool(0 < new < free.sum() and open_market)
