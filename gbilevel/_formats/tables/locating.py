@@ -45,10 +45,8 @@ def read_points(table: Table, needed: bool) -> Points | None:
             return _in_one_cell(table, column, role)
     if table.grid.points is not None and not named:
         return Points(table.grid.points, table.grid.geographic, shapes=table.grid.shapes)
-    lent = (
-        [_DEGREES] if table.lenders.keys() & table.matching("latitude") and table.matching("x") else []
-    )  # its own columns go first
-    for system in named + sorted([_DEGREES, _PLANE], key=lent.count):
+    lent = table.lenders.keys() & table.matching("latitude") and table.matching("x")  # its own columns go first
+    for system in named + ([_PLANE, _DEGREES] if lent else [_DEGREES, _PLANE]):
         found = [column for role in system if (column := table.peek(role)) is not None]
         if found and (system in named or not needed or not all(table.blanks(k).all() for k in found)):
             columns = tuple(table.need(role) for role in system)

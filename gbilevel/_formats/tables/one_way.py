@@ -18,12 +18,8 @@ _WAYS = {
     **dict.fromkeys(("false", "no", "n", "0", "", "both", "twoway", "two-way", "two way"), 0),
     **dict.fromkeys(("reversible", "alternating"), 0),
 }
-_LETTERS = {
-    "f": 1,
-    "t": -1,
-    "b": 0,
-    "": 0,
-}  # in OpenStreetMap's shapefiles; without a B they could be "false" and "true"
+# In OpenStreetMap's shapefiles. Without a B they could be "false" and "true".
+_LETTERS = {"f": 1, "t": -1, "b": 0, "": 0}
 
 
 def _marked(table: Table, cells: Labels, column: int, advice: str) -> np.ndarray:

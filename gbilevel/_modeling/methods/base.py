@@ -21,9 +21,8 @@ class Task:
         self.run = evaluator.run
         self.second_opinion = second_opinion  # then masters take another route than the first time
         self.delicate = False  # set by a master whose bound needs a second opinion
-        self.pause: Callable[[Node | None], None] = lambda node: (
-            self.run.clock.check()
-        )  # to be called often: it lets others have a turn
+        # To be called often: it lets others have a turn.
+        self.pause: Callable[[Node | None], None] = lambda node: self.run.clock.check()
 
 
 class Method(NamedTuple):

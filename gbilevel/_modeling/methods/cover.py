@@ -16,7 +16,7 @@ import numpy as np
 from gurobipy import GRB
 
 from gbilevel._engine.callbacks import Node, Point
-from gbilevel._engine.rows import Row, row
+from gbilevel._engine.rows import Row, other_than, row
 from gbilevel._modeling.cuts.interdiction import Interdiction, switched
 from gbilevel._modeling.methods.base import Method, Task
 from gbilevel._modeling.methods.master import new_master
@@ -61,7 +61,7 @@ class _Covers:
             self.task.evaluator.evaluate(plan, values)
             if self.tracker.value > record:
                 raise _Improved
-            point.add("plan", row((2 * plan - 1, form.linking), upper=plan.sum() - 1))
+            point.add("plan", other_than(form.linking, plan))
 
     def at_node(self, node: Node) -> None:
         for cut in self._unmet(node.values) if node.is_root else ():

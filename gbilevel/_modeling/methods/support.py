@@ -63,11 +63,12 @@ class _Search:
         self.zero_sum = _is_zero_sum(form)
         gain = form.gain * form.theirs
         cost = gain if self.zero_sum else form.followers[0].cost.coefficients(form.size)
-        # The first finds the reply. The second bounds the leader's best tie.
         self.replies = FlipProgram(self.flips, task.run, models, cost, None if self.zero_sum else -cost)
-        self.leaves = FlipProgram(self.flips, task.run, models, cost, None)  # never weighed, so it needs few pivots
+        # This one is never weighed, so it needs few pivots.
+        self.leaves = FlipProgram(self.flips, task.run, models, cost, None) if self.zero_sum else self.replies
         self.screens = self.zero_sum and can_screen(self.flips)
         self.screen: Screen | None = None
+        # It bounds the leader's best tie.
         self.ties = None if self.zero_sum else FlipProgram(self.flips, task.run, models, cost, gain, coupled=True)
 
     def solve(self) -> None:

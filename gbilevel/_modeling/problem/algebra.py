@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 
 import numpy as np
 
+from gbilevel._engine.graphs import components
 from gbilevel._modeling import tolerances
 
 ONE = -1  # the column that is always 1, so that constants and linear terms are products too
@@ -185,7 +186,6 @@ class Polynomial(dict[Key, float]):
         If such a square is missing or negative, the only curvature is minus infinity.
         """
         from scipy import sparse
-        from scipy.sparse.csgraph import connected_components
 
         if not (products := self.products):
             return []
@@ -194,7 +194,7 @@ class Polynomial(dict[Key, float]):
         if (matrix.diagonal() <= 0).any():
             return [(-np.inf, Polynomial())]
         roots = np.sqrt(matrix.diagonal())
-        groups = connected_components(matrix, directed=False)[1]
+        groups = components(len(used), *places.reshape(-1, 2).T)
         counts = np.bincount(groups)
         found = [(1.0, Polynomial.of(used[k], roots[k])) for k in np.flatnonzero(counts[groups] == 1)]
         for group in np.flatnonzero(counts > 1):

@@ -4,7 +4,8 @@ Its columns are arcs. A row is a node if all its entries are of one size, and th
 column leaves one node and enters another. A missing end is the *ground*. Any other row must be the capacity of one arc,
 or of two opposite ones whose costs sum to zero or more: then an optimal flow need not use both.
 
-Such a matrix is totally unimodular. So its vertices are whole, and a basic dual is the cost of a path or a cycle.
+With each shared capacity stated for both of its arcs, such a matrix is totally unimodular. So its vertices are whole,
+and a basic dual is the cost of a path or a cycle.
 """
 
 from __future__ import annotations
