@@ -262,3 +262,39 @@ def test_a_cutoff_goes_to_a_master_in_the_leaders_money(family):
     best = optimum(family, 1, "optimistic")
     result = solved(family, 1, params={"Cutoff": best - 1})
     assert result.objective == pytest.approx(best) and result.method not in ("cover", "support")
+
+
+def test_a_networks_limit_on_duals_is_reached():
+    """In the exported model, as a solve's safeguards would make up for a limit that is too low."""
+    model = gbilevel.BilevelModel()
+    cut, flow = model.leader.addVars(2, vtype="B"), model.follower.addVars(3, ub=[7, 5, 20])
+    model.leader.addConstr(cut.sum() <= 1)
+    model.follower.addConstr(flow[0] + flow[1] == flow[2])
+    model.follower.addConstrs(flow[k] <= room * (1 - cut[k]) for k, room in enumerate((7, 5)))
+    model.follower.setObjective(flow[2], GRB.MAXIMIZE)
+    model.leader.setObjective(flow[2])
+    with model.reformulate("dualisation") as single:
+        single.optimize()
+        assert single.ObjVal == pytest.approx(5)
+
+
+def test_the_duality_cut_is_tight_where_the_leader_does_its_worst():
+    model = gbilevel.BilevelModel()
+    x, y = model.leader.addVar(ub=4), model.follower.addVars(2)
+    model.follower.addConstr(2 * y[0] + 3 * y[1] + x <= 10)
+    model.follower.setObjective(y.sum(), GRB.MAXIMIZE)
+    model.leader.setObjective(y[0] + 2 * y[1])
+    result = gbilevel.solve(model, method="kkt")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(3))
+
+
+def test_the_screen_keeps_plans_that_are_only_a_little_better():
+    model = gbilevel.BilevelModel()
+    out, shed = model.leader.addVars(5, vtype="B"), model.follower.addVar(ub=4000)
+    sent, arrives = model.follower.addVars(5, ub=[20, 23, 21, 24, 22]), model.follower.addVars(5, lb=-30, ub=30)
+    model.leader.addConstr(out.sum() <= 2)
+    model.follower.addConstrs(arrives[k] == (1 - out[k]) * sent[k] for k in out)
+    model.follower.addConstr(arrives.sum() + shed == 3000)
+    model.follower.setObjective(shed)
+    model.leader.setObjective(shed, GRB.MAXIMIZE)
+    assert gbilevel.solve(model, method="support").objective == pytest.approx(3000 - 63)
